@@ -1,0 +1,36 @@
+# Every target sets up what it needs, in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint check-install clean
+
+demo: .venv/base
+	$(BIN)/nlsq fit examples/nist/Misra1a.toml
+
+test: .venv/test
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: .venv/lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+check-install: .venv/base
+	PYTHON=$(abspath $(BIN)/python) bash .ci/check-install
+
+clean:
+	rm -rf .venv .mypy_cache .ruff_cache .pytest_cache .import_linter_cache
+
+.venv/base: pyproject.toml
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install -q --disable-pip-version-check -e .
+	touch $@
+
+.venv/test: .venv/base
+	$(BIN)/pip install -q --disable-pip-version-check -e ".[test]"
+	touch $@
+
+.venv/lint: .venv/test
+	$(BIN)/pip install -q --disable-pip-version-check -e ".[lint]"
+	touch $@

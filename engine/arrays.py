@@ -1,0 +1,39 @@
+"""Array types, and the norms that the whole engine uses."""
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.intp]
+
+EPS = 2.0**-52
+# Between these, a norm's squares neither overflow nor lose digits to underflow.
+_SAFE_LOW, _SAFE_HIGH = 1e-140, 1e140
+
+
+def norm(vector: Array) -> float:
+    """The Euclidean norm, right even where the squares leave the range of doubles."""
+    plain = math.sqrt(np.vdot(vector, vector))
+    return plain if _SAFE_LOW < plain < _SAFE_HIGH else float(np.hypot.reduce(vector, initial=0.0))
+
+
+def column_norms(matrix: Array) -> Array:
+    """The Euclidean norm of each column, with the same care as `norm`."""
+    norms: Array = np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
+    unsafe = ~((norms > _SAFE_LOW) & (norms < _SAFE_HIGH))
+    if unsafe.any():
+        norms[unsafe] = np.hypot.reduce(matrix[:, unsafe], axis=0, initial=0.0)
+    return norms
+
+
+def nonzero(norms: Array) -> Array:
+    """Norms fit to divide by: a zero becomes one."""
+    return np.where(norms > 0, norms, 1.0)
+
+
+def is_finite(values: Array) -> bool:
+    return bool(np.isfinite(values).all())

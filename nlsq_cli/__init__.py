@@ -1,0 +1,3 @@
+"""The `nlsq` command."""
+
+__version__ = "0.1.0"

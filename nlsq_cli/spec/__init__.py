@@ -1,0 +1,1 @@
+"""Problem files and flags, turned into one validated description of a problem."""
