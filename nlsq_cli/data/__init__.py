@@ -1,12 +1,50 @@
-"""Data files as named columns."""
+"""Data files as named columns. A reader, and the library behind it, is imported only when a file needs it."""
 
-from nlsq_cli.data.plain import PlainTable
+from dataclasses import replace
+
+from engine.errors import InputError
+from nlsq_cli.data.content import Content, Format
+from nlsq_cli.data.faults import reading
 from nlsq_cli.data.table import Columns, Selector, Table
-from nlsq_cli.spec.source import DataSource
+from nlsq_cli.spec.source import STANDARD_INPUT, DataSource
 
 __all__ = ["Columns", "Selector", "Table", "open_table"]
 
+_KEYS = {
+    Format.TEXT: {"delimiter", "decimal", "encoding", "skip", "header"},
+    Format.WORKBOOK: {"sheet", "decimal", "skip", "header"},
+    Format.HDF5: {"group"},
+    Format.PARQUET: set(),
+}
 
-def open_table(source: DataSource) -> Table:
-    """Open a data file with the reader that its content calls for. Raises `InputError`."""
-    return PlainTable(source)
+
+def open_table(source: DataSource, along: int | None = None) -> Table:
+    """Open a data file with the reader that its content calls for. Raises `InputError`.
+
+    `along` is the axis of N-dimensional HDF5 columns on which the 1-D columns lie, if the caller knows it.
+    """
+    label = "standard input" if source.file == STANDARD_INPUT else source.file
+    with reading(label):
+        content = Content.of(source.file, label)
+        kind = content.format()
+        for key in sorted(set().union(*_KEYS.values()) - _KEYS[kind]):
+            if getattr(source, key) is not None:
+                raise InputError(f"the [data] key `{key}` does not apply to {kind.value}; remove it")
+        source = replace(source, na=tuple(spelling.strip() for spelling in source.na))
+        match kind:
+            case Format.TEXT:
+                from nlsq_cli.data.text.table import TextTable
+
+                return TextTable(content, source)
+            case Format.WORKBOOK:
+                from nlsq_cli.data.workbook import SheetTable
+
+                return SheetTable(content, source)
+            case Format.HDF5:
+                from nlsq_cli.data.hdf5.table import Hdf5Table
+
+                return Hdf5Table(content, source, along)
+            case Format.PARQUET:
+                from nlsq_cli.data.parquet import ParquetTable
+
+                return ParquetTable(content, source)

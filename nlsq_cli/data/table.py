@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 Selector: TypeAlias = str | int
 """Picks a column: one of `Table.headers` or `Table.aliases`, a position from 1, or an HDF5 path."""
 
+Locator: TypeAlias = Callable[[Sequence[int]], str]
+
 
 @dataclass(frozen=True)
 class Columns:
@@ -18,10 +20,14 @@ class Columns:
     """Doubles with NaN for a gap; strings with "" for a gap; or a 0-d double for a scalar of the file."""
     rows: int
     """The columns' length; 0 if only scalars were asked for."""
-    locate: Callable[[Sequence[int]], str]
+    locate: Locator
     """Where rows (counted from 0) stand in the file, in its own terms: "line 4", "lines 4, 9 and 12"."""
     notes: tuple[str, ...] = ()
     """What was converted or skipped in reading these columns, a short phrase each."""
+    warnings: tuple[str, ...] = ()
+    """Reasons to doubt that the values mean what the user thinks, a sentence each."""
+    shape: tuple[int, ...] | None = None
+    """For N-dimensional HDF5 columns, the shape from which all were flattened in C order."""
 
 
 class Table(Protocol):

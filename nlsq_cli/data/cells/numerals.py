@@ -1,0 +1,76 @@
+"""Numbers as people and programs write them, under either decimal mark."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+OTHER_MARK = {".": ",", ",": "."}
+TO_ASCII = {"−": "-", "–": "-", "D": "E", "d": "e"}
+"""Characters that stand in numerals for ones that `float` knows: minus signs, and Fortran's exponents."""
+
+_GROUPING_BLANKS = " \u00a0\u2009\u202f'’"
+_TRANSLATIONS = {
+    mark: str.maketrans({**TO_ASCII, **dict.fromkeys(_GROUPING_BLANKS + other), mark: "."})
+    for mark, other in OTHER_MARK.items()
+}
+_PATTERNS = {
+    mark: re.compile(
+        # Groups of two digits are the Indian way: 12,34,567.
+        rf"[-+−–]?(?:(?:\d+|[1-9]\d{{0,2}}([{other}{_GROUPING_BLANKS}])(?:\d{{2,3}}\1)*\d{{3}})(?:[{mark}]\d*)?"
+        rf"|[{mark}]\d+)(?:[eEdD][-+−–]?\d+)?|[-+−–]?(?i:inf|infinity|nan)",
+        re.ASCII,
+    )
+    for mark, other in OTHER_MARK.items()
+}
+# Fortran drops the letter from an exponent of three digits.
+_BARE_EXPONENT = re.compile(r"([-+]?\d?\.\d{3,})([-+]\d{3})", re.ASCII)
+
+
+def number(cell: str, mark: str) -> float | None:
+    """The value of a numeral whose decimal mark is `mark`, correctly rounded; None for any other text."""
+    if _PATTERNS[mark].fullmatch(cell):
+        return float(cell.translate(_TRANSLATIONS[mark]))
+    if mark == "." and (parts := _BARE_EXPONENT.fullmatch(cell)):
+        return float("e".join(parts.groups()))
+    return None
+
+
+def is_numeral(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in (*_PATTERNS.values(), _BARE_EXPONENT))
+
+
+def possible_marks(cell: str) -> str:
+    """The decimal marks that a cell allows: both for "1,234"; none if it has no mark or is no numeral."""
+    if "." not in cell and "," not in cell:
+        return ""
+    return "".join(mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell))
+
+
+@dataclass(frozen=True)
+class Notation:
+    """How a file writes its numbers."""
+
+    mark: str = "."
+    grouped: frozenset[int] = frozenset()
+    """The columns in which the other mark, standing alone as in "1,234", is known to separate thousands."""
+
+
+def detect_notation(columns: Sequence[Sequence[str]], stated: str | None, usual: str) -> Notation:
+    """Settle the decimal mark from the numerals that allow only one; failing those, it is `usual`."""
+    if stated:
+        return Notation(stated, frozenset(range(len(columns))))
+    proofs = [
+        [(marks, cell) for cell in cells if len(marks := possible_marks(cell)) == 1] for cells in columns
+    ]
+    votes = Counter(mark for column in proofs for mark, _ in column)
+    mark = max(usual, OTHER_MARK[usual], key=votes.__getitem__)
+    if len(votes) != 1:
+        return Notation(mark)
+    # A lone "1,234" amid 1.1 and 1.3 is likelier a slip than a thousand, unless "1,234.5" is there too.
+    grouped = (
+        index
+        for index, column in enumerate(proofs)
+        if not column or any(OTHER_MARK[mark] in cell for _, cell in column)
+    )
+    return Notation(mark, frozenset(grouped))

@@ -1,0 +1,94 @@
+"""The things in an HDF5 file that can serve as a column or a constant."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeAlias
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.errors import InputError, listing
+from nlsq_cli.data.base import default_name
+from nlsq_cli.data.hdf5 import conventions
+from nlsq_cli.data.hdf5.attributes import numbers
+from nlsq_cli.data.hdf5.storage import stored_values
+
+_BOOKKEEPING = ("_", "MATLAB_", "FIELD_", "NROWS")
+_MOST_MATRIX_COLUMNS = 100_000
+
+
+@dataclass(frozen=True)
+class Field:
+    values: NDArray[Any]
+    """Of any shape and type; 0-d for a constant."""
+    axes: tuple[str, ...] = ()
+    """The file's name for each axis, if it has them."""
+    notes: tuple[str, ...] = ()
+
+
+Loader: TypeAlias = Callable[[], Field]
+"""Reads a field. Listing a group makes loaders only, so that what is not used is neither read nor refused."""
+
+
+def dataset_field(dataset: Any, index: tuple[Any, ...] = ()) -> Field:
+    if dataset.dtype.names:
+        raise InputError(
+            f"has the fields {listing(dataset.dtype.names)}; add /FIELD to the path, or set `group` to it"
+        )
+    conventions.check_holds_numbers(dataset)
+    values, notes = conventions.unpacked(dataset, stored_values(dataset, index))
+    if values.size == 1:  # MATLAB and others have no other way to store a scalar.
+        return Field(values.reshape(()), notes=tuple(notes))
+    return Field(values, () if index else conventions.axis_names(dataset), tuple(notes))
+
+
+def constants(node: Any) -> dict[str, Loader]:
+    """The attributes that hold one number."""
+    names = (name for name in node.attrs if isinstance(name, str) and not name.startswith(_BOOKKEEPING))
+    values = {name: numbers(node, name) for name in names if not name.endswith("_indices")}
+    return {name: partial(Field, value.reshape(())) for name, value in values.items() if value.size == 1}
+
+
+def children(group: Any) -> dict[str, Any]:
+    """A group's members, with None for a link that leads nowhere. MATLAB's own groups begin with #."""
+    return {name: group.get(name) for name in group if isinstance(name, str) and not name.startswith("#")}
+
+
+def group_fields(group: Any) -> dict[str, Loader]:
+    fields: dict[str, Loader] = {}
+    for name, node in children(group).items():
+        if node is None:
+            fields[name] = partial(refuse_broken_link, group, name)
+        elif isinstance(node, h5py.Dataset) and not conventions.is_placeholder(node):
+            fields[name] = partial(dataset_field, node)
+    return fields
+
+
+def refuse_broken_link(group: Any, name: str) -> Field:
+    link = group.get(name, getlink=True)
+    target = ":".join(getattr(link, part) for part in ("filename", "path") if hasattr(link, part))
+    raise InputError(f"is a link to {target}, which is missing; restore it")
+
+
+def dataset_fields(dataset: Any) -> dict[str, Loader]:
+    """The columns of a dataset that is itself a table: its compound members, or the columns of a matrix."""
+    if dataset.dtype.names:
+        return {name: partial(_member_field, dataset, name) for name in dataset.dtype.names}
+    if dataset.ndim != 2:
+        return {}
+    # MATLAB stores by columns, so its matrices appear transposed.
+    axis = 0 if conventions.is_from_matlab(dataset) else 1
+    if dataset.shape[axis] > _MOST_MATRIX_COLUMNS:
+        return {}
+    columns = range(dataset.shape[axis])
+    return {default_name(i): partial(dataset_field, dataset, (*[slice(None)] * axis, i)) for i in columns}
+
+
+def _member_field(dataset: Any, name: str) -> Field:
+    return Field(stored_values(dataset, member=name))
+
+
+def sliced(field: Field, index: tuple[Any, ...]) -> Field:
+    return replace(field, values=np.asarray(field.values[index]), axes=())

@@ -1,0 +1,140 @@
+"""Data frames and series as pandas stores them, in its "fixed" and "table" formats.
+
+pandas pickles lists of names and columns of text. Unpickling could run any code, so those bytes are only
+scanned for the plain values in them.
+"""
+
+import pickletools
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.errors import InputError
+from nlsq_cli.data.hdf5.attributes import attribute, numbers, text
+from nlsq_cli.data.hdf5.fields import Field, Loader
+from nlsq_cli.data.hdf5.storage import stored_values
+from nlsq_cli.data.typed import text_of
+
+_LIST, _OBJECT = object(), object()
+_MARKERS = {"LIST": _LIST, "EMPTY_LIST": _LIST, "NONE": None, "NEWTRUE": True, "NEWFALSE": False}
+_LITERALS = ("UNICODE", "STRING", "INT", "LONG", "FLOAT")
+_PICKLED_NONE = "N."
+
+
+def is_frame(node: Any) -> bool:
+    return text(node, "pandas_type") in ("frame", "series", "frame_table", "series_table")
+
+
+def frame_fields(group: Any) -> dict[str, Loader]:
+    """The index, then the columns in the frame's own order."""
+    return _table_fields(group) if "table" in group else _fixed_fields(group)
+
+
+def _fixed_fields(group: Any) -> dict[str, Loader]:
+    is_series = "values" in group
+    index = group.get("index" if is_series else "axis1")
+    fields: dict[str, Loader] = {}
+    if index is not None:  # An index of several levels is stored in another way.
+        fields[_name(index, "index")] = partial(_fixed_column, index, 0, 1)
+    if is_series:
+        return fields | {_name(group, "values"): partial(_fixed_column, group["values"], 0, 1)}
+    if "axis0" not in group:
+        raise InputError(
+            "is a pandas frame with several levels of column names; flatten them and save it again"
+        )
+    columns: dict[str, Loader] = {}
+    for block in range(numbers(group, "nblocks")[0]):
+        names, values = _labels(group[f"block{block}_items"]), group[f"block{block}_values"]
+        columns |= {name: partial(_fixed_column, values, i, len(names)) for i, name in enumerate(names)}
+    return fields | {name: columns[name] for name in _labels(group["axis0"])}
+
+
+def _name(node: Any, default: str) -> str:
+    name = text(node, "name")
+    return default if name in ("", _PICKLED_NONE) else name
+
+
+def _labels(dataset: Any) -> list[str]:
+    return [text_of(label) for label in _fixed_values(dataset).tolist()]
+
+
+def _fixed_values(dataset: Any) -> NDArray[Any]:
+    if "shape" in dataset.attrs:  # pandas stores an empty array as one arbitrary value, with the true shape.
+        return np.empty(0)
+    values = stored_values(dataset)
+    if text(dataset, "PSEUDOATOM") == "object":
+        return np.array(_last_list(values[0].tobytes()), dtype=object)
+    return _as_type(values, text(dataset, "value_type") or text(dataset, "kind"))
+
+
+def _fixed_column(dataset: Any, column: int, width: int) -> Field:
+    return Field(_fixed_values(dataset).reshape(-1, width)[:, column])
+
+
+def _table_fields(group: Any) -> dict[str, Loader]:
+    table = group["table"]
+    info = _plain_values(_pickled(group, "info"))
+    index = text_of(info[info.index("index_name") + 1]) if "index_name" in info else "index"
+    fields: dict[str, Loader] = {index: partial(_table_column, group, "index", 0)}
+    columns: dict[str, Loader] = {}
+    for member in table.dtype.names[1:]:
+        names = map(text_of, _last_list(_pickled(table, f"{member}_kind")))
+        columns |= {name: partial(_table_column, group, member, i) for i, name in enumerate(names)}
+    order = map(text_of, _last_list(_pickled(group, "non_index_axes")))
+    return fields | {name: columns[name] for name in order}
+
+
+def _table_column(group: Any, member: str, column: int) -> Field:
+    table = group["table"]
+    values = stored_values(table, member=member)
+    values = values[:, column] if values.ndim > 1 else values
+    if text(table, f"{member}_meta") == "category":
+        categories = _table_column(group[f"meta/{member}/meta"], "values", 0).values
+        return Field(np.append(categories.astype(object), [None])[values])  # A gap has the code -1.
+    return Field(_as_type(values, text(table, "index_kind" if member == "index" else f"{member}_dtype")))
+
+
+def _as_type(values: NDArray[Any], name: str) -> NDArray[Any]:
+    """Dates and durations are stored as integers: in UTC, and in nanoseconds unless a unit is named."""
+    kind, _, details = name.partition("[")
+    if kind not in ("datetime64", "timedelta64"):
+        return values
+    unit = details.rstrip("]").partition(",")[0] or "ns"
+    return values.astype(np.int64).view(f"{kind}[{unit}]")
+
+
+def _pickled(node: Any, name: str) -> bytes:
+    return bytes(attribute(node, name)[0])
+
+
+def _plain_values(pickled: bytes) -> list[object]:
+    """The values that a pickle mentions, in order, with a marker for each list begun and object built."""
+    values: list[object] = []
+    memo: dict[object, object] = {}
+    top: object = _OBJECT
+    for operation, argument, _ in pickletools.genops(pickled):
+        name = operation.name
+        if name == "MEMOIZE" or name.endswith("PUT"):
+            memo[len(memo) if argument is None else argument] = top
+        elif name.endswith("GET"):
+            values.append(top := memo[argument])
+        elif name in _MARKERS:
+            values.append(top := _MARKERS[name])
+        elif any(kind in name for kind in _LITERALS):
+            values.append(top := argument)
+        elif name.endswith(("GLOBAL", "REDUCE", "NEWOBJ", "BYTES", "DICT")):
+            values.append(top := _OBJECT)
+        elif name != "FRAME":
+            top = _OBJECT
+    return values
+
+
+def _last_list(pickled: bytes) -> list[object]:
+    """The items of the last list in a pickle, which for an array of objects is its content."""
+    values = _plain_values(pickled)
+    items = values[len(values) - values[::-1].index(_LIST) :]
+    if _OBJECT in items:
+        raise InputError("holds pickled Python objects, which are never loaded; store numbers or plain text")
+    return items

@@ -1,0 +1,103 @@
+"""An HDF5 file as a `Table`, whose headers are the names in one group."""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from engine.errors import InputError, listing, located
+from nlsq_cli.data.base import FileTable, default_aliases
+from nlsq_cli.data.content import Content
+from nlsq_cli.data.faults import parsing, places, quoted
+from nlsq_cli.data.hdf5 import frames, paths
+from nlsq_cli.data.hdf5.conventions import nexus_default
+from nlsq_cli.data.hdf5.fields import Field, Loader, children, constants, dataset_fields
+from nlsq_cli.data.hdf5.grid import flatten
+from nlsq_cli.data.table import Columns, Selector
+from nlsq_cli.data.typed import typed_columns
+from nlsq_cli.spec.source import DataSource
+
+
+class Hdf5Table(FileTable):
+    def __init__(self, content: Content, source: DataSource, along: int | None) -> None:
+        super().__init__(content)
+        self._source, self._along = source, along
+        with self._open() as (group, loaders):
+            self.headers = list(loaders)
+            self.notes = [f"HDF5, group {quoted(group.name)}"]
+            if isinstance(group, h5py.Dataset):
+                if not group.dtype.names:
+                    self.aliases = default_aliases(len(loaders.keys() - constants(group).keys()))
+            elif not frames.is_frame(group):
+                inner = [
+                    quoted(name) for name, node in children(group).items() if isinstance(node, h5py.Group)
+                ]
+                if inner:
+                    self.notes.append(f"groups within it, for `group` or a path: {listing(inner)}")
+
+    @contextmanager
+    def _open(self) -> Iterator[tuple[Any, dict[str, Loader]]]:
+        """The chosen group and its fields. The file is held only while it is read, as holding it locks it."""
+        origin = self._content.origin
+        # Links and virtual sources are found from the file's own path, so that is given if there is one.
+        with (
+            parsing("HDF5"),
+            h5py.File(origin if isinstance(origin, Path) else self._content.open(), "r") as file,
+        ):
+            group = (
+                _default_group(file) if self._source.group is None else _group_at(file, self._source.group)
+            )
+            with located(group.name):
+                loaders = paths.fields_of(group)
+            yield group, loaders
+
+    def _read(self, selectors: Sequence[Selector], as_text: Collection[Selector]) -> Columns:
+        with self._open() as (group, loaders):
+            fields = {selector: self._field(selector, group, loaders) for selector in selectors}
+        arrays, shape = flatten(fields, self._along)
+        columns = typed_columns(arrays, as_text, self._source.na, partial(_locate, shape))
+        notes = [f"column {name!r}: {note}" for name, field in fields.items() for note in field.notes]
+        return replace(columns, notes=(*notes, *columns.notes), shape=shape if len(shape) > 1 else None)
+
+    def _field(self, selector: Selector, group: Any, loaders: dict[str, Loader]) -> Field:
+        if isinstance(selector, str) and selector not in loaders and selector not in self.aliases:
+            return paths.field_at(group, selector)
+        name = self.headers[self._index(selector)]
+        with located(name):
+            return loaders[name]()
+
+
+def _default_group(file: Any) -> Any:
+    """Where NeXus attributes lead; else the root, or the one table that is all that the root holds."""
+    group = nexus_default(file)
+    members = list(children(group).values())
+    if len(members) == 1 and not constants(group):
+        (only,) = members
+        if isinstance(only, h5py.Group) or (isinstance(only, h5py.Dataset) and only.dtype.names):
+            return only
+    return group
+
+
+def _group_at(file: Any, path: str) -> Any:
+    with located("`group`"):
+        group = file.get(path or "/")
+        if group is None:
+            raise paths.not_found(file, path)
+        if not isinstance(group, h5py.Group) and not (
+            isinstance(group, h5py.Dataset) and dataset_fields(group)
+        ):
+            raise InputError(f"{path} is neither a group nor a table; name the group that holds it")
+    return group
+
+
+def _locate(shape: tuple[int, ...], rows: Sequence[int]) -> str:
+    """Rows by their indices in the file's arrays, which count from 0."""
+    if not shape:
+        return "the scalar"
+    indices = np.transpose(np.unravel_index(np.asarray(rows, dtype=np.intp), shape))
+    return places("element", indices.tolist())

@@ -1,0 +1,79 @@
+"""Columns from formats that store typed arrays: whatever the type, doubles or labels come out."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.arrays import Array
+from engine.errors import InputError
+from nlsq_cli.data.cells.column import ColumnReader, prevailing_form
+from nlsq_cli.data.faults import quoted
+from nlsq_cli.data.table import Columns, Locator, Selector
+
+_TEXT_KINDS = "SUO"
+_SAMPLE_CELLS = 200
+_TIME_MEANINGS = {"M": "dates as seconds since 1970", "m": "durations as seconds"}
+
+
+def typed_columns(
+    arrays: Mapping[Selector, NDArray[Any]],
+    as_text: Collection[Selector],
+    na: tuple[str, ...],
+    locate: Locator,
+) -> Columns:
+    """Convert arrays that are each 0-d or of one common length."""
+    values: dict[Selector, NDArray[Any]] = {}
+    notes: list[str] = []
+    warnings: list[str] = []
+    for selector, array in arrays.items():
+        reader, flat = ColumnReader(str(selector), na), array.reshape(-1)
+        column: NDArray[Any]
+        if selector in as_text:
+            column = reader.labels(_strings(flat))
+        elif flat.dtype.kind in _TEXT_KINDS:
+            cells = _strings(flat)
+            reader = replace(reader, form=prevailing_form(cells[:_SAMPLE_CELLS]))
+            column = reader.numbers(cells, lambda row: locate([row]))
+            notes += reader.notes()
+            warnings += reader.warnings(column, locate)
+        else:
+            column = _doubles(flat, reader)
+            if meaning := _TIME_MEANINGS.get(flat.dtype.kind):
+                notes.append(f"column {quoted(reader.name)}: {meaning}")
+        values[selector] = column.reshape(array.shape)
+    rows = max((array.size for array in arrays.values() if array.ndim), default=0)
+    return Columns(values, rows, locate, tuple(notes), tuple(warnings))
+
+
+def _doubles(array: NDArray[Any], reader: ColumnReader) -> Array:
+    kind = array.dtype.kind
+    if kind == "M":
+        array = array - np.datetime64(0, "s")
+    if kind in _TIME_MEANINGS:
+        return np.asarray(array / np.timedelta64(1, "s"))
+    if kind not in "biuf":
+        held = "complex numbers" if kind == "c" else f"values of type {array.dtype}"
+        raise InputError(f"column {quoted(reader.name)} holds {held}; only real numbers can be fitted")
+    with np.errstate(over="ignore", invalid="ignore"):
+        if kind == "f":  # A sentinel such as -999.9 was rounded to the array's precision when it was stored.
+            for sentinel in reader.sentinels:
+                array = np.where(array == sentinel, np.nan, array)
+        return reader.without_sentinels(array.astype(np.float64, copy=False))
+
+
+def _strings(array: NDArray[Any]) -> list[str]:
+    if array.dtype.kind == "f":  # Whole numbers label groups: "3", whether or not a gap made floats of them.
+        return [text.removesuffix(".0") for text in array.astype(np.str_).tolist()]
+    if array.dtype.kind in _TIME_MEANINGS:
+        return [text.replace("NaT", "") for text in array.astype(np.str_).tolist()]
+    return [text_of(item) for item in array.tolist()]
+
+
+def text_of(item: object) -> str:
+    """A stored value as text; "" for None."""
+    if isinstance(item, bytes):
+        return item.decode(errors="backslashreplace")
+    return "" if item is None else str(item)
