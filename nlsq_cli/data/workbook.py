@@ -7,7 +7,7 @@ import csv
 import io
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from datetime import date, time, timedelta
@@ -15,6 +15,7 @@ from typing import Any
 
 from engine.errors import InputError, counted, listing, suggestion
 from nlsq_cli.data import limits
+from nlsq_cli.data.cells.numerals import detect_notation
 from nlsq_cli.data.content import Content
 from nlsq_cli.data.faults import extra, parsing, quoted, reading
 from nlsq_cli.data.text.table import TextTable
@@ -30,7 +31,7 @@ class SheetTable(TextTable):
         with parsing("an .xlsx workbook"), warnings.catch_warnings(action="ignore"):
             _check_archive(content)
             title, others, rows = _read_sheet(content, source.sheet)
-        text = Content(content.label, _as_text(rows))
+        text = Content(content.label, _as_text(rows, source.decimal))
         super().__init__(text, replace(source, delimiter="\t", encoding="utf-8"))
         self.notes[0] = f"workbook, sheet {quoted(title)}"
         if others and source.sheet is None:
@@ -49,17 +50,20 @@ def _check_archive(content: Content) -> None:
     limits.check_unpacked(sum(member.file_size for member in members), "save the sheet as CSV")
 
 
-def _read_sheet(content: Content, wanted: str | int | None) -> tuple[str, list[str], list[list[str]]]:
+def _read_sheet(content: Content, wanted: str | int | None) -> tuple[str, list[str], list[list[object]]]:
     """The title of the chosen sheet, those of the others, and its rows."""
     load = extra("openpyxl", "excel", "reading a workbook").load_workbook
     with content.open() as stream, closing(load(stream, read_only=True)) as book:
         sheet = _choose(book.worksheets, wanted)
-        rows = [[_cell_text(cell.value) for cell in row] for row in _rows(sheet)]
+        rows, has_formulas = [], False
+        for row in _rows(sheet):
+            rows.append([cell.value for cell in row[: _used_width(row)]])
+            has_formulas |= any(cell.data_type == "f" for cell in row)
         others = [quoted(other.title) for other in book.worksheets if other is not sheet]
-    if any(cell.startswith("=") for row in rows for cell in row):
+    if has_formulas:
         with content.open() as stream, closing(load(stream, read_only=True, data_only=True)) as book:
             for row, results in zip(rows, _rows(book[sheet.title]), strict=True):
-                row[:] = map(_result_text, row, results)
+                row[:] = map(_result, row, results)
     return sheet.title, others, rows
 
 
@@ -82,17 +86,37 @@ def _rows(sheet: Any) -> Iterator[Any]:
     yield from sheet.iter_rows()
 
 
-def _result_text(written: str, result: Any) -> str:
+def _used_width(row: Sequence[Any]) -> int:
+    """Cells that are only formatted may reach to the sheet's far edge."""
+    return max((position for position, cell in enumerate(row, 1) if cell.value is not None), default=0)
+
+
+def _result(written: object, saved: Any) -> object:
     """The saved result of a cell. A formula that was never calculated stays text, lest it pass for a gap."""
-    return written if result.value is None and result.data_type == "n" else _cell_text(result.value)
+    return written if saved.value is None and saved.data_type == "n" else saved.value
 
 
-def _cell_text(value: object) -> str:
+def _as_text(rows: list[list[object]], decimal: str | None) -> bytes:
+    """One line for each row of the sheet, so that both have the same number."""
+    width = max(map(len, rows), default=0)
+    limits.check_unpacked(width * len(rows), "clear the stray cells far from the table")
+    # Stored numbers take the decimal mark of any that were typed as text, since a file has only one.
+    typed = [value.strip() for row in rows for value in row if isinstance(value, str)]
+    mark = detect_notation([typed], decimal, usual=".").mark
+    text = io.StringIO()
+    lines = (row and [_cell_text(value, mark) for value in row] + [""] * (width - len(row)) for row in rows)
+    csv.writer(text, delimiter="\t").writerows(lines)
+    return text.getvalue().encode()
+
+
+def _cell_text(value: object, mark: str) -> str:
     match value:
         case None:
             return ""
         case bool():
             return str(int(value))
+        case float():
+            return repr(value).replace(".", mark)
         case date() | time():
             return value.isoformat()
         case timedelta() if value >= timedelta():
@@ -100,15 +124,3 @@ def _cell_text(value: object) -> str:
             return f"{minutes // 60}:{minutes % 60:02}:{rest.total_seconds():09.6f}"
     # Array formulas come as objects that hold their text.
     return " ".join(str(getattr(value, "text", value)).splitlines())
-
-
-def _as_text(rows: list[list[str]]) -> bytes:
-    """One line for each row of the sheet, so that both have the same number."""
-    for row in rows:
-        while row and not row[-1]:
-            row.pop()
-    width = max(map(len, rows), default=0)
-    limits.check_unpacked(width * len(rows), "clear the stray cells far from the table")
-    text = io.StringIO()
-    csv.writer(text, delimiter="\t").writerows(row and row + [""] * (width - len(row)) for row in rows)
-    return text.getvalue().encode()

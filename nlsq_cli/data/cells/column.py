@@ -94,6 +94,8 @@ class ColumnReader:
                 f'does not use the decimal mark "{self.mark}" of this file; '
                 f'correct it, or set decimal = "{OTHER_MARK[self.mark]}"'
             )
+        if cell.startswith("="):
+            return "is a formula with no saved result; open the file in a spreadsheet and save it again"
         if re.match(r"\d\d?([-/.])\w{1,3}\1\d\d", cell):
             return "is not a number; if it is a date, write it year first, as 2024-12-31"
         remedy = f", or set na = [{json.dumps(cell)}] if it marks a missing value" if len(cell) <= 30 else ""

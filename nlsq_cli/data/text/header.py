@@ -87,18 +87,15 @@ class HeaderSearch:
     def _could_be_row(self, row: Row) -> bool:
         if row.is_comment:
             return True
-        looks = self.shape.numeric_looks(row)
-        if Look.VALUE in looks:
-            return self.shape.is_as_wide(row) or not row.opens_with_words or self.shape.numeric[0] > 0
-        if looks == {Look.GAP}:
-            return not row.opens_with_words or (self.shape.numeric[0] > 0 and self.shape.is_as_wide(row))
-        return not row.opens_with_words and not self.shape.could_name(row)
+        if self.shape.could_name(row):
+            return False
+        has_values = self.shape.is_as_wide(row) and Look.VALUE in self.shape.numeric_looks(row)
+        return has_values or not row.opens_with_words or self.shape.could_be_labelled_row(row)
 
     def _is_partly_numeric_header(self, row: Row) -> bool:
-        """Such as "time,10,20,30"."""
-        return (
-            row.opens_with_words and self.shape.is_as_wide(row) and Look.TEXT in self.shape.numeric_looks(row)
-        )
+        """Such as "time,10,20". With one number, as in "Points,23", it is more likely a setting."""
+        is_misfit = self.shape.is_as_wide(row) and Look.TEXT in self.shape.numeric_looks(row)
+        return is_misfit and row.opens_with_words and row.filled > 2
 
     def _named_by(self, above: Sequence[Row], first_row: int) -> Header | None:
         """The best names among the lines that adjoin the table, the nearest of which is `above[0]`."""

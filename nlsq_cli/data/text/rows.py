@@ -71,12 +71,12 @@ def _quoted_span(lines: Sequence[str], delimiter: str) -> int:
     inside = r'(?:[^"]|"")*+'
     cell = rf' *+(?:"{inside}" *|(?!")[^{edge}\n]*+)'
     whole = re.match(rf"(?:{cell}{edge})*{cell}$", "".join(lines), re.MULTILINE)
-    span = whole.group().rstrip("\n").count("\n") + 1 if whole and delimiter != BLANKS else 1
-    widths = {line.count(delimiter) for line in lines[:span]}
-    each_is_a_row = (
-        len(widths) == 1 and 0 not in widths and all(re.search(r"\d", line) for line in lines[:span])
-    )
-    return 1 if each_is_a_row else span
+    if not whole or delimiter == BLANKS:
+        return 1
+    joined = whole.group().rstrip("\n").split("\n")
+    width = len(split(" ".join(joined), delimiter))
+    each_is_a_row = all(line.count(delimiter) == width - 1 and re.search(r"\d", line) for line in joined)
+    return 1 if each_is_a_row else len(joined)
 
 
 class Look(Enum):

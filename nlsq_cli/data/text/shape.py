@@ -33,6 +33,11 @@ class Shape:
         """Whether this is plainly a row of the table."""
         return self.is_as_wide(row) and self.numeric_looks(row) - {Look.GAP} == {Look.VALUE}
 
+    def could_be_labelled_row(self, row: Row) -> bool:
+        """Whether a line that opens with words may yet be a row, as the table's rows open with labels."""
+        looks = [row.looks[column] for column in self.numeric if column < row.filled]
+        return self.numeric[0] > 0 and bool(looks) and 2 * looks.count(Look.TEXT) <= len(looks)
+
     def could_name(self, row: Row) -> bool:
         """Whether this row has the table's width, and words where the table has values."""
         if not self.is_as_wide(row) or self.numeric_looks(row) - {Look.GAP} != {Look.TEXT}:
@@ -90,11 +95,7 @@ def footer(tail: Sequence[Row], shape: Shape) -> list[Row]:
     def is_below(row: Row) -> bool:
         if not row.cells or (_SUMMARY.fullmatch(row.cells[0]) and labels[row.cells[0]] == 1):
             return True
-        if not row.opens_with_words:
-            return False
-        has_labels = shape.numeric[0] > 0
-        looks = shape.numeric_looks(row)
-        return not (has_labels and (Look.VALUE in looks or (looks == {Look.GAP} and row.filled > 1)))
+        return row.opens_with_words and not shape.could_be_labelled_row(row)
 
     end = len(tail)
     while end and is_below(tail[end - 1]):
