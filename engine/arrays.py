@@ -1,6 +1,5 @@
 """Array types, and the norms that the whole engine uses."""
 
-import math
 from typing import TypeAlias
 
 import numpy as np
@@ -16,9 +15,12 @@ _SAFE_LOW, _SAFE_HIGH = 1e-140, 1e140
 
 
 def norm(vector: Array) -> float:
-    """The Euclidean norm, right even where the squares leave the range of doubles."""
-    plain = math.sqrt(np.vdot(vector, vector))
-    return plain if _SAFE_LOW < plain < _SAFE_HIGH else float(np.hypot.reduce(vector, initial=0.0))
+    """The Euclidean norm, right even where the squares leave the range of doubles.
+
+    It is a NumPy scalar, like every scalar of the solvers, so that dividing by it cannot raise.
+    """
+    plain: float = np.sqrt(np.vdot(vector, vector))
+    return plain if _SAFE_LOW < plain < _SAFE_HIGH else np.hypot.reduce(vector, initial=0.0)
 
 
 def column_norms(matrix: Array) -> Array:
@@ -37,3 +39,7 @@ def nonzero(norms: Array) -> Array:
 
 def is_finite(values: Array) -> bool:
     return bool(np.isfinite(values).all())
+
+
+def dot(u: Array, v: Array) -> float:
+    return u @ v  # type: ignore[return-value]

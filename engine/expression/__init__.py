@@ -1,0 +1,1 @@
+"""The expression compiler: text → syntax tree → graph → derivatives → tape."""

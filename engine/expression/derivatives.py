@@ -1,0 +1,105 @@
+"""Exact derivatives, as further nodes of the same graph.
+
+All three results come from one forward sweep of the chain rule, and differ in what is carried along.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+
+from engine.expression.functions import ABS
+from engine.expression.graph import DIRECTION, UNKNOWNS, Node, as_node, chain, constant, in_order, intern
+from engine.expression.indexing import (
+    CHANGE_OF_OTHER_FACTORS,
+    ENTRY,
+    OTHER_FACTORS,
+    PRODUCT,
+    SUM,
+    axis_bit,
+    reduction,
+)
+
+_ZERO = constant(0)
+
+
+def gradient(root: Node) -> dict[Node, Node]:
+    """The derivative of `root` with respect to each entry of the unknowns that it reads, by that entry's position.
+
+    A position that varies along a loop keeps the loop's axis in its derivative, with a term for each unknown.
+    Several positions may name one unknown; their derivatives then add. The positions are the sparsity pattern.
+    """
+    nodes = _varying([root])
+    uses_left = Counter(arg for node in nodes for arg in node.args)
+    found: dict[Node, dict[Node, Node]] = {}
+    for node in nodes:
+        total = {node.args[1]: constant(1)} if _reads_unknown(node) else {}
+        for arg, carry in _carriers(node):
+            uses_left[arg] -= 1
+            # Taking over a spent argument's table keeps a long sum linear in its length.
+            changes = found[arg] if uses_left[arg] else found.pop(arg)
+            if carry is _unchanged and not total and not uses_left[arg]:
+                total = changes
+                continue
+            for position, change in changes.items():
+                total[position] = total.get(position, _ZERO) + carry(change, position.axes)
+        found[node] = total
+    return {position: change for position, change in found.get(root, {}).items() if change is not _ZERO}
+
+
+def along_direction(roots: list[Node]) -> list[Node]:
+    """The derivatives of `roots` along the vector `DIRECTION`."""
+    found: dict[Node, Node] = {}
+    for node in _varying(roots):
+        start = intern(ENTRY, (DIRECTION, node.args[1])) if _reads_unknown(node) else _ZERO
+        found[node] = sum((carry(found[arg], 0) for arg, carry in _carriers(node)), start)
+    return [found.get(root, _ZERO) for root in roots]
+
+
+def rounding_bound(root: Node) -> Node:
+    """A first-order bound on the rounding error of `root`, in units of the relative error of one operation.
+
+    Each operation adds the size of its result, and passes on its arguments' errors by its partial derivatives.
+    Static nodes add nothing: their errors are the same at every point.
+    """
+    found: dict[Node, Node] = {}
+    for node in _varying([root]):
+        found[node] = sum((carry(found[arg], 0) for arg, carry in _carriers(node, ABS)), ABS(node))
+    return found.get(root, _ZERO)
+
+
+def _varying(roots: list[Node]) -> list[Node]:
+    nodes = in_order(roots, lambda node: not node.is_static)
+    return [node for node in nodes if not node.is_static and node is not UNKNOWNS]
+
+
+def _reads_unknown(node: Node) -> bool:
+    return node.operation is ENTRY and node.args[0] is UNKNOWNS
+
+
+def _unchanged(change: Node, kept_axes: int) -> Node:
+    return change
+
+
+def _carriers(
+    node: Node, weigh: Callable[[Node], Node] = lambda partial: partial
+) -> Iterator[tuple[Node, Callable[[Node, int], Node]]]:
+    """Each varying argument, with the function that turns its change into the node's, summing all but kept axes."""
+    if node.operation in (SUM, PRODUCT):
+        term, mask, depth = node.args
+        factor = weigh(OTHER_FACTORS(term, mask, depth)) if node.operation is PRODUCT else 1
+
+        def over_loop(change: Node, kept_axes: int) -> Node:
+            change = chain(factor, change)
+            return chain(mask, change) if kept_axes & axis_bit(depth) else reduction(SUM, change, mask, depth)
+
+        yield term, over_loop
+    elif node.operation is OTHER_FACTORS:
+        term, mask, depth = node.args
+        yield term, lambda change, _: CHANGE_OF_OTHER_FACTORS(term, change, mask, depth)
+    elif node.operation.partials is not None:
+        for arg, partial in zip(node.args, node.operation.partials(node, *node.args), strict=True):
+            if not arg.is_static:
+                yield arg, _times(weigh(as_node(partial)))
+
+
+def _times(partial: Node) -> Callable[[Node, int], Node]:
+    return _unchanged if partial.equals(1) else lambda change, _: chain(partial, change)

@@ -1,0 +1,144 @@
+"""The functions and operators that users write: for each, its kernel and its partial derivatives."""
+
+import math
+import operator
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.expression import special
+from engine.expression.graph import LOG, Node, Operation, chain
+from engine.expression.logic import AND, AT_MOST, EQUAL, IF, LESS, NOT
+from engine.expression.special import from_scipy
+
+_TWO_OVER_ROOT_PI = 2 / math.sqrt(math.pi)
+
+EXP = Operation("exp", np.exp, lambda f, u: (f,))
+EXPM1 = Operation("expm1", np.expm1, lambda f, u: (EXP(u),))
+LOG1P = Operation("log1p", np.log1p, lambda f, u: (1 / (1 + u),))
+LOG2 = Operation("log2", np.log2, lambda f, u: (1 / math.log(2) / u,))
+LOG10 = Operation("log10", np.log10, lambda f, u: (1 / math.log(10) / u,))
+SQRT = Operation("sqrt", np.sqrt, lambda f, u: (0.5 / f,))
+CBRT = Operation("cbrt", np.cbrt, lambda f, u: (1 / (3 * f**2),))
+HYPOT = Operation("hypot", np.hypot, lambda f, u, v: (chain(u, 1 / f), chain(v, 1 / f)))
+
+# At a kink the derivative is one side's, so that a start placed there can move.
+ABS = Operation("abs", np.abs, lambda f, u: (1 - 2 * LESS(u, 0),))
+MIN = Operation("min", np.minimum, lambda f, u, v: (AT_MOST(u, v), LESS(v, u)))
+MAX = Operation("max", np.maximum, lambda f, u, v: (AT_MOST(v, u), LESS(u, v)))
+MOD = Operation("mod", np.mod, lambda f, u, v: (1, -FLOOR(u / v)))
+SIGN = Operation("sign", np.sign)
+FLOOR = Operation("floor", np.floor)
+CEIL = Operation("ceil", np.ceil)
+
+SIN = Operation("sin", np.sin, lambda f, u: (COS(u),))
+COS: Operation = Operation("cos", np.cos, lambda f, u: (-SIN(u),))
+TAN = Operation("tan", np.tan, lambda f, u: (1 + f**2,))
+ASIN = Operation("asin", np.arcsin, lambda f, u: (1 / SQRT((1 - u) * (1 + u)),))
+ACOS = Operation("acos", np.arccos, lambda f, u: (-1 / SQRT((1 - u) * (1 + u)),))
+ATAN = Operation("atan", np.arctan, lambda f, u: (1 / (1 + u**2),))
+ATAN2 = Operation("atan2", np.arctan2, lambda f, y, x: (x / (x**2 + y**2), -y / (x**2 + y**2)))
+SINH = Operation("sinh", np.sinh, lambda f, u: (COSH(u),))
+COSH: Operation = Operation("cosh", np.cosh, lambda f, u: (SINH(u),))
+# Not 1 - f² and f(1 - f), which lose every digit in the tails.
+TANH = Operation("tanh", np.tanh, lambda f, u: (4 * LOGISTIC(2 * u) * LOGISTIC(-2 * u),))
+LOGISTIC: Operation = Operation("logistic", special.logistic, lambda f, u: (f * LOGISTIC(-u),))
+
+ERF = Operation("erf", from_scipy("erf"), lambda f, u: (_TWO_OVER_ROOT_PI * EXP(-(u**2)),))
+ERFC = Operation("erfc", from_scipy("erfc"), lambda f, u: (-_TWO_OVER_ROOT_PI * EXP(-(u**2)),))
+GAMMA = Operation("gamma", from_scipy("gamma"), lambda f, u: (f * POLYGAMMA(0, u),))
+LGAMMA = Operation("lgamma", from_scipy("gammaln"), lambda f, u: (POLYGAMMA(0, u),))
+
+# Families closed under differentiation. Their leading arguments are constant orders.
+POLYGAMMA: Operation = Operation("polygamma", special.polygamma, lambda f, n, u: (0, POLYGAMMA(n + 1, u)))
+ERFCX: Operation = Operation("erfcx", special.erfcx_derivative, lambda f, n, u: (0, ERFCX(n + 1, u)))
+BESSEL: Operation = Operation(
+    "bessel",
+    special.bessel,
+    lambda f, n, u: (0, -BESSEL(1, u) if n.equals(0) else (BESSEL(n - 1, u) - BESSEL(n + 1, u)) / 2),
+)
+SPHERICAL: Operation = Operation(
+    "sinc",
+    special.spherical_bessel,
+    lambda f, n, u: (0, (chain(n, SPHERICAL(n - 1, u)) - (n + 1) * SPHERICAL(n + 1, u)) / (2 * n + 1)),
+)
+# The derivative in sigma comes from the heat equation, which is free of cancellation.
+VOIGT: Operation = Operation(
+    "voigt",
+    special.voigt_derivative,
+    lambda f, n, k, x, sigma, gamma: (
+        0,
+        0,
+        VOIGT(n + 1, k, x, sigma, gamma),
+        sigma * VOIGT(n + 2, k, x, sigma, gamma),
+        VOIGT(n, k + 1, x, sigma, gamma),
+    ),
+)
+
+
+def _gaussian(x: Node, center: Node, sigma: Node) -> Node:
+    return EXP(-0.5 * ((x - center) / sigma) ** 2) / (math.sqrt(2 * math.pi) * ABS(sigma))
+
+
+def _lorentzian(x: Node, center: Node, gamma: Node) -> Node:
+    return ABS(gamma) / math.pi / ((x - center) ** 2 + gamma**2)
+
+
+def _voigt(x: Node, center: Node, sigma: Node, gamma: Node) -> Node:
+    return VOIGT(0, 0, x - center, sigma, ABS(gamma))
+
+
+class Function(NamedTuple):
+    build: Callable[..., Node]
+    arguments: tuple[str, ...] = ("x",)
+    """Their names, for messages; a last "..." allows more."""
+
+    def accepts(self, count: int) -> bool:
+        named = len(self.arguments)
+        return count >= named - 1 if self.arguments[-1] == "..." else count == named
+
+
+_OF_ONE_ARGUMENT = (
+    *(EXP, EXPM1, LOG, LOG1P, LOG2, LOG10, SQRT, CBRT, ABS, SIGN, FLOOR, CEIL),
+    *(SIN, COS, TAN, ASIN, ACOS, ATAN, SINH, COSH, TANH, LOGISTIC, ERF, ERFC, GAMMA, LGAMMA),
+)
+
+FUNCTIONS = {
+    **{operation.name: Function(operation) for operation in _OF_ONE_ARGUMENT},
+    "ln": Function(LOG),
+    "erfcx": Function(partial(ERFCX, 0)),
+    "sinc": Function(partial(SPHERICAL, 0)),
+    "j0": Function(partial(BESSEL, 0)),
+    "j1": Function(partial(BESSEL, 1)),
+    "min": Function(lambda *args: reduce(MIN, args), ("a", "b", "...")),
+    "max": Function(lambda *args: reduce(MAX, args), ("a", "b", "...")),
+    "mod": Function(MOD, ("a", "b")),
+    "hypot": Function(HYPOT, ("a", "b")),
+    "atan2": Function(ATAN2, ("y", "x")),
+    "if": Function(IF, ("condition", "a", "b")),
+    "gaussian": Function(_gaussian, ("x", "center", "sigma")),
+    "lorentzian": Function(_lorentzian, ("x", "center", "gamma")),
+    "voigt": Function(_voigt, ("x", "center", "sigma", "gamma")),
+}
+
+PREFIX_OPERATORS: dict[str, Callable[[Node], Node]] = {"-": operator.neg, "+": lambda u: u, "not": NOT}
+
+INFIX_OPERATORS: dict[str, Callable[[Node, Node], Node]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+    "<": LESS,
+    "<=": AT_MOST,
+    ">": lambda u, v: LESS(v, u),
+    ">=": lambda u, v: AT_MOST(v, u),
+    "==": EQUAL,
+    "!=": lambda u, v: NOT(EQUAL(u, v)),
+    "and": AND,
+    "or": lambda u, v: NOT(AND(NOT(u), NOT(v))),
+}
+
+NAMED_NUMBERS = {"pi": math.pi, "π": math.pi}

@@ -1,0 +1,128 @@
+"""Vectors, and loops over them.
+
+A loop whose range differs between rows runs over the longest, under a mask. An index outside its vector is
+clipped: `checks.py` has shown before any evaluation that no such entry reaches a result.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Array, Indices
+from engine.errors import InputError
+from engine.expression.graph import CONSTANT, UNKNOWNS, Node, Operand, Operation, as_node, constant, intern
+from engine.expression.limits import MAX_TERMS
+from engine.expression.logic import AT_MOST
+
+# A power of two, so that scaling by it is exact; its square vanishes beside any term that matters.
+_COMPLEX_STEP = 2.0**-100
+
+
+class Vector(NamedTuple):
+    """Consecutive entries of the unknowns, or a list of numbers."""
+
+    storage: Node
+    size: int
+    offset: int = 0
+
+    @classmethod
+    def of_numbers(cls, numbers: Sequence[float]) -> "Vector":
+        return cls(intern(LIST, value=tuple(numbers)), len(numbers))
+
+    @classmethod
+    def of_unknowns(cls, size: int, offset: int) -> "Vector":
+        return cls(UNKNOWNS, size, offset)
+
+    def entry(self, index: Operand) -> Node:
+        """The entry at `index`, counted from 1."""
+        position = intern(POSITION, (as_node(index), constant(self.size), constant(self.offset)))
+        return intern(ENTRY, (self.storage, position))
+
+
+def unknown(offset: int) -> Node:
+    return Vector.of_unknowns(1, offset).entry(1)
+
+
+class Loop(NamedTuple):
+    """The range first..last of a sum or product that is nested `depth` deep."""
+
+    variable: Node
+    mask: Node
+    depth: Node
+
+    @classmethod
+    def over(cls, first: Node, last: Node, depth: int) -> "Loop":
+        variable = intern(LOOP, (first, last, constant(depth)), adds_axes=1 << depth)
+        return cls(variable, AT_MOST(variable, last), constant(depth))
+
+
+def reduction(operation: Operation, term: Node, mask: Node, depth: Node) -> Node:
+    """`SUM` or `PRODUCT` of `term` over a loop."""
+    return intern(operation, (term, mask, depth), drops_axes=axis_bit(depth))
+
+
+def axis_bit(depth: Node) -> int:
+    return 1 << int(depth.value)
+
+
+def shape_of(node: Node, arg_shapes: Sequence[tuple[int, ...]]) -> tuple[int, ...]:
+    """The shape that `node` will have, for one fit."""
+    shape = list(arg_shapes[1] if node.operation is ENTRY else np.broadcast_shapes(*arg_shapes))
+    if node.operation in (SUM, PRODUCT):
+        shape[-1 - int(node.args[2].value)] = 1
+    return tuple(shape)
+
+
+def refuse_beyond_limit(terms: float) -> None:
+    if terms > MAX_TERMS:
+        raise InputError(f"a sum or product has {terms:.3g} terms in all; the limit is {MAX_TERMS:,}")
+
+
+def _position(index: Array, size: float, offset: float) -> Indices:
+    return np.asarray(np.clip(np.nan_to_num(index), 1, size) + (offset - 1)).astype(np.intp)
+
+
+def _entry(storage: Array, position: Indices) -> Array:
+    # A stack of fits comes padded with unit axes, which the position's own axes then take the place of.
+    stack = storage.shape[:-1]
+    return storage[..., position].reshape(stack[: len(stack) - position.ndim] + position.shape)
+
+
+def _loop(first: Array, last: Array, depth: float) -> Array:
+    lengths = np.asarray(last - first + 1)
+    longest = float(np.max(lengths, where=np.isfinite(lengths), initial=1))
+    refuse_beyond_limit(longest * np.size(first))
+    return first + np.arange(int(longest)).reshape(-1, *[1] * int(depth))
+
+
+def _sum(term: Array, mask: Array, depth: float) -> Array:
+    return np.where(mask == 1, term, 0.0).sum(axis=-1 - int(depth), keepdims=True)  # type: ignore[no-any-return]
+
+
+def _product(term: Array, mask: Array, depth: float) -> Array:
+    return np.where(mask == 1, term, 1.0).prod(axis=-1 - int(depth), keepdims=True)  # type: ignore[no-any-return]
+
+
+def _other_factors(term: Array, mask: Array, depth: float) -> Array:
+    """For each factor the product of all the others, found without dividing by it."""
+    factors = np.moveaxis(np.where(mask == 1, term, 1.0), -1 - int(depth), 0)
+    others = np.ones_like(factors)
+    others[1:] *= np.cumprod(factors[:-1], axis=0)
+    others[:-1] *= np.cumprod(factors[:0:-1], axis=0)[::-1]
+    return np.moveaxis(others, 0, -1 - int(depth))
+
+
+def _change_of_other_factors(term: Array, change: Array, mask: Array, depth: float) -> Array:
+    """The directional derivative of `_other_factors`; a polynomial's complex step is exact."""
+    return _other_factors(term + 1j * _COMPLEX_STEP * change, mask, depth).imag / _COMPLEX_STEP  # type: ignore[arg-type]
+
+
+LIST = Operation("list", CONSTANT.kernel)
+POSITION = Operation("position", _position)
+ENTRY = Operation("entry", _entry)
+LOOP = Operation("loop", _loop)
+SUM = Operation("sum", _sum)
+PRODUCT = Operation("prod", _product)
+OTHER_FACTORS = Operation("other factors", _other_factors)
+CHANGE_OF_OTHER_FACTORS = Operation("change of other factors", _change_of_other_factors)

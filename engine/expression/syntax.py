@@ -1,0 +1,183 @@
+"""Tokens → syntax tree, by precedence climbing.
+
+From loosest to tightest: or, and, not, comparisons, + -, * /, a leading sign, ^ (which groups to the right).
+"""
+
+import math
+from typing import Literal, NamedTuple
+
+from engine.expression.limits import MAX_NESTING
+from engine.expression.source import ExpressionError, Span
+from engine.expression.tokens import Token, tokenize
+
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_PRECEDENCE = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6, "^": 8}
+_PREFIX_PRECEDENCE = {"not": 3, "+": 7, "-": 7}
+_REDUCTIONS = ("sum", "prod")
+
+
+class Expr:
+    """A node of the syntax tree.
+
+    | kind      | text                 | args              |
+    | number    | the numeral          |                   |
+    | string    | what the quotes hold |                   |
+    | name      | the name             |                   |
+    | index     | the vector's name    | the index         |
+    | call      | the function's name  | its arguments     |
+    | operator  | the symbol           | one or two        |
+    | range     | the loop variable    | first, last       |
+    | reduction | "sum" or "prod"      | a range, the term |
+    """
+
+    __slots__ = ("args", "kind", "span", "text")
+
+    def __init__(
+        self,
+        kind: Literal["number", "string", "name", "index", "call", "operator", "range", "reduction"],
+        text: str,
+        span: Span,
+        *args: "Expr",
+    ) -> None:
+        self.kind, self.text, self.span, self.args = kind, text, span, args
+
+
+class Equation(NamedTuple):
+    observed: Expr
+    predicted: Expr
+
+
+def parse(source: str, origin: str = "") -> Expr:
+    parser = _Parser(source, origin)
+    expression = parser.expression()
+    parser.expect("end")
+    return expression
+
+
+def parse_equation(source: str, origin: str = "") -> Equation:
+    """Parse "observed = predicted"."""
+    parser = _Parser(source, origin)
+    observed = parser.expression()
+    if parser.next.kind == "end":
+        raise observed.span.error("a model has the form 'observed = predicted', as in 'y = a*x + b'")
+    parser.expect("=")
+    predicted = parser.expression()
+    parser.expect("end")
+    return Equation(observed, predicted)
+
+
+def parse_range(source: str, origin: str = "") -> Expr:
+    """Parse "i = first..last"."""
+    parser = _Parser(source, origin)
+    loop = parser.range()
+    parser.expect("end")
+    return loop
+
+
+class _Parser:
+    def __init__(self, source: str, origin: str) -> None:
+        self._tokens = tokenize(source, origin)
+        self._position = 0
+        self._depth = 0
+
+    @property
+    def next(self) -> Token:
+        return self._tokens[self._position]
+
+    def take(self) -> Token:
+        self._position += 1
+        return self._tokens[self._position - 1]
+
+    def expect(self, kind: str, opening: Token | None = None) -> Token:
+        if self.next.kind == kind:
+            return self.take()
+        if opening and self.next.kind == "end":
+            raise opening.span.error(f"this {opening.text!r} is never closed")
+        raise self._misplaced(kind)
+
+    def expression(self, tighter_than: int = 0) -> Expr:
+        self._depth += 1
+        if self._depth > MAX_NESTING:
+            raise self.next.span.error(f"nested over {MAX_NESTING} deep; name some parts under [define]")
+        left = self._operand()
+        compared: Expr | None = None
+        while (precedence := _PRECEDENCE.get(self.next.kind, 0)) > tighter_than:
+            symbol = self.take().kind
+            right = self.expression(precedence - 1 if symbol == "^" else precedence)
+            if symbol in _COMPARISONS and compared is not None:  # a < b < c is a < b and b < c
+                left = _binary("and", left, _binary(symbol, compared, right))
+            else:
+                left = _binary(symbol, left, right)
+            compared = right if symbol in _COMPARISONS else None
+        self._depth -= 1
+        return left
+
+    def range(self) -> Expr:
+        if self.next.kind != "name" or self._tokens[self._position + 1].kind != "=":
+            raise self.next.span.error("expected a range, as in 'j = 1..n'")
+        variable = self.take()
+        self.take()
+        first = self.expression()
+        self.expect("..")
+        last = self.expression()
+        return Expr("range", variable.text, variable.span.through(last.span), first, last)
+
+    def _operand(self) -> Expr:
+        token = self.take()
+        if token.kind in _PREFIX_PRECEDENCE:
+            operand = self.expression(_PREFIX_PRECEDENCE[token.kind])
+            return Expr("operator", token.kind, token.span.through(operand.span), operand)
+        if token.kind == "number":
+            if math.isinf(float(token.text)):
+                raise token.span.error("this number is too large for a double")
+            return Expr("number", token.text, token.span)
+        if token.kind == "string":
+            return Expr("string", token.text, token.span)
+        if token.kind == "name":
+            return self._named(token)
+        if token.kind == "(":
+            inner = self.expression()
+            closing = self.expect(")", token)
+            if inner.args:
+                inner.span = token.span.through(closing.span)
+            return inner
+        raise token.span.error(f"expected a number, a name or '(', but found {_described(token)}")
+
+    def _named(self, name: Token) -> Expr:
+        if self.next.kind not in ("(", "["):
+            return Expr("name", name.text, name.span)
+        opening = self.take()
+        if opening.kind == "[":
+            index = self.expression()
+            return Expr("index", name.text, name.span.through(self.expect("]", opening).span), index)
+        is_reduction = name.text in _REDUCTIONS
+        args = [self.range() if is_reduction else self.expression()]
+        while self.next.kind == ",":
+            self.take()
+            args.append(self.expression())
+        span = name.span.through(self.expect(")", opening).span)
+        if is_reduction and len(args) != 2:
+            raise span.error(f"{name.text} takes a range and a term, as in {name.text}(j = 1..n, x[j])")
+        return Expr("reduction" if is_reduction else "call", name.text, span, *args)
+
+    def _misplaced(self, wanted: str) -> ExpressionError:
+        found, previous = self.next, self._tokens[self._position - 1]
+        if found.kind in ("number", "name", "("):
+            return found.span.error(
+                f"an operator is missing before {found.text!r}; for a product write {previous.text}*{found.text}"
+            )
+        if found.kind == "=":
+            return found.span.error("unexpected '='; a model has one, and a comparison is written '=='")
+        if found.kind == "," and previous.kind == "number" and wanted in ("end", "="):
+            return found.span.error("unexpected ','; write decimals with a point")
+        if wanted == "end":
+            return found.span.error(f"unexpected {_described(found)}")
+        return found.span.error(f"expected {wanted!r}, but found {_described(found)}")
+
+
+def _binary(symbol: str, left: Expr, right: Expr) -> Expr:
+    return Expr("operator", symbol, left.span.through(right.span), left, right)
+
+
+def _described(token: Token) -> str:
+    return "the end" if token.kind == "end" else repr(token.span.text)

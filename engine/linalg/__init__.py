@@ -1,0 +1,1 @@
+"""Factorizations, as functions from arrays to arrays."""

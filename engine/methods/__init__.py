@@ -1,0 +1,1 @@
+"""Named methods: which parts each is made of, and with which options."""

@@ -1,0 +1,179 @@
+"""The three line-search methods of [WLQ10]. Each keeps a positive definite B."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from engine.arrays import Array, dot, is_finite, norm
+from engine.linalg.cholesky import cholesky
+from engine.options import NON_NEGATIVE, POSITIVE, Choice, Real, When, option
+from engine.solver.formulas.updates import broyden_change, dennis_change
+from engine.solver.models.symmetric import TriangularModel
+from engine.solver.parts import GAUSS_NEWTON, Breakdown, Curvature
+from engine.solver.point import Point, Step
+
+
+@dataclass(frozen=True)
+class DampedOptions:
+    damping: float = option(
+        0.1, POSITIVE, "A nearly singular J'J has this times √cost added to its diagonal."
+    )
+    singularity: str = option(
+        "relative",
+        Choice("relative", "absolute"),
+        "Whether Cholesky pivots are measured against the diagonal. Absolute depends on the residuals' units.",
+    )
+    singular_below: float = option(
+        1e-8,
+        NON_NEGATIVE,
+        "A pivot up to this makes J'J nearly singular.",
+        instead=[(When("singularity", "absolute"), 1e-6)],
+    )
+
+
+_Damped = TypeVar("_Damped", bound=DampedOptions)
+
+
+class _PositiveDefinite(Curvature[_Damped]):
+    matrix: Array
+
+    def _use(self, name: str, point: Point, B: Array) -> None:
+        """Step by B; or, if rounding has cost B its definiteness, by J'J with as much damping as it takes."""
+        damping = self._damping(point)
+        while (R := self._factor(point, B)) is None:
+            if not 0 < damping < np.inf:
+                raise Breakdown
+            name, B = GAUSS_NEWTON, point.gram + damping * np.eye(len(B))
+            damping *= 10
+        self.matrix, self.model = B, TriangularModel(name, point, R)
+
+    def _use_gauss_newton(self, point: Point) -> None:
+        G = point.gram
+        R = self._factor(point, G)
+        least = self.options.singular_below * (
+            G.diagonal() if self.options.singularity == "relative" else 1.0
+        )
+        if R is None or (R.diagonal() ** 2 <= least).any():
+            self._use(GAUSS_NEWTON, point, G + self._damping(point) * np.eye(len(G)))
+        else:
+            self.matrix, self.model = G, TriangularModel(GAUSS_NEWTON, point, R)
+
+    def _damping(self, point: Point) -> float:
+        return float(self.options.damping * np.sqrt(point.cost))
+
+    @staticmethod
+    def _factor(point: Point, B: Array) -> Array | None:
+        point.evaluator.counts.factorizations += 1
+        return cholesky(B)
+
+
+@dataclass(frozen=True)
+class SwitchOptions(DampedOptions):
+    epsilon: float = option(
+        0.2, Real("[0, 1]"), "A step that lowers the cost by less than this share is slow."
+    )
+
+
+_Switch = TypeVar("_Switch", bound=SwitchOptions)
+
+
+class _Switching(_PositiveDefinite[_Switch]):
+    """Gauss-Newton after a fast step; after a slow one, the BFGS update of the B just used, damping and all."""
+
+    update_name: str
+
+    @abstractmethod
+    def _secant(self, step: Step) -> Array: ...
+
+    def start(self, point: Point) -> None:
+        self._use_gauss_newton(point)
+
+    def accept(self, step: Step) -> None:
+        if not step.is_slow(self.options.epsilon):
+            self._use_gauss_newton(step.new)
+            return
+        s, u, B = step.s, self._secant(step), self.matrix
+        change = broyden_change(s, u, B @ s)
+        self._use(self.update_name, step.new, B + change if dot(s, u) > 0 and is_finite(change) else B)
+
+
+def _mbfgs_option(default: float, case: str) -> Any:
+    return option(default, POSITIVE, f"In t = c |g|^alpha + max(-z's/s's, 0): {case}.")
+
+
+@dataclass(frozen=True)
+class GnMbfgsOptions(SwitchOptions):
+    c: float = _mbfgs_option(1e-6, "c where z's > 0")
+    c_negative: float = _mbfgs_option(1.0, "c elsewhere")
+    alpha: float = _mbfgs_option(2.0, "alpha where |g| <= 1")
+    alpha_far: float = _mbfgs_option(0.01, "alpha elsewhere")
+
+
+class GnMbfgs(_Switching[GnMbfgsOptions]):
+    """The secant vector z + ts always has positive curvature. (2.6), which is the same matrix as (2.3)."""
+
+    Options = GnMbfgsOptions
+    update_name = "mbfgs"
+
+    def _secant(self, step: Step) -> Array:
+        options, s = self.options, step.s
+        zs, slope = dot(step.z, s), norm(step.new.gradient)
+        c = options.c if zs > 0 else options.c_negative
+        alpha = options.alpha_far if slope > 1 else options.alpha
+        return step.z + (c * slope**alpha + max(-zs / dot(s, s), 0.0)) * s  # type: ignore[no-any-return]
+
+
+@dataclass(frozen=True)
+class AfxOptions(SwitchOptions):
+    safeguard: float = option(
+        0.01, NON_NEGATIVE, "The secant vector is z if z's is this share of y's, else y."
+    )
+
+
+class Afx(_Switching[AfxOptions]):
+    """Al-Baali, Fletcher and Xu's hybrid. (4.2)."""
+
+    Options = AfxOptions
+    update_name = "bfgs"
+
+    def _secant(self, step: Step) -> Array:
+        return step.z if dot(step.s, step.z) >= self.options.safeguard * dot(step.s, step.y) else step.y
+
+
+class Huschens(_PositiveDefinite[DampedOptions]):
+    """B = J'J + |r| A, with A = I at first.
+
+    Where the update cannot be made the paper keeps the old B, which fails from many more starts. We keep A if
+    it gives a positive definite B, and otherwise clear it.
+    """
+
+    Options = DampedOptions
+
+    def start(self, point: Point) -> None:
+        self._use_correction(point, np.eye(len(point.x)))
+
+    def accept(self, step: Step) -> None:
+        point, A = step.new, self._correction
+        if self._factor(point, point.gram + point.residual_norm * A) is None:
+            self._correction = np.zeros_like(A)
+            self._use_gauss_newton(point)
+        else:
+            change = huschens_change(A, step)
+            self._use_correction(point, A + change if is_finite(change) else A)
+
+    def _use_correction(self, point: Point, A: Array) -> None:
+        self._correction = A
+        self._use("huschens", point, point.gram + point.residual_norm * A)
+
+
+def huschens_change(A: Array, step: Step) -> Array:
+    """The change of A that is the BFGS update of J₊'J₊ + |r₊|A; not finite unless the curvature is positive.
+
+    Dividing v by the old residuals' norm looks like a misprint, and is what reproduces the paper's tables.
+    """
+    s, weight = step.s, step.new.residual_norm
+    target = step.v / step.old.residual_norm
+    u, w = step.Gs + weight * target, step.Gs + weight * (A @ s)
+    return dennis_change(s, target - A @ s, u + np.sqrt(dot(s, u) / dot(s, w)) * w)

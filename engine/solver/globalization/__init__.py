@@ -1,0 +1,1 @@
+"""Ways to turn a model into an accepted step."""

@@ -1,0 +1,1 @@
+"""The ways in which a model matrix is stored and factored."""

@@ -1,0 +1,126 @@
+"""Models held as a matrix A of m rows, with B = A'A. Not forming B keeps the digits that squaring would lose."""
+
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from engine.arrays import Array, column_norms, is_finite, nonzero, norm
+from engine.linalg.scaled_svd import RANK_TOLERANCE, ScaledSVD
+from engine.linalg.triangular import is_singular, solve_upper
+from engine.solver.models.symmetric import spectrum_of_root
+from engine.solver.parts import GAUSS_NEWTON, Breakdown, Model, Spectrum
+from engine.solver.point import Point
+
+
+class LeastSquaresModel(Model):
+    """Q(d) = (|Ad + r|² - |r|²)/2, so that the gradient is A'r."""
+
+    def __init__(self, name: str, point: Point, matrix: Array) -> None:
+        if not is_finite(matrix):
+            raise Breakdown
+        self.name, self.point, self.matrix = name, point, matrix
+        self.gradient = matrix.T @ point.residuals
+
+    @abstractmethod
+    def _reduced(self) -> tuple[Array, Array]:
+        """A matrix and a vector that stand for A and r, with as few rows as are at hand."""
+
+    def curvature(self, v: Array) -> float:
+        return norm(self.matrix @ v) ** 2
+
+    def spectrum(self, scale: Array) -> Spectrum:
+        root, rhs = self._reduced()
+        return spectrum_of_root(root, scale, rhs=rhs)
+
+
+class SVDModel(LeastSquaresModel):
+    """By the singular values of A with unit columns."""
+
+    def __init__(self, name: str, point: Point, matrix: Array, svd: ScaledSVD) -> None:
+        super().__init__(name, point, matrix)
+        point.evaluator.counts.factorizations += 1
+        self.svd = svd
+
+    @classmethod
+    def gauss_newton(cls, point: Point) -> "SVDModel":
+        return cls(GAUSS_NEWTON, point, point.jacobian, point.svd)
+
+    def newton_step(self) -> Array:
+        return self.svd.least_squares_step()
+
+    def _reduced(self) -> tuple[Array, Array]:
+        return self.svd.reduced()
+
+
+class NormalEquationsModel(Model):
+    """B = A'A with the true gradient, which need not be A'r. Singular values below `delta` of the largest go."""
+
+    def __init__(self, name: str, point: Point, matrix: Array, delta: float) -> None:
+        if not is_finite(matrix):
+            raise Breakdown
+        point.evaluator.counts.factorizations += 1
+        self.name, self.gradient = name, point.gradient
+        self._svd = ScaledSVD(matrix, point.residuals, delta)
+
+    def newton_step(self) -> Array:
+        G = self._svd.inverse_root()
+        return -(G @ self.gradient) @ G
+
+    def curvature(self, v: Array) -> float:
+        return norm(self._svd.reduced()[0] @ v) ** 2
+
+    def spectrum(self, scale: Array) -> Spectrum:
+        return spectrum_of_root(self._svd.reduced()[0], scale, gradient=self.gradient)
+
+
+class PivotedQRModel(LeastSquaresModel):
+    """By LAPACK's complete orthogonal factorization: the report's GA1."""
+
+    @cached_property
+    def _step(self) -> Array:
+        self.point.evaluator.counts.factorizations += 1
+        return _shortest_solution(self.matrix, -self.point.residuals)
+
+    def newton_step(self) -> Array:
+        return self._step
+
+    def _reduced(self) -> tuple[Array, Array]:
+        return self.matrix, self.point.residuals
+
+
+class UpdatedQRModel(LeastSquaresModel):
+    """By a thin QR factorization that follows rank-one changes of A in O(mn): the report's GQ1."""
+
+    def __init__(
+        self, name: str, point: Point, matrix: Array, factors: tuple[Array, Array] | None = None
+    ) -> None:
+        super().__init__(name, point, matrix)
+        if factors is None:
+            point.evaluator.counts.factorizations += 1
+        self._Q, self._R = factors or np.linalg.qr(matrix)
+
+    def plus_outer(self, name: str, u: Array, v: Array, at: Point) -> "UpdatedQRModel":
+        """The model at a point, with the matrix A + uv'."""
+        from scipy.linalg import qr_update
+
+        if not is_finite(matrix := self.matrix + np.outer(u, v)):
+            raise Breakdown
+        factors = qr_update(self._Q, self._R, u, v) if u.any() else (self._Q, self._R)
+        return UpdatedQRModel(name, at, matrix, factors)
+
+    def newton_step(self) -> Array:
+        R, rhs = self._reduced()
+        is_wide = R.shape[0] < R.shape[1]
+        return _shortest_solution(R, -rhs) if is_wide or is_singular(R) else solve_upper(R, -rhs)
+
+    def _reduced(self) -> tuple[Array, Array]:
+        return self._R, self._Q.T @ self.point.residuals
+
+
+def _shortest_solution(A: Array, b: Array) -> Array:
+    from scipy.linalg import lstsq
+
+    norms = nonzero(column_norms(A))
+    solution = lstsq(A / norms, b, cond=RANK_TOLERANCE, lapack_driver="gelsy", check_finite=False)[0]
+    return np.asarray(solution) / norms

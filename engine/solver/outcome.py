@@ -1,0 +1,88 @@
+"""What a solve tells its caller, along the way and at the end."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple, TypeAlias
+
+from engine.arrays import Array
+
+
+class Status(StrEnum):
+    CONVERGED = "converged"
+    STALLED = "stalled"
+    DIVERGING = "diverging"
+    LIMIT = "limit"
+    NON_FINITE = "non-finite"
+    INTERRUPTED = "interrupted"
+
+
+class Verdict(NamedTuple):
+    status: Status
+    message: str
+    """What decided it, with the measured value beside its tolerance."""
+    rank: int | None = None
+    """Set where convergence holds only with J taken as singular, with this rank."""
+
+
+@dataclass
+class Counts:
+    iterations: int = 0
+    """Accepted steps."""
+    residual_evaluations: int = 0
+    """Difference quotients included."""
+    jacobian_evaluations: int = 0
+    factorizations: int = 0
+    """Those of O(n³) that steps were made from."""
+    gauss_newton_steps: int = 0
+    """Accepted steps that the matrix J'J made, damped or not."""
+    full_steps: int = 0
+    """Accepted steps that went to the model's minimum."""
+
+
+class LogRow(NamedTuple):
+    """One trial step. `cost` is the trial point's; `gradient_norm` is that of the point held afterwards."""
+
+    iteration: int
+    cost: float
+    gradient_norm: float | None
+    step_norm: float | None
+    accepted: bool
+    model: str | None
+    radius: float | None
+    step_length: float | None
+    ratio: float | None
+    residual_evaluations: int
+    jacobian_evaluations: int
+    seconds: float
+
+
+Observer: TypeAlias = Callable[[LogRow], None]
+
+
+class Solution(NamedTuple):
+    x: Array
+    """The best point found, whatever the status."""
+    residuals: Array
+    cost: float
+    status: Status
+    message: str
+    counts: Counts
+    method: str
+    options: Mapping[str, object]
+    rank: int | None = None
+    """As `Verdict.rank`."""
+    unverified: str | None = None
+    """Why our own test fails at a point where a paper's rule holds."""
+
+    @property
+    def converged(self) -> bool:
+        return self.status is Status.CONVERGED
+
+
+class Halt(Exception):
+    """Ends a run from wherever it is, at the best point so far."""
+
+    def __init__(self, status: Status, message: str) -> None:
+        super().__init__(message)
+        self.verdict = Verdict(status, message)

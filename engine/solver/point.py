@@ -1,0 +1,138 @@
+"""Points and the steps between them, each with what follows from it, computed when first asked for."""
+
+from functools import cached_property
+
+import numpy as np
+
+from engine.arrays import EPS, Array, column_norms, dot, is_finite, nonzero, norm
+from engine.linalg.scaled_svd import RANK_TOLERANCE, ScaledSVD
+from engine.solver.evaluator import Evaluator
+from engine.solver.outcome import Halt, Status
+
+
+class Point:
+    """Making one evaluates the residuals, unless they are given."""
+
+    def __init__(
+        self, x: Array, evaluator: Evaluator, residuals: Array | None = None, exact: bool = False
+    ) -> None:
+        self.x, self.evaluator, self._exact = x, evaluator, exact
+        self.residuals = evaluator.residuals(x) if residuals is None else residuals
+        self.cost = dot(self.residuals, self.residuals) / 2
+        self._jacobian: Array | None = None
+        self._is_differentiable = False
+
+    def moved(self, step: Array) -> "Point":
+        return Point(self.x + step, self.evaluator)
+
+    def is_unmoved_by(self, step: Array) -> bool:
+        return np.array_equal(self.x + step, self.x)
+
+    def exactly(self) -> "Point":
+        """This point with the problem's own Jacobian, if it has one and the method uses differences."""
+        if self.evaluator.is_exact or self.evaluator.problem.jacobian is None:
+            return self
+        return Point(self.x, self.evaluator, self.residuals, exact=True)
+
+    @property
+    def is_linearized(self) -> bool:
+        return self._is_differentiable
+
+    def linearize(self) -> bool:
+        """Evaluate the Jacobian, once, and tell whether it is finite."""
+        if self._jacobian is None:
+            self._jacobian = self.evaluator.jacobian(self.x, self.residuals, self._exact)
+            self._is_differentiable = is_finite(self._jacobian.T @ self.residuals) and is_finite(
+                self._jacobian
+            )
+        return self._is_differentiable
+
+    @property
+    def jacobian(self) -> Array:
+        if not self.linearize():
+            raise Halt(Status.NON_FINITE, "the derivatives are not finite at this point")
+        assert self._jacobian is not None
+        return self._jacobian
+
+    @cached_property
+    def residual_norm(self) -> float:
+        return norm(self.residuals)
+
+    @cached_property
+    def gradient(self) -> Array:
+        return self.jacobian.T @ self.residuals
+
+    @cached_property
+    def gram(self) -> Array:
+        """J'J, the Gauss-Newton matrix."""
+        return self.jacobian.T @ self.jacobian
+
+    @cached_property
+    def column_norms(self) -> Array:
+        return column_norms(self.jacobian)
+
+    @cached_property
+    def cosine(self) -> float:
+        """The largest cosine between the residuals and a column of J."""
+        cosines = np.abs(self.gradient) / nonzero(self.column_norms) / (self.residual_norm or 1.0)
+        return float(cosines.max())
+
+    @cached_property
+    def svd(self) -> ScaledSVD:
+        tolerance = RANK_TOLERANCE if self._exact else self.evaluator.rank_tolerance
+        return ScaledSVD(self.jacobian, self.residuals, tolerance)
+
+    @cached_property
+    def granularity(self) -> float:
+        """How far rounding the unknowns alone can move the residuals: a cheap estimate of `rounding`."""
+        return EPS * norm(np.abs(self.jacobian) @ np.abs(self.x))
+
+    @cached_property
+    def rounding(self) -> float:
+        """The length of the residuals' rounding error, at most."""
+        if self.evaluator.problem.rounding is None:
+            return self.granularity
+        bounds = np.asarray(self.evaluator.problem.rounding(self.x), dtype=float)
+        return max(self.granularity, norm(bounds[np.isfinite(bounds)]))
+
+
+class Step:
+    """A trial step from `old` to `new`, how the globalization judged it, and the secant vectors that it gives."""
+
+    def __init__(self, old: Point, new: Point, model: str, predicted: float, is_full: bool) -> None:
+        self.old, self.new = old, new
+        self.model = model
+        self.predicted = predicted
+        """The decrease of the cost that the model (in a line search, its slope) promised."""
+        self.is_full = is_full
+        """It goes to the model's minimum."""
+        self.s = new.x - old.x
+        self.decrease = old.cost - new.cost
+        self.ratio = self.decrease / predicted if np.isfinite(new.cost) and predicted > 0 else -np.inf
+        self.accepted = False
+        self.radius: float | None = None
+        self.length: float | None = None
+
+    def is_slow(self, threshold: float) -> bool:
+        """Whether the cost fell by less than this share of itself: the hybrids' sign of a large residual."""
+        return bool(self.decrease < threshold * self.old.cost)
+
+    @cached_property
+    def y(self) -> Array:
+        """The change of the gradient."""
+        return self.new.gradient - self.old.gradient
+
+    @cached_property
+    def v(self) -> Array:
+        """(J₊ - J)'r₊, which approximates the second-order term of the Hessian times s."""
+        return (self.new.jacobian - self.old.jacobian).T @ self.new.residuals
+
+    @cached_property
+    def Gs(self) -> Array:
+        """J₊'J₊s."""
+        return self.new.jacobian.T @ (self.new.jacobian @ self.s)
+
+    @cached_property
+    def z(self) -> Array:
+        """The structured estimate of the Hessian times s."""
+        return self.Gs + self.v

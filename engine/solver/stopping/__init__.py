@@ -1,0 +1,1 @@
+"""When a run is over, and what is then said of it."""

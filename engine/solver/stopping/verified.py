@@ -1,0 +1,47 @@
+"""Our own stopping rule: go on while any digit can be gained, then say only what `verification.py` shows."""
+
+from engine.solver.outcome import Verdict
+from engine.solver.parts import StoppingRule
+from engine.solver.point import Point, Step
+from engine.solver.stopping.options import StoppingOptions
+from engine.solver.stopping.verification import verify
+
+# Shares of the cost: changes below the first are always noise, and above the second are never taken for it.
+_ALWAYS_NOISE = 1e-14
+_NEVER_NOISE = 1e-10
+_SETTLED = 1e-3
+"""The cost counts as settled for as long as it falls by less than this share."""
+
+
+class Verified(StoppingRule[StoppingOptions]):
+    finishes = True
+
+    def start(self, point: Point) -> None:
+        self._settled_at, self._settled_cost = point.x, point.cost
+
+    def test(self, point: Point, step: Step | None) -> Verdict | None:
+        if point.cost < (1 - _SETTLED) * self._settled_cost:
+            self.start(point)
+        return self.at_standstill(point) if self._is_done(point, step) else None
+
+    def _is_done(self, point: Point, step: Step | None) -> bool:
+        if point.residual_norm == 0:
+            return True
+        if not point.is_linearized:
+            return False
+        # The residuals' rounding level is a worst case, so the step after reaching it may still gain digits.
+        if step and max(step.old.residual_norm, point.residual_norm) <= point.granularity:
+            return True
+        tolerance = self.options.tolerance
+        return point.cosine <= tolerance and bool(point.svd.projection <= tolerance * point.residual_norm)
+
+    def is_standstill(self, step: Step) -> bool:
+        if step.accepted and not step.is_full and abs(step.ratio - 1) < 0.1:
+            return False  # a small region, and growing
+        point = step.old
+        rounding = point.residual_norm * point.granularity if point.is_linearized else 0.0
+        noise = max(_ALWAYS_NOISE * point.cost, min(rounding, _NEVER_NOISE * point.cost))
+        return bool(step.predicted <= noise and abs(step.decrease) <= _NEVER_NOISE * point.cost)
+
+    def at_standstill(self, point: Point) -> Verdict:
+        return verify(point, self._settled_at)
