@@ -1,0 +1,1 @@
+"""A compiled problem and its solution → a result."""

@@ -1,0 +1,74 @@
+"""`nlsq compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from nlsq_cli.commands import flags
+from nlsq_cli.exits import Exit
+
+_METHOD_HELP = "A method or preset, with any options of its own after commas. Repeat it for each."
+
+
+def compare(
+    specs: Annotated[list[str], Argument(metavar="SPEC...", help="Problem files.")],
+    methods: Annotated[
+        list[str] | None, Option("-m", "--method", metavar="NAME[,KEY=VALUE]", help=_METHOD_HELP)
+    ] = None,
+    scales: Annotated[
+        str, Option("--scale-start", metavar="S1,S2,...", help="Multiply the start by each.")
+    ] = "1",
+    constants: flags.Constants = None,
+    options: flags.Options = None,
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="FILE", help="A row a run: .csv or .jsonl.")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Performance profiles: .png, .svg or .pdf.")
+    ] = None,
+    jobs: flags.Jobs = None,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Race methods over problems and starts.
+
+    \b
+      nlsq compare examples/mgh/*.toml -m auto -m lm --scale-start 1,10,100 -o runs.csv
+      nlsq compare examples/mgh/*.toml -m hybrid,update=bfgs -m hybrid,update=dfp --plot race.png
+
+    -c and -O apply wherever they are accepted. Exits with 0 whatever the runs' statuses.
+    """
+    from nlsq_cli.running.workers import finished, use_one_thread
+
+    use_one_thread()
+
+    from nlsq_cli.report import comparison, profiles
+    from nlsq_cli.report.outputs import Destinations
+    from nlsq_cli.report.progress import tracked
+    from nlsq_cli.report.tables import TABLE_SUFFIXES, write_table
+    from nlsq_cli.running.comparison import RunRow, lost_run, perform, plan
+
+    runs, inputs = plan(specs, methods or [], scales, constants or [], options or [])
+    destinations = Destinations(inputs)
+    destinations.claim("-o", output, TABLE_SUFFIXES)
+    destinations.claim("--plot", plot, profiles.PLOT_SUFFIXES)
+    if plot:
+        profiles.require_matplotlib()
+
+    done: dict[int, RunRow] = {}
+    code = Exit.SUCCESS
+    try:
+        for index, row in tracked(finished(perform, runs, jobs, lost_run), len(runs), quiet):
+            done[index] = row
+    except KeyboardInterrupt:
+        code = Exit.INTERRUPTED
+    rows = [done[index] for index in sorted(done)]
+    if output and not code:
+        write_table(output, RunRow._fields, rows)
+    if plot and not code:
+        profiles.write_profiles(plot, rows)
+    comparison.show_failures(rows)
+    if not quiet:
+        comparison.show_summary(rows)
+    raise typer.Exit(code)

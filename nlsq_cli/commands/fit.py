@@ -1,0 +1,83 @@
+"""`nlsq fit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from nlsq_cli.commands import flags
+
+
+def fit(
+    spec: flags.Spec,
+    data: flags.Data = None,
+    starts: flags.Starts = None,
+    fixed: flags.Fixed = None,
+    constants: flags.Constants = None,
+    columns: flags.Columns = None,
+    sigma: flags.Sigma = None,
+    weights: flags.Weights = None,
+    where: flags.Where = None,
+    method: flags.Method = None,
+    options: flags.Options = None,
+    intervals: Annotated[
+        str | None, Option(metavar="KIND", help="linear, or none to skip the errors.")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")] = False,
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="FILE", help="The result: .json, .csv or .h5.")
+    ] = None,
+    curve: Annotated[
+        Path | None, Option(metavar="FILE", help="Each row's inputs, observed, fitted, residual.")
+    ] = None,
+    log: Annotated[Path | None, Option(metavar="FILE", help="The convergence log: .csv or .jsonl.")] = None,
+    verbose: Annotated[bool, Option("-v", "--verbose", help="Show that log on standard error.")] = False,
+    strict: Annotated[bool, Option("--strict", help="Exit with 3 if there is a warning.")] = False,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Fit a model to data.
+
+    \b
+      nlsq fit "y = a*exp(-t/tau) + c" decay.csv -p tau=2
+      nlsq fit decay.toml -o decay.json --log decay.log.csv
+
+    Exits with 0 if it converged, 1 if not, 2 for bad input, and 3 if an expectation failed.
+    """
+    from nlsq_cli.analysis.curve import curve as curve_table
+    from nlsq_cli.report import console, terminal
+    from nlsq_cli.report.log import logging_to
+    from nlsq_cli.report.outputs import Destinations, failed_name
+    from nlsq_cli.report.result_files import RESULT_SUFFIXES, as_document, to_json, write_verdict
+    from nlsq_cli.report.tables import TABLE_SUFFIXES, write_table
+    from nlsq_cli.running.fit import exit_code, prepare, run
+    from nlsq_cli.spec.flags import Flags
+
+    job = prepare(
+        spec,
+        Flags(data, starts, fixed, constants, columns, sigma, weights, where, intervals, method, options),
+    )
+    problem = job.problem
+    destinations = Destinations([problem.spec.label, *problem.tables])
+    destinations.claim("-o", output, RESULT_SUFFIXES)
+    destinations.claim("-o", output and failed_name(output), RESULT_SUFFIXES)
+    destinations.claim("--curve", curve, TABLE_SUFFIXES)
+    destinations.claim("--log", log, TABLE_SUFFIXES)
+
+    with logging_to(log, verbose) as observer:
+        result = run(job, observer)
+    code = exit_code(result, strict)
+
+    document = as_document(result, problem, job.document) if as_json or output else {}
+    if curve:
+        write_table(curve, *curve_table(problem, result.solution.x))
+    written = write_verdict(output, result, document, is_success=not code) if output else None
+    if as_json:
+        print(to_json(document), end="", flush=True)
+    elif not quiet:
+        terminal.show_fit(problem, result)
+    if as_json or quiet or not console.streams_are_one():
+        terminal.show_trouble(result)
+    if written != output:
+        console.err().line(f"the result is in {written}; {output} is written only by a fit that succeeds")
+    raise typer.Exit(code)

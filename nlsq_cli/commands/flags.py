@@ -1,0 +1,34 @@
+"""Arguments and flags that several commands take."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+Spec = Annotated[
+    str, Argument(metavar="SPEC", help="A TOML problem file, or a formula such as 'y = a*x + b'.")
+]
+Data = Annotated[
+    str | None, Argument(metavar="[DATA]", help="The data file, in place of SPEC's; - is standard input.")
+]
+Starts = Annotated[
+    list[str] | None, Option("-p", "--param", metavar="NAME=START", help="A parameter's start.")
+]
+Fixed = Annotated[
+    list[str] | None, Option("--fix", metavar="NAME=VALUE", help="Hold a parameter at a value.")
+]
+Constants = Annotated[list[str] | None, Option("-c", "--constant", metavar="NAME=VALUE", help="A constant.")]
+Columns = Annotated[
+    list[str] | None,
+    Option("--column", metavar="NAME=SOURCE", help="Name a column by header, position from 1 or HDF5 path."),
+]
+Sigma = Annotated[str | None, Option(metavar="EXPR", help="Known standard deviations: errors are absolute.")]
+Weights = Annotated[str | None, Option(metavar="EXPR", help="Relative weights on the squared residuals.")]
+Where = Annotated[str | None, Option(metavar="EXPR", help="Fit only the rows where this holds.")]
+Method = Annotated[
+    str | None, Option("-m", "--method", metavar="NAME", help="A method or preset; see `nlsq methods`.")
+]
+Options = Annotated[
+    list[str] | None, Option("-O", "--option", metavar="KEY=VALUE", help="An option of the method.")
+]
+Jobs = Annotated[int | None, Option("-j", "--jobs", min=1, metavar="N", help="Cores to use.  [default: all]")]
+Quiet = Annotated[bool, Option("-q", "--quiet", help="Show only warnings and failures.")]

@@ -1,0 +1,67 @@
+"""Which names of a problem are which columns of a table."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple
+
+from engine.errors import InputError, listing
+from engine.expression.functions import NAMED_NUMBERS
+from nlsq_cli.data.table import Selector, Table
+
+_TRAILING_UNIT = re.compile(r"\s*(\(.*\)|\[.*\]|\{.*\})$")
+
+
+class Matches(NamedTuple):
+    selectors: dict[str, Selector]
+    loose: dict[str, str]
+    """The names that are not their headers exactly."""
+
+
+def match(
+    names: Iterable[str], table: Table, mapped: Mapping[str, Selector], declared: Collection[str]
+) -> Matches:
+    """Match by `columns`; else exactly; else ignoring case, surrounding blanks and a trailing unit in brackets."""
+    headers = table.headers
+    renamed = {_header(selector, table) for selector in mapped.values()}
+    for name in declared:
+        if name in mapped or (name in headers and name not in renamed):
+            raise InputError(
+                f"{name!r} is declared, and is also a column of {table.label}; rename it, or give the column "
+                f"another name: --column {name}_data={mapped.get(name, name)} (the key data.columns)"
+            )
+    exact = {**table.aliases, **{header: header for header in headers}, **mapped}
+    wanted = [name for name in names if name not in declared]
+    selectors = {name: exact[name] for name in wanted if name in exact}
+    taken = renamed | set(selectors.values())
+    unmatched = [name for name in wanted if name not in selectors and name not in NAMED_NUMBERS]
+    loose = _loosely(unmatched, [header for header in headers if header not in taken], table.label)
+    return Matches(selectors | loose, loose)
+
+
+def _header(selector: Selector, table: Table) -> Selector:
+    is_position = isinstance(selector, int) and 1 <= selector <= len(table.headers)
+    return table.headers[int(selector) - 1] if is_position else selector
+
+
+def _loosely(names: list[str], headers: list[str], label: str) -> dict[str, str]:
+    bare = {header: _TRAILING_UNIT.sub("", header.strip()) for header in headers}
+    candidates: dict[str, list[str]] = {}
+    for header, text in bare.items():
+        # A name in the header's own case comes first: of t and T, "t (s)" is t.
+        alike = [name for name in names if name == text] or [
+            n for n in names if n.casefold() == text.casefold()
+        ]
+        if len(alike) > 1:
+            raise InputError(
+                f"{listing(alike)} could each be the column {header!r} of {label}; "
+                f"say which, as in --column '{alike[0]}={header}' (the key data.columns)"
+            )
+        for name in alike:
+            candidates.setdefault(name, []).append(header)
+    for name, found in candidates.items():
+        if len(found) > 1:
+            raise InputError(
+                f"{name!r} could be the column {listing([repr(header) for header in found], last='or')} of {label}; "
+                f"say which, as in --column '{name}={found[0]}', or make it a parameter with -p {name}=1"
+            )
+    return {name: found[0] for name, found in candidates.items()}

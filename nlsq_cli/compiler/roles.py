@@ -1,0 +1,154 @@
+"""What each name is: a column, a constant, a definition, a loop variable or a parameter."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from engine.errors import InputError, closest, listing
+from engine.expression.functions import FUNCTIONS, NAMED_NUMBERS
+from engine.expression.names import FreeNames, Use, Uses
+from engine.expression.source import ExpressionError
+from engine.expression.syntax import Expr
+from nlsq_cli.compiler.headers import Matches, match
+from nlsq_cli.data.table import Table
+from nlsq_cli.spec.description import BlockSpec, ProblemSpec
+
+
+class BlockRoles(NamedTuple):
+    columns: Matches
+    in_residual: Uses
+    """The names that the residual and its noise use."""
+    in_where: Uses
+
+
+class Roles(NamedTuple):
+    parameters: list[str]
+    """The declared ones, and then the others in order of appearance."""
+    implicit: Uses
+    blocks: list[BlockRoles]
+
+
+def assign(spec: ProblemSpec, tables: Sequence[Table | None]) -> Roles:
+    free = FreeNames(spec.definitions)
+    declared = {*spec.parameters, *spec.constants, *spec.definitions}
+    implicit: Uses = {}
+    used: set[str] = set()
+    blocks = []
+    for block, table in zip(spec.blocks, tables, strict=True):
+        roles = _block_roles(block, table, free, declared)
+        known = {*declared, *roles.columns.selectors, *NAMED_NUMBERS, *_loop_variable(block)}
+        in_sides = free(*block.sides)
+        if not spec.declares_all:
+            _refuse_unknown_observation(block, table, free, known, spec)
+            implicit |= {
+                name: use for name, use in in_sides.items() if name not in known and name not in implicit
+            }
+        for name, use in (roles.in_residual | roles.in_where).items():
+            if name not in known and name not in implicit:
+                raise _unknown(name, use, spec, table)
+        used.update(in_sides)
+        blocks.append(roles)
+    for name in spec.parameters:
+        if name not in used:
+            near = closest(name, used)
+            raise InputError(
+                f"no residual uses the parameter {name!r}; {f'did you mean {near!r}?' if near else 'remove it'}"
+            )
+    return Roles([*spec.parameters, *implicit], implicit, blocks)
+
+
+def derived_definitions(
+    spec: ProblemSpec, tables: Sequence[Table | None], known: Collection[str]
+) -> list[str]:
+    """The definitions that read only `known` names. Any other that nothing uses must still make sense."""
+    free = FreeNames(spec.definitions)
+    free(*(expression for block in spec.blocks for expression in _all_expressions(block)))
+    in_use = free.definitions_seen()
+    loop_variables = {name for block in spec.blocks for name in _loop_variable(block)}
+    derived = []
+    for name, expression in spec.definitions.items():
+        others = {
+            other: use for other, use in free(expression).items() if other not in {*known, *NAMED_NUMBERS}
+        }
+        if not others:
+            derived.append(name)
+        elif name not in in_use:
+            _refuse_unknown({n: use for n, use in others.items() if n not in loop_variables}, spec, tables)
+    return derived
+
+
+def names_in_use(spec: ProblemSpec) -> set[str]:
+    """Every name that any expression of the problem reads."""
+    values = [*spec.constants.values(), *(part for each in spec.parameters.values() for part in each[:2])]
+    items = [item for value in values for item in (value if isinstance(value, tuple) else (value,))]
+    expressions = [
+        *(expression for block in spec.blocks for expression in _all_expressions(block)),
+        *spec.definitions.values(),
+        *spec.expectations.values(),
+        *(item for item in items if isinstance(item, Expr)),
+    ]
+    return set(FreeNames(spec.definitions)(*expressions))
+
+
+def _block_roles(block: BlockSpec, table: Table | None, free: FreeNames, declared: set[str]) -> BlockRoles:
+    in_residual = free(*block.sides, *filter(None, (block.sigma, block.weights)))
+    if table is None or block.data is None:
+        return BlockRoles(Matches({}, {}), in_residual, {})
+    in_where = free(block.data.where) if block.data.where else {}
+    names = [name for name in in_residual | in_where if name not in _loop_variable(block)]
+    return BlockRoles(match(names, table, block.data.columns, declared), in_residual, in_where)
+
+
+def _all_expressions(block: BlockSpec) -> list[Expr]:
+    where = block.data.where if block.data else None
+    return [*block.sides, *filter(None, (block.loop, block.sigma, block.weights, where))]
+
+
+def _loop_variable(block: BlockSpec) -> tuple[str, ...]:
+    return (block.loop.text,) if block.loop else ()
+
+
+def _refuse_unknown_observation(
+    block: BlockSpec, table: Table | None, free: FreeNames, known: Collection[str], spec: ProblemSpec
+) -> None:
+    """A left side of parameters alone is a misspelt column, and would fit perfectly."""
+    observed = free(block.model.observed) if block.model else {}
+    if observed and not any(name in known for name in observed):
+        raise _unknown(*next(iter(observed.items())), spec, table)
+
+
+def _refuse_unknown(uses: Mapping[str, Use], spec: ProblemSpec, tables: Sequence[Table | None]) -> None:
+    pairs = [
+        (block.data.columns, table)
+        for block, table in zip(spec.blocks, tables, strict=True)
+        if block.data and table
+    ]
+    columns = {name for mapped, table in pairs for name in match(uses, table, mapped, ()).selectors}
+    for name, use in uses.items():
+        if name not in columns:
+            raise _unknown(name, use, spec, pairs[0][1] if pairs else None)
+
+
+def _unknown(name: str, use: Use, spec: ProblemSpec, table: Table | None) -> ExpressionError:
+    kinds = {
+        **dict.fromkeys(table.headers if table else (), "column"),
+        **dict.fromkeys(spec.definitions, "definition"),
+        **dict.fromkeys(spec.constants, "constant"),
+        **dict.fromkeys(spec.parameters, "parameter"),
+    }
+    near = closest(name, kinds)
+    if near and kinds[near] != "column":
+        remedy = f"did you mean the {kinds[near]} {near!r}?"
+    elif name == "e" or (name in FUNCTIONS and spec.declares_all):
+        remedy = (
+            "write e^x as exp(x)" if name == "e" else f"call the function as {name}(...), or declare the name"
+        )
+    elif table is None:
+        remedy = "no data file is given: name one after the problem"
+    else:
+        headers = listing([repr(header) for header in table.headers], most=12) or "none"
+        remedy = (
+            f"the columns of {table.label} are {headers}: pick one with --column '{name}={near or 'HEADER'}'"
+        )
+    if spec.declares_all and not remedy.endswith("?"):
+        remedy += ", or add it to [parameters]"
+    return use.span.error(f"unknown name {name!r}; {remedy}")

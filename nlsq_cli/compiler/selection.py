@@ -1,0 +1,105 @@
+"""The rows of a table that a block fits: those that `where` keeps, less those with gaps."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from engine.arrays import Array, Mask
+from engine.errors import InputError, counted, listing
+from engine.expression.graph import COLUMN, column, in_order
+from engine.expression.lowering import Lowering, Meaning, TextColumn, TextMatch
+from engine.expression.rows import Rows
+from engine.expression.syntax import Expr
+from nlsq_cli.compiler.roles import BlockRoles
+from nlsq_cli.compiler.values import evaluate, meaning_of
+from nlsq_cli.data.table import Locator, Selector, Table
+from nlsq_cli.notice import Notice
+from nlsq_cli.spec.description import DataSpec
+
+
+class Selection(NamedTuple):
+    columns: dict[str, Array]
+    """Those that the residual reads."""
+    scalars: dict[str, Array]
+    selectors: Mapping[str, Selector]
+    locate: Locator
+    notes: list[str]
+    warnings: list[Notice]
+
+
+def select(
+    table: Table,
+    data: DataSpec,
+    roles: BlockRoles,
+    meanings: Mapping[str, Meaning],
+    definitions: Mapping[str, Expr],
+) -> Selection:
+    selectors = roles.columns.selectors
+    texts = {name for name, use in roles.in_where.items() if use.as_text and name in selectors}
+    for name, use in roles.in_residual.items():
+        if use.as_text or name in texts:
+            raise use.span.error(
+                f"{name!r} is compared with text, which only `where` can do, and is then no number"
+            )
+    read = table.read(list(dict.fromkeys(selectors.values())), as_text={selectors[name] for name in texts})
+    values = {name: read.values[selector] for name, selector in selectors.items()}
+    scalars = {name: value for name, value in values.items() if value.ndim == 0}
+    columns = {name: value for name, value in values.items() if value.ndim and name in roles.in_residual}
+    notes = [f"{name} is the column {header!r}" for name, header in roles.columns.loose.items()]
+    warnings = [Notice("doubtful-data", f"{table.label}: {text}") for text in read.warnings]
+    if not columns:
+        return Selection({}, scalars, selectors, read.locate, notes, warnings)
+
+    is_wanted, has_gap = np.ones(read.rows, dtype=bool), np.zeros(read.rows, dtype=bool)
+    if data.where:
+        scope = {name: _meaning(name, value, name in texts) for name, value in values.items()}
+        verdicts = _where(data.where, Lowering({**meanings, **scope}, definitions), values, read.rows)
+        is_wanted, has_gap = verdicts != 0, np.isnan(verdicts)
+        notes.append(f"`where` leaves out {counted(np.count_nonzero(~is_wanted), 'row')}")
+    gaps: dict[str, Mask] = {name: np.isnan(value) & is_wanted for name, value in columns.items()}
+    causes = [name for name, is_gap in gaps.items() if is_gap.any()] + ["`where`"] * bool(has_gap.any())
+    has_gap = np.logical_or.reduce([has_gap, *gaps.values()])
+    if causes:
+        place = f"{table.label}: {read.locate(np.flatnonzero(has_gap).tolist())}"
+        if not data.drops_gaps:
+            raise InputError(
+                f'{place}: no value for {listing(causes, last="or")}; fill it in, or set missing = "drop"'
+            )
+        count = counted(np.count_nonzero(has_gap), "row")
+        warnings.append(
+            Notice("rows-dropped", f"{place}: dropped {count} with no value for {listing(causes, last='or')}")
+        )
+    kept = np.flatnonzero(is_wanted & ~has_gap)
+    if not kept.size:
+        raise InputError(
+            f"{table.label}: no rows are left to fit: {_why_none(read.rows, bool(is_wanted.any()))}"
+        )
+    if kept.size < read.rows:
+        columns = {name: value[kept] for name, value in columns.items()}
+    return Selection(
+        columns,
+        scalars,
+        selectors,
+        lambda rows: read.locate(kept[list(rows)].tolist()),
+        [*notes, *read.notes],
+        warnings,
+    )
+
+
+def _meaning(name: str, value: Any, is_text: bool) -> Meaning | TextColumn:
+    return TextColumn(name) if is_text else column(name) if value.ndim else meaning_of(value)
+
+
+def _where(where: Expr, lower: Lowering, values: Mapping[str, Any], count: int) -> Array:
+    keys = [node.value for node in in_order([lower(where)]) if node.operation is COLUMN]
+    matches = {
+        key: (values[key.name] == key.text).astype(float) for key in keys if isinstance(key, TextMatch)
+    }
+    return evaluate(where, lower, Rows(count, {**values, **matches}))
+
+
+def _why_none(rows: int, any_wanted: bool) -> str:
+    if not rows:
+        return "the table is empty"
+    return "every row has a gap in a column that is used" if any_wanted else "`where` holds for none of them"

@@ -1,0 +1,70 @@
+"""Constants, sizes and starts: the expressions that need no data."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.errors import InputError
+from engine.expression.checks import index_fault
+from engine.expression.graph import column, constant
+from engine.expression.indexing import Vector
+from engine.expression.limits import MAX_TERMS
+from engine.expression.lowering import Lowering, Meaning
+from engine.expression.rows import Rows
+from engine.expression.syntax import Expr
+from nlsq_cli.spec.description import Value
+
+
+def meaning_of(numbers: Array) -> Meaning:
+    return Vector.of_numbers(numbers.tolist()) if numbers.ndim else constant(float(numbers))
+
+
+def evaluate(expression: Expr, lower: Lowering, rows: Rows) -> Array:
+    """A static expression in each of the rows."""
+    node = lower(expression)
+    if not node.is_static:
+        raise expression.span.error("this cannot depend on a parameter that is being fitted")
+    if fault := index_fault(node, rows, lower.spans):
+        raise fault.span.error(fault.problem)
+    return rows.per_row(node)
+
+
+class Constants:
+    """Each constant may use the ones before it."""
+
+    def __init__(self, declared: Mapping[str, Value]) -> None:
+        self.values: dict[str, Array] = {}
+        self.meanings: dict[str, Meaning] = {}
+        for name, value in declared.items():
+            self.values[name] = self.value(value)
+            self.meanings[name] = meaning_of(self.values[name])
+
+    def value(self, value: Value) -> Array:
+        """A number as a 0-d array, a list as a vector."""
+        if isinstance(value, tuple):
+            return np.array([self.value(item) for item in value])
+        return self._finite(value, {}, Rows()).reshape(()) if isinstance(value, Expr) else np.array(value)
+
+    def whole(self, value: float | Expr, place: str) -> int:
+        number = float(self.value(value))
+        if not number.is_integer():
+            raise InputError(f"{place}: expected a whole number, not {number:g}")
+        if abs(number) > MAX_TERMS:
+            raise InputError(f"{place}: {number:g} is beyond the limit of {MAX_TERMS:,}")
+        return int(number)
+
+    def vector(self, value: Value, size: int, place: str) -> Array:
+        """A list of that size, or a number or an expression in i for each entry."""
+        if isinstance(value, Expr):
+            return self._finite(value, {"i": column("i")}, Rows(size, {"i": np.arange(1.0, size + 1)}))
+        numbers = self.value(value)
+        if numbers.ndim and len(numbers) != size:
+            raise InputError(f"{place}: the start has {len(numbers)} entries, but the size is {size}")
+        return np.broadcast_to(numbers, size)
+
+    def _finite(self, expression: Expr, further: Mapping[str, Meaning], rows: Rows) -> Array:
+        numbers = evaluate(expression, Lowering({**self.meanings, **further}), rows)
+        if not np.isfinite(numbers).all():
+            raise expression.span.error("this is not a finite number")
+        return numbers

@@ -1,0 +1,64 @@
+"""The entry point, and the one place where errors become messages."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from engine.errors import InputError
+from nlsq_cli import __version__
+from nlsq_cli.commands.check import check
+from nlsq_cli.commands.compare import compare
+from nlsq_cli.commands.fit import fit
+from nlsq_cli.commands.methods import methods
+from nlsq_cli.exits import Exit
+from nlsq_cli.report import console
+
+# Plain help, since importing rich takes longer than a small fit.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (fit, check, compare, methods):
+    app.command()(command)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"nlsq {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Nonlinear least squares: the right answer or an honest verdict.
+
+    \b
+      nlsq fit "y = a*exp(-t/tau) + c" decay.csv
+    """
+
+
+def main(args: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(args, prog_name="nlsq")
+    except InputError as error:
+        _refuse(str(error))
+    except MemoryError:
+        _refuse("there is not enough memory for this problem; fit fewer rows or unknowns")
+
+
+def _refuse(message: str) -> None:
+    screen = console.err()
+    screen.line(screen.styled("nlsq: ", "red"), message)
+    sys.exit(Exit.BAD_INPUT)

@@ -1,0 +1,1 @@
+"""Results → the terminal and files. Nothing here knows how they were obtained."""

@@ -1,0 +1,52 @@
+"""The convergence log, written as the run goes."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from engine.solver.outcome import LogRow, Observer
+from nlsq_cli.report import console
+from nlsq_cli.report.outputs import writing_to
+from nlsq_cli.report.rounding import plain
+from nlsq_cli.report.tables import row_writer
+
+_LAYOUT = "{:>5} {:>22} {:>10} {:>10} {:>13} {:>10}  {}"
+
+
+@contextmanager
+def logging_to(path: Path | None, to_terminal: bool) -> Iterator[Observer | None]:
+    with ExitStack() as files:
+        observers = [_show] * to_terminal + ([_file_observer(path, files)] if path else [])
+
+        def observe(row: LogRow) -> None:
+            for observer in observers:
+                observer(row)
+
+        yield observe if observers else None
+
+
+def _file_observer(path: Path, files: ExitStack) -> Observer:
+    write = None
+
+    def observe(row: LogRow) -> None:
+        nonlocal write
+        with writing_to(path):
+            if write is None:  # opened late, so that a start that is refused leaves no file
+                file = files.enter_context(path.open("w", encoding="utf-8", newline="", buffering=1))
+                write = row_writer(file, path.suffix, LogRow._fields)
+            write(row)
+
+    return observe
+
+
+def _show(row: LogRow) -> None:
+    screen = console.err()
+    if row.model is None:
+        header = _LAYOUT.format("iter", "cost", "gradient", "step", "radius/length", "ratio", "model")
+        screen.line(screen.styled(header, "dim"))
+    sizes = (
+        plain(size, 3)
+        for size in (row.gradient_norm, row.step_norm, row.radius or row.step_length, row.ratio)
+    )
+    model = (row.model or "") + ", rejected" * (not row.accepted)
+    screen.line(_LAYOUT.format(row.iteration, plain(row.cost, 15) or "undefined", *sizes, model))

@@ -1,0 +1,58 @@
+"""Where files go: checked before any work is done, and written whole or not at all."""
+
+import os
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from engine.errors import InputError, listing
+
+
+class Destinations:
+    """Refuses a path that cannot be written, or that is an input or another output."""
+
+    def __init__(self, inputs: Iterable[str]) -> None:
+        self._taken = {Path(path): "an input" for path in inputs if path}
+
+    def claim(self, flag: str, path: Path | None, suffixes: Collection[str]) -> None:
+        if path is None:
+            return
+        if path.suffix.lower() not in suffixes:
+            raise InputError(f"{flag} {path}: the name must end in {listing(list(suffixes), last='or')}")
+        with writing_to(path):
+            if path.is_dir() or not path.parent.is_dir():
+                cause = "this is a folder" if path.is_dir() else f"there is no folder {path.parent}"
+                raise InputError(f"{flag} {path}: {cause}")
+            for other, role in self._taken.items():
+                if path.resolve() == other.resolve() or (
+                    path.exists() and other.exists() and path.samefile(other)
+                ):
+                    raise InputError(f"{flag} {path}: this file is {role}; choose another name")
+            if not os.access(path.resolve().parent, os.W_OK):
+                raise InputError(f"{flag} {path}: its folder cannot be written to")
+        self._taken[path] = f"also written by {flag}"
+
+
+def failed_name(path: Path) -> Path:
+    return path.with_name(f"{path.stem}.failed{path.suffix}")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch path that takes the place of `path` once the block has ended well."""
+    target = path.resolve()
+    scratch = target.with_name(f".{target.stem[:100]}.{os.getpid()}{path.suffix}")
+    with writing_to(path):
+        try:
+            yield scratch
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None

@@ -1,0 +1,24 @@
+"""A progress bar, on a terminal only."""
+
+import sys
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import TypeVar
+
+from nlsq_cli.report.console import is_fancy
+
+T = TypeVar("T")
+
+
+def tracked(items: Iterator[T], total: int, quiet: bool) -> Iterator[T]:
+    if quiet or not is_fancy(sys.stderr):
+        yield from items
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    # Workers are forked by the first item, which must come before the bar starts a thread.
+    first = list(islice(items, 1))
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
+        yield from progress.track(chain(first, items), total=total, description="")

@@ -1,0 +1,50 @@
+"""Rows → CSV or JSON lines, and values → strict JSON."""
+
+import csv
+import json
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from nlsq_cli.report.outputs import replacing
+
+TABLE_SUFFIXES = (".csv", ".jsonl")
+_STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+
+
+def jsonable(value: Any) -> Any:
+    """Plain Python, with None for a number that is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {key: jsonable(item) for key, item in value.items()}
+    return [jsonable(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def row_writer(file: TextIO, suffix: str, header: Sequence[str]) -> Callable[[Sequence[object]], object]:
+    if suffix.lower() == ".jsonl":
+        return lambda row: print(json.dumps(jsonable(dict(zip(header, row, strict=True)))), file=file)
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(_cell, header))
+    return lambda row: writer.writerow(map(_cell, row))
+
+
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        write = row_writer(file, path.suffix, header)
+        for row in rows:
+            write(row)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value))
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    # A spreadsheet would run such text.
+    return f"'{value}" if isinstance(value, str) and value.startswith(_STARTS_A_FORMULA) else value

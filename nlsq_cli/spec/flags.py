@@ -1,0 +1,109 @@
+"""What the command line adds to a problem. Flags are written into the document, which is then checked once."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from engine.errors import InputError
+from nlsq_cli.spec.fields import Flagged
+
+
+class Flags(NamedTuple):
+    data: str | None = None
+    starts: Sequence[str] | None = None
+    fixed: Sequence[str] | None = None
+    constants: Sequence[str] | None = None
+    columns: Sequence[str] | None = None
+    sigma: str | None = None
+    weights: str | None = None
+    where: str | None = None
+    intervals: str | None = None
+    method: str | None = None
+    options: Sequence[str] | None = None
+
+
+def assignments(flag: str, given: Sequence[str] | None) -> dict[str, str]:
+    """NAME=VALUE pairs; of two for one name, the later holds."""
+    pairs = {}
+    for text in given or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not (name and value):
+            raise InputError(f"{flag} {text}: expected NAME=VALUE")
+        pairs[name] = value
+    return pairs
+
+
+def blocks_of(document: dict[str, Any]) -> list[dict[str, Any]]:
+    """The tables that describe a block. Here and below, whatever is malformed is left for the schema to refuse."""
+    listed = document.get("residuals")
+    tables = [table for table in listed if isinstance(table, dict)] if isinstance(listed, list) else []
+    return [document] * ("model" in document) + tables
+
+
+def data_tables(document: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Every `data`, the top level's first, each made a table if it was just a path."""
+    for owner in (document, *(block for block in blocks_of(document) if block is not document)):
+        if isinstance(owner.get("data"), str):
+            owner["data"] = {"file": owner["data"]}
+        if isinstance(owner.get("data"), dict):
+            yield owner["data"]
+
+
+def apply(flags: Flags, document: dict[str, Any]) -> None:
+    _apply_to_data(flags, document)
+    _apply_to_noise(flags, document)
+    for name, value in assignments("-c", flags.constants).items():
+        _table(document, "constants")[name] = _value(value, f"-c {name}")
+    for flag, given in (("-p", flags.starts), ("--fix", flags.fixed)):
+        for name, value in assignments(flag, given).items():
+            parameters = _table(document, "parameters")
+            earlier = parameters.get(name)
+            parameters[name] = {
+                **(earlier if isinstance(earlier, dict) else {}),
+                **({"fixed": True} if flag == "--fix" else {}),
+                "start": _value(value, f"{flag} {name}"),
+            }
+    if flags.intervals is not None:
+        document["intervals"] = Flagged(flags.intervals, "--intervals")
+
+
+def _apply_to_data(flags: Flags, document: dict[str, Any]) -> None:
+    tables = list(data_tables(document))
+    if flags.data is not None:
+        if len(tables) > 1 and len({str(table["file"]) for table in tables if "file" in table}) > 1:
+            raise InputError(f"the blocks read different files, so {flags.data} cannot stand for all of them")
+        tables = tables or [_table(document, "data")]
+        for table in tables:
+            table["file"] = Flagged(flags.data, "DATA")
+    if not tables and (flags.where is not None or flags.columns):
+        raise InputError("--where and --column need a data file")
+    for table in tables:
+        if flags.where is not None:
+            table["where"] = Flagged(flags.where, "--where")
+        for name, source in assignments("--column", flags.columns).items():
+            _table(table, "columns")[name] = (
+                int(source) if source.isdecimal() and len(source) < 10 else source
+            )
+
+
+def _apply_to_noise(flags: Flags, document: dict[str, Any]) -> None:
+    noise = {
+        key: text for key, text in (("sigma", flags.sigma), ("weights", flags.weights)) if text is not None
+    }
+    for block in blocks_of(document) if noise else ():
+        block.pop("sigma", None)
+        block.pop("weights", None)
+        block.update({key: Flagged(text, f"--{key}") for key, text in noise.items()})
+
+
+def _table(owner: dict[str, Any], key: str) -> dict[str, Any]:
+    table = owner.setdefault(key, {})
+    return table if isinstance(table, dict) else {}
+
+
+def _value(text: str, flag: str) -> Any:
+    if text.startswith("[") and text.endswith("]"):
+        return [_value(item, flag) for item in text[1:-1].split(",")]
+    try:
+        return float(text)
+    except ValueError:
+        return Flagged(text, flag)

@@ -1,0 +1,53 @@
+"""SPEC and flags → a `ProblemSpec`."""
+
+import os
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from engine.errors import located
+from nlsq_cli.spec.description import ProblemSpec, SolverSpec
+from nlsq_cli.spec.fields import Fields, Flagged
+from nlsq_cli.spec.files import read_document
+from nlsq_cli.spec.flags import Flags, apply, assignments, data_tables
+from nlsq_cli.spec.schema import describe
+from nlsq_cli.spec.source import STANDARD_INPUT
+
+
+class Loaded(NamedTuple):
+    spec: ProblemSpec
+    document: dict[str, Any]
+    """The call as a problem file, with paths that open from the working directory."""
+    own_constants: Collection[str]
+    """The constants that the file itself declares."""
+
+
+def is_formula(spec: str) -> bool:
+    # Not pathlib, which raises for a formula that is too long to be a file's name.
+    return "=" in spec and not os.path.exists(spec)  # noqa: PTH110
+
+
+def load(spec: str, flags: Flags) -> Loaded:
+    label = "" if is_formula(spec) else spec
+    with located(label):
+        document: dict[str, Any] = read_document(Path(spec)) if label else {"model": Flagged(spec, "formula")}
+        for table in data_tables(document):
+            if isinstance(file := table.get("file"), str) and file not in ("", STANDARD_INPUT):
+                table["file"] = str(Path(spec).parent / file)
+        declares_all = "parameters" in document
+        own_constants = set(Fields(document).within("constants").table)
+        apply(flags, document)
+        return Loaded(
+            describe(document, label, declares_all, _solver(document, flags)), document, own_constants
+        )
+
+
+def _solver(document: dict[str, Any], flags: Flags) -> SolverSpec:
+    fields = Fields(document).within("solver")
+    from_file = {key: value for key, value in fields.table.items() if key != "method"}
+    from_flags = assignments("-O", flags.options)
+    method = from_flags.pop("method", None)
+    method = flags.method or method
+    if method is None:
+        return SolverSpec(fields.get("method", str) or "auto", from_file | from_flags, {})
+    return SolverSpec(method, from_flags, from_file)
