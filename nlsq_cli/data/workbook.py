@@ -13,9 +13,9 @@ from dataclasses import replace
 from datetime import date, time, timedelta
 from typing import Any
 
-from engine.errors import InputError, counted, listing, suggestion
+from engine.errors import InputError, counted, listing, located, suggestion
 from nlsq_cli.data import limits
-from nlsq_cli.data.cells.numerals import detect_notation
+from nlsq_cli.data.cells.numerals import detect_notation, is_numeral
 from nlsq_cli.data.content import Content
 from nlsq_cli.data.faults import extra, parsing, quoted, reading
 from nlsq_cli.data.text.table import TextTable
@@ -32,7 +32,8 @@ class SheetTable(TextTable):
             _check_archive(content)
             title, others, rows = _read_sheet(content, source.sheet)
         text = Content(content.label, _as_text(rows, source.decimal))
-        super().__init__(text, replace(source, delimiter="\t", encoding="utf-8"))
+        with located(f"sheet {quoted(title)}"):
+            super().__init__(text, replace(source, delimiter="\t", encoding="utf-8"))
         self.notes[0] = f"workbook, sheet {quoted(title)}"
         if others and source.sheet is None:
             self.skipped.append(f"sheets other than {quoted(title)}: {listing(others)} (`sheet` picks one)")
@@ -69,8 +70,8 @@ def _read_sheet(content: Content, wanted: str | int | None) -> tuple[str, list[s
 
 def _choose(sheets: list[Any], wanted: str | int | None) -> Any:
     if wanted is None:
-        in_use = (sheet for sheet in sheets if sheet.sheet_state == "visible" and any(_rows(sheet)))
-        return next(in_use, sheets[0])
+        visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
+        return next(filter(_has_numbers, visible), visible[0])
     titles = [sheet.title for sheet in sheets]
     if wanted in titles:
         return sheets[titles.index(wanted)]
@@ -79,6 +80,10 @@ def _choose(sheets: list[Any], wanted: str | int | None) -> Any:
     if not 1 <= wanted <= len(sheets):
         raise InputError(f"no sheet {wanted}: it has {counted(len(sheets), 'sheet')}, counted from 1")
     return sheets[wanted - 1]
+
+
+def _has_numbers(sheet: Any) -> bool:
+    return any(is_numeral(str(cell.value)) for row in _rows(sheet) for cell in row)
 
 
 def _rows(sheet: Any) -> Iterator[Any]:

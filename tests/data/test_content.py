@@ -32,6 +32,12 @@ def test_an_encoding_that_is_not_detected_can_be_stated(table):
     assert table(content, encoding="shift_jis").headers == ["時間、秒", "y"]
 
 
+def test_labels_in_a_guessed_encoding_are_pointed_out(table):
+    opened = table("well,y\nПроба,2\n".encode("cp1251"))
+    assert not opened.read(["y"]).warnings
+    assert "set `encoding`" in opened.read(["well"], as_text=["well"]).warnings[0]
+
+
 def test_standard_input_can_be_read_twice(opened, columns, monkeypatch):
     content = gzip.compress(TEXT.encode())
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))

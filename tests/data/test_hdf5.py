@@ -82,6 +82,7 @@ def test_selectors(file, saved, columns, group, selector, expected):
         (["image[:, 3]"], "indices count from 0"),
         (["image[1 2]"], "is not an index"),
         (["/run/counts", "short"], "differ in size: '/run/counts' is 3 and 'short' is 2"),
+        (["short", "growing"], "differ in size"),
         (["complex"], "holds complex numbers"),
         (["unwritten"], "never written"),
         (["huge"], "more than the limit"),
@@ -91,6 +92,7 @@ def test_selectors(file, saved, columns, group, selector, expected):
 def test_refusals(file, saved, selectors, message):
     file.update({"run/counts": [1, 2, 3], "short": [1, 2], "image": IMAGE, "complex": [1j, 2]})
     file["link"] = h5py.ExternalLink("gone.h5", "/y")
+    file.create_dataset("growing", data=[1], maxshape=(None,))
     file.create_dataset("unwritten", (3,), "f8")
     file.create_dataset("huge", (10**12,), "f8", chunks=(10,))
     with pytest.raises(InputError, match=f"data.h5: .*{message}"):
@@ -166,7 +168,7 @@ def test_a_plugin_filter_is_loaded_or_named(file, saved, columns, monkeypatch):
 
 def test_a_pickle_is_never_run(file, saved, tmp_path):
     series = file.create_group("series")
-    series.attrs["pandas_type"] = "series"
+    series.attrs["pandas_type"], series["index"] = "series", [0]
     pickled = np.frombuffer(f"(lcos\nmkdir\n(V{tmp_path / 'ran'}\ntRa.".encode(), "u1")
     series.create_dataset("values", (1,), h5py.vlen_dtype("u1"))[0] = pickled
     series["values"].attrs["PSEUDOATOM"] = "object"

@@ -22,6 +22,7 @@ CONTENTS = {
     "pandas-table.h5": FRAME | CATEGORIES,
     "pandas.parquet": FRAME | CATEGORIES,
     "pandas-series.h5": {"run": FRAME["run"], "t": FRAME["t"]},
+    "pandas-levels.h5": {name: FRAME[name] for name in ("well", "n", "t")},
     "netcdf4.nc": {
         "packed": [101, 102.5, None, 99],
         "unwritten": [1, 2, None, None],

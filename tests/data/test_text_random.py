@@ -2,11 +2,13 @@
 
 import gzip
 import random
+import re
 from contextlib import suppress
 
 import pytest
 
 from engine.errors import InputError
+from nlsq_cli.data.text.body import BodyReader
 
 NAMES = ["x", "y", "time", "signal", "Temp (°C)", "dose_2", "Ewe/V"]
 FORMATS = ["{!r}", "{:.2f}", "{:.6e}", "{:.4E}", "{:,.2f}", "{:.0f}"]
@@ -99,17 +101,40 @@ def test_a_table_in_any_dialect_reads_back(table, columns, batch):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("batch", range(4))
-def test_a_damaged_file_gives_a_result_or_a_refusal(table, batch):
+def test_a_damaged_file_gives_a_result_or_a_refusal_by_either_route(table, monkeypatch, batch):
     for seed in range(150 * batch, 150 * (batch + 1)):
         rng = random.Random(seed)
-        with suppress(InputError):
-            read_every_way(table(damaged(rng, random_table(rng)[0]), **random_keys(rng)))
+        with suppress(InputError), monkeypatch.context() as patch:
+            opened = table(damaged(rng, random_table(rng)[0]), **random_keys(rng))
+            with_library = list(outcomes(opened))
+            patch.setattr(BodyReader, "_clean_block", lambda *_: None)
+            assert with_library == list(outcomes(opened)), f"seed {seed}"
 
 
-def read_every_way(opened):
+def test_a_slip_in_any_number_is_refused(table):
+    for seed in range(300):
+        rng = random.Random(seed)
+        text, expected = random_table(rng)
+        points = [found.start() for found in re.finditer(r"(?<=\d)[.,](?=\d\d)", text)]
+        if points:
+            slip = rng.choice([points[0], points[-1], rng.choice(points)]) + 1
+            with pytest.raises(InputError):
+                table(f"{text[:slip]}O{text[slip + 1 :]}").read(list(expected))
+
+
+@pytest.mark.parametrize(
+    "title", ["a1 # " * 50_000 + '"', "a" + " " * 500_000 + "b,c"], ids=["hashes", "blanks"]
+)
+def test_a_long_line_does_not_stall_a_pattern(table, columns, title):
+    assert columns(table(f"{title}\nx,y\n1,2\n", header=1), "x", "y") == [[1], [2]]
+
+
+def outcomes(opened):
+    """What each column gives, as numbers and as labels."""
     for position in range(1, len(opened.headers) + 1):
-        labels = opened.read([position], as_text=[position])
-        with suppress(InputError):
-            numbers = opened.read([position])
-            assert numbers.values[position].shape == (labels.rows,)
-            assert numbers.locate([numbers.rows - 1]) == labels.locate([labels.rows - 1])
+        for as_text in ([], [position]):
+            try:
+                read = opened.read([position], as_text)
+                yield repr(read.values[position].tolist()), read.locate([read.rows - 1])
+            except InputError as refusal:
+                yield str(refusal)

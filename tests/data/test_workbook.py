@@ -10,7 +10,8 @@ from engine.errors import InputError
 @pytest.fixture
 def workbook(tmp_path, opened):
     def save_and_open(sheets, **keys):
-        book = openpyxl.Workbook()  # Its first sheet stays empty.
+        book = openpyxl.Workbook()
+        book.active.append(["A cover sheet, with no numbers"])
         for title, rows in sheets.items():
             sheet = book.create_sheet(title)
             for row in rows:
@@ -38,8 +39,8 @@ def test_a_table_amid_titles_units_and_totals(workbook, columns, tmp_path):
 
 
 def test_dates_and_times(workbook, columns):
-    row = [datetime(2001, 9, 9, 1, 46, 40), time(1, 0, 30), timedelta(days=2, seconds=1.5)]
-    assert columns(workbook({"Data": [["a", "b", "c"], row]}), 1, 2, 3) == [[1e9], [3630], [172801.5]]
+    row = [datetime(2001, 9, 9, 1, 46, 40), time(1, 0, 30), timedelta(days=2, seconds=1.5), 1]
+    assert columns(workbook({"Data": [["a", "b", "c", "y"], row]}), 1, 2, 3) == [[1e9], [3630], [172801.5]]
 
 
 @pytest.mark.parametrize("decimal", [None, ","])

@@ -15,11 +15,11 @@ from engine.arrays import Array
 from engine.errors import InputError
 from nlsq_cli.data.cells.gaps import LABEL_GAPS, NUMBER_GAPS
 from nlsq_cli.data.cells.numerals import OTHER_MARK, is_numeral, number, possible_marks
-from nlsq_cli.data.cells.times import CLOCK, TimeForm, time_form
+from nlsq_cli.data.cells.times import CLOCK, HALF_DAY, TimeForm, time_form
 from nlsq_cli.data.faults import quoted
 from nlsq_cli.data.table import Locator
 
-_HALF_DAY = 12 * 3600
+_LONGEST_GAP = 30
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class ColumnReader:
         if self.form is not CLOCK:
             return []
         rows = np.flatnonzero(~np.isnan(values))
-        falls = rows[1:][np.diff(values[rows]) < -_HALF_DAY]
+        falls = rows[1:][np.diff(values[rows]) < -HALF_DAY]
         if not falls.size:
             return []
         return [
@@ -96,10 +96,12 @@ class ColumnReader:
             )
         if cell.startswith("="):
             return "is a formula with no saved result; open the file in a spreadsheet and save it again"
-        if re.match(r"\d\d?([-/.])\w{1,3}\1\d\d", cell):
+        if re.match(r"\d\d?([-/. ])(?:\d\d?|[^\W\d]{3,9})\1\d\d", cell):
             return "is not a number; if it is a date, write it year first, as 2024-12-31"
-        remedy = f", or set na = [{json.dumps(cell)}] if it marks a missing value" if len(cell) <= 30 else ""
-        return f"is not a number; correct it{remedy}"
+        if len(cell) > _LONGEST_GAP or not cell.isprintable():
+            return "is not a number; correct it"
+        spelling = json.dumps(cell, ensure_ascii=False)
+        return f"is not a number; correct it, or set na = [{spelling}] if it marks a missing value"
 
 
 def prevailing_form(cells: Sequence[str]) -> TimeForm | None:

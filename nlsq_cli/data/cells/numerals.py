@@ -9,6 +9,7 @@ OTHER_MARK = {".": ",", ",": "."}
 TO_ASCII = {"−": "-", "–": "-", "D": "E", "d": "e"}
 """Characters that stand in numerals for ones that `float` knows: minus signs, and Fortran's exponents."""
 
+_LONGEST_NUMERAL = 40
 _GROUPING_BLANKS = " \u00a0\u2009\u202f'’"
 _TRANSLATIONS = {
     mark: str.maketrans({**TO_ASCII, **dict.fromkeys(_GROUPING_BLANKS + other), mark: "."})
@@ -38,6 +39,12 @@ def number(cell: str, mark: str) -> float | None:
 
 def is_numeral(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in (*_PATTERNS.values(), _BARE_EXPONENT))
+
+
+def is_mistyped_fraction(cell: str) -> bool:
+    """Whether one wrong letter is all that keeps a cell from being a number with a decimal mark: "O.5"."""
+    mended = (f"{cell[:i]}0{cell[i + 1 :]}" for i, character in enumerate(cell) if character.isalpha())
+    return len(cell) <= _LONGEST_NUMERAL and any(map(possible_marks, mended))
 
 
 def possible_marks(cell: str) -> str:

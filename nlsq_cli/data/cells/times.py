@@ -5,6 +5,8 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+HALF_DAY = 12 * 3600
+
 _DATE = r"\d{4}[-/]\d\d[-/]\d\d"
 _TIME_OF_DATE = r"[T ]\d\d:\d\d(?::\d\d(?:[.,]\d+)?)?"
 _FRACTION = r"(?:[.,]\d+)?"
@@ -41,8 +43,7 @@ def _since_midnight(cell: str) -> float:
     seconds = _sexagesimal(clock if clock.count(":") == 2 else f"{clock}:00")
     if clock == cell:
         return seconds
-    half_day = 12 * 3600
-    return seconds % half_day + (half_day if "P" in cell.upper() else 0)
+    return seconds % HALF_DAY + (HALF_DAY if "P" in cell.upper() else 0)
 
 
 def _form(name: str, meaning: str, pattern: str, convert: Callable[[str], float]) -> TimeForm:

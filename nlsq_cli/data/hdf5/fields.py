@@ -39,7 +39,8 @@ def dataset_field(dataset: Any, index: tuple[Any, ...] = ()) -> Field:
         )
     conventions.check_holds_numbers(dataset)
     values, notes = conventions.unpacked(dataset, stored_values(dataset, index))
-    if values.size == 1:  # MATLAB and others have no other way to store a scalar.
+    # MATLAB and others store a scalar as an array of one; but one that can grow is a column cut short.
+    if values.size == 1 and None not in dataset.maxshape:
         return Field(values.reshape(()), notes=tuple(notes))
     return Field(values, () if index else conventions.axis_names(dataset), tuple(notes))
 

@@ -34,10 +34,7 @@ def frame_fields(group: Any) -> dict[str, Loader]:
 
 def _fixed_fields(group: Any) -> dict[str, Loader]:
     is_series = "values" in group
-    index = group.get("index" if is_series else "axis1")
-    fields: dict[str, Loader] = {}
-    if index is not None:  # An index of several levels is stored in another way.
-        fields[_name(index, "index")] = partial(_fixed_column, index, 0, 1)
+    fields = _fixed_index(group, "index" if is_series else "axis1")
     if is_series:
         return fields | {_name(group, "values"): partial(_fixed_column, group["values"], 0, 1)}
     if "axis0" not in group:
@@ -49,6 +46,25 @@ def _fixed_fields(group: Any) -> dict[str, Loader]:
         names, values = _labels(group[f"block{block}_items"]), group[f"block{block}_values"]
         columns |= {name: partial(_fixed_column, values, i, len(names)) for i, name in enumerate(names)}
     return fields | {name: columns[name] for name in _labels(group["axis0"])}
+
+
+def _fixed_index(group: Any, key: str) -> dict[str, Loader]:
+    if key in group:
+        return {_name(group[key], "index"): partial(_fixed_column, group[key], 0, 1)}
+    count = numbers(group, f"{key}_nlevels")[0]
+    levels = [(group[f"{key}_level{i}"], group[f"{key}_label{i}"]) for i in range(count)]
+    return {_name(level[0], f"level_{i}"): partial(_index_level, *level) for i, level in enumerate(levels)}
+
+
+def _index_level(categories: Any, codes: Any) -> Field:
+    return _decoded(_fixed_values(categories), stored_values(codes))
+
+
+def _decoded(categories: NDArray[Any], codes: NDArray[Any]) -> Field:
+    """The categories that codes stand for. A gap has the code -1."""
+    if (codes < 0).any():
+        categories = np.append(categories.astype(object), [None])
+    return Field(categories[codes])
 
 
 def _name(node: Any, default: str) -> str:
@@ -91,8 +107,7 @@ def _table_column(group: Any, member: str, column: int) -> Field:
     values = stored_values(table, member=member)
     values = values[:, column] if values.ndim > 1 else values
     if text(table, f"{member}_meta") == "category":
-        categories = _table_column(group[f"meta/{member}/meta"], "values", 0).values
-        return Field(np.append(categories.astype(object), [None])[values])  # A gap has the code -1.
+        return _decoded(_table_column(group[f"meta/{member}/meta"], "values", 0).values, values)
     return Field(_as_type(values, text(table, "index_kind" if member == "index" else f"{member}_dtype")))
 
 

@@ -73,13 +73,14 @@ class Hdf5Table(FileTable):
 
 
 def _default_group(file: Any) -> Any:
-    """Where NeXus attributes lead; else the root, or the one table that is all that the root holds."""
-    group = nexus_default(file)
-    members = list(children(group).values())
-    if len(members) == 1 and not constants(group):
-        (only,) = members
-        if isinstance(only, h5py.Group) or (isinstance(only, h5py.Dataset) and only.dtype.names):
-            return only
+    """Where NeXus attributes lead, else the root; and on down while that holds one group or table alone."""
+    chain = [nexus_default(file)]
+    while isinstance(group := chain[-1], h5py.Group) and len(group) == 1 and not constants(group):
+        only = next(iter(children(group).values()), None)
+        is_table = isinstance(only, h5py.Dataset) and only.dtype.names
+        if not (is_table or isinstance(only, h5py.Group)) or only in chain or frames.is_frame(group):
+            break
+        chain.append(only)
     return group
 
 

@@ -61,7 +61,11 @@ class BodyReader:
         text = "".join(lines)
         if any(mark in text for mark in "#%!/") and (COMMENT.search(text) or " # " in text):
             return None
-        if ' "' in text or (self.dialect.delimiter == BLANKS and not _has_plain_blanks(text)):
+        if (
+            ' "' in text
+            or "\x1a" in text
+            or (self.dialect.delimiter == BLANKS and not _has_plain_blanks(text))
+        ):
             return None
         cells = self._load_numbers(lines, text)
         if not cells and not _LINE_WITHOUT_WORD.search(text):

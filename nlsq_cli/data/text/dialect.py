@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from engine.errors import InputError
 from nlsq_cli.data.cells.gaps import NUMBER_GAPS
 from nlsq_cli.data.cells.numerals import OTHER_MARK, Notation, detect_notation, is_numeral
+from nlsq_cli.data.faults import quoted
 from nlsq_cli.data.text.header import Header, HeaderSearch
 from nlsq_cli.data.text.rows import BLANKS, Look, Row, filled_width, records
 from nlsq_cli.data.text.scan import Text
@@ -60,7 +61,7 @@ class _Reading:
                 # Numerals left joined in one cell show that the true delimiter is another.
                 sign = 1 if look is Look.VALUE else -1 if _NUMERALS_JOINED.fullmatch(cell) else 0
                 digits += sign * sum(map(str.isdigit, cell))
-        agrees_with_header = len(self.header.names) > 1
+        agrees_with_header = sum(map(bool, self.header.names)) > 1
         doubt = 0.1 if delimiter == decimal else 0.6 if delimiter == BLANKS else 1
         return digits * doubt * (3 if agrees_with_header else 1)
 
@@ -135,6 +136,7 @@ def _chosen_header(reading: _Reading, source: DataSource) -> Header:
     if source.header is None:
         if not found.names:
             _refuse_unmatched_names(search, found.first_row)
+            _refuse_numbers_as_names(search.shape, found.first_row)
         return found
     if not source.header:
         return Header(search.first_unnamed_row(reading.start))
@@ -153,6 +155,19 @@ def _refuse_unmatched_names(search: HeaderSearch, first_row: int) -> None:
         return
     if row.filled > 1 or (len(row.cells) == 1 and _could_be_one_column(search.shape, search.delimiter)):
         raise search.mismatch(row)
+
+
+def _refuse_numbers_as_names(shape: Shape, first_row: int) -> None:
+    """A first row such as "sample,10,20" or "0,1,2", above rows of fractions only, may well be a header."""
+    first, *others = shape.rows
+    counts_columns = len(first.cells) > 2 and first.cells == [*map(str, range(len(first.cells)))]
+    if first.line != first_row or len(others) < 3 or not (first.opens_with_words or counts_columns):
+        return
+    whole = [[row.cells[column].isdigit() for column in shape.numeric] for row in shape.rows]
+    if all(whole[0]) and not any(map(any, whole[1:])):
+        raise InputError(
+            f"line {first.line}: {quoted(first.text)} could be names or data; set header = true or false"
+        )
 
 
 def _could_be_one_column(shape: Shape, delimiter: str) -> bool:

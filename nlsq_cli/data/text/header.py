@@ -42,6 +42,8 @@ class HeaderSearch:
         above = [row for row in reversed(self.rows[:start]) if not row.is_empty]
         between = list(takewhile(self._could_be_row, above))
         damaged = [row for row in between if row.cells]
+        if damaged and set(damaged[-1].cells) <= {"-", ""}:  # The units of quantities that have none.
+            damaged.pop()
         first_row = (damaged or [self.rows[start]])[-1].line
         if header := self._named_by(above[len(between) :], first_row):
             return header
@@ -85,7 +87,7 @@ class HeaderSearch:
         )
 
     def _could_be_row(self, row: Row) -> bool:
-        if row.is_comment:
+        if row.is_comment or self.shape.holds_only_a_slip(row):
             return True
         if self.shape.could_name(row):
             return False
@@ -101,23 +103,19 @@ class HeaderSearch:
         """The best names among the lines that adjoin the table, the nearest of which is `above[0]`."""
         candidates = []
         for distance, row in enumerate(above[:_MOST_HEADER_ROWS]):
-            names = None if row.is_comment else self._names(row)
-            if (
-                names
-                and not all(map(is_numeral, filter(None, names)))
-                and Look.VALUE not in self.shape.numeric_looks(row)
-            ):
+            is_words = not row.is_comment and Look.VALUE not in self.shape.numeric_looks(row)
+            if is_words and (names := self._names(row)):
                 candidates.append(Header(first_row, names, row.line))
             elif candidates or distance or not self._is_annotation(row):
                 break
-            if not any(other.line == row.line - 1 for other in above[distance + 1 : distance + 2]):
+            if all(other.line != row.line - 1 for other in above):  # An empty line sets titles apart.
                 break
         return max(candidates, key=lambda header: _likeness_to_names(header.names), default=None)
 
     @staticmethod
     def _is_annotation(row: Row) -> bool:
-        """Whether a row that is too narrow for names could stand under them, as units for some columns do."""
-        return all(_UNIT.fullmatch(cell) for cell in row.cells if cell)
+        """Whether a row that is too narrow for names could stand under them: one label, or some units."""
+        return row.filled == 1 or all(_UNIT.fullmatch(cell) for cell in row.cells if cell)
 
     def _named_in_comment(self, above: Sequence[Row], first_row: int) -> Header | None:
         """Names in the last comment; or in the one before, if the last holds units."""
@@ -142,6 +140,7 @@ class HeaderSearch:
         return None
 
     def _splits(self, row: Row) -> Iterator[list[str]]:
+        """The ways to split a line into names, the likeliest first."""
         text = (COMMENT.sub("", row.text, count=1) if row.is_comment else row.text).rstrip("\n")
         text = text.removeprefix("\t") if row.is_comment and text.count("\t") >= self.shape.size else text
         is_free_form = self.delimiter == BLANKS or row.is_comment
@@ -178,7 +177,7 @@ def _likeness_to_names(names: Sequence[str]) -> float:
     def score(name: str) -> float:
         if not name or _UNIT.fullmatch(name) or name.endswith((":", "=")):
             return 0
-        stem = re.sub(r"\s*[(\[].*", "", name)
+        stem = re.split(r"[(\[]", name)[0].rstrip()
         return 2 if len(stem) == 1 or stem != name else 0.5 if " " in stem else 1
 
     return sum(map(score, set(names)))

@@ -16,7 +16,7 @@ QUOTED_LINES = 100
 
 # A spreadsheet's error values begin with a hash, yet they are cells.
 COMMENT = re.compile(r"^[ \t]*(?:#+(?!N/?A\b|[A-Z/0]+[!?])|%+|!|//)", re.MULTILINE)
-_TRAILING_COMMENT = re.compile(r'(?<=[\d.]) +# [^"]*$')
+_TRAILING_COMMENT = re.compile(r"(?<=[\d.]) +# ")
 _RULE = re.compile(r"(?=.*(?:---|===|___|\*\*\*))[-=_*+|:\s]*")
 _BLANK_SEPARATED = re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+)')
 _WORDY = re.compile(r"\D*$|[^\W\d]\w*$|\W*[^\W\d]{2}|[^\W\d]\s*[:=]|\W?\d+ [^\W\d]{3}")
@@ -56,10 +56,16 @@ def records(lines: Sequence[str], first: int, delimiter: str) -> Iterator[Record
             if text.count('"') % 2:
                 span = _quoted_span(lines[index : index + QUOTED_LINES], delimiter)
                 text = " ".join(line.rstrip("\n") for line in lines[index : index + span])
-            bare = _TRAILING_COMMENT.sub("", text) if "#" in text else text
-            cells = split(bare.rstrip("\n\x1a"), delimiter)  # DOS programs end a file with Ctrl-Z.
+            cells = split(_bare(text), delimiter)
             yield Record(first + index, text, cells if any(cells) else [])
         index += span
+
+
+def _bare(text: str) -> str:
+    """A line without its end, or a comment after its last number."""
+    if "#" in text and (comment := _TRAILING_COMMENT.search(text, text.rfind('"') + 1)):
+        return text[: comment.start()]
+    return text.rstrip("\n\x1a")  # DOS programs end a file with Ctrl-Z.
 
 
 def _quoted_span(lines: Sequence[str], delimiter: str) -> int:

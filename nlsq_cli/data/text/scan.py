@@ -14,8 +14,8 @@ from nlsq_cli.data.content import Content
 
 # Small enough that only a line which spans chunks can pass the limit on length.
 _CHUNK_CHARACTERS = 2**17
-_HEAD_CHARACTERS = 2**17
-_HEAD_LINES = range(20, 1000)
+_HEAD_CHARACTERS = 2**18
+_HEAD_LINES = range(3, 1000)
 _TAIL_LINES = 300
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -35,6 +35,8 @@ class Text:
     tail: list[str]
     """The last lines."""
     ends_with_break: bool
+    is_guessed: bool
+    """Whether the encoding is only the most common of those that could have made these bytes."""
 
     @contextmanager
     def from_line(self, number: int) -> Iterator[IO[str]]:
@@ -65,8 +67,8 @@ def scan(content: Content, stated_encoding: str | None) -> Text:
             raise InputError(
                 f'unknown encoding {encoding!r}; use a name such as "utf-8" or "cp1252"'
             ) from None
-        if text := _scan_as(content, encoding):
-            return text
+        if lines := _scan_as(content, encoding):
+            return Text(content, encoding, *lines, is_guessed=encoding != encodings[0])
     raise InputError(
         f'is not text in {" or ".join(encodings)}; set `encoding` to its own, such as "shift_jis"'
     )
@@ -94,8 +96,8 @@ def _decoded(content: Content, encoding: str) -> Iterator[IO[str]]:
         yield stream
 
 
-def _scan_as(content: Content, encoding: str) -> Text | None:
-    """The file as text in this encoding, or None if it does not decode."""
+def _scan_as(content: Content, encoding: str) -> tuple[int, list[str], bool] | None:
+    """The number of lines, the last ones, and whether a break ends them; None if the file does not decode."""
     breaks = 0
     unfinished = earlier = latest = ""
     compressed = content.compression()
@@ -113,7 +115,7 @@ def _scan_as(content: Content, encoding: str) -> Text | None:
         except UnicodeError:
             return None
     tail = io.StringIO((earlier + latest + unfinished).removeprefix("\ufeff")).readlines()[-_TAIL_LINES:]
-    return Text(content, encoding, breaks + bool(unfinished), tail, not unfinished)
+    return breaks + bool(unfinished), tail, not unfinished
 
 
 def _check_lines(text: str, first: int) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
+from nlsq_cli.data.cells.numerals import is_mistyped_fraction
 from nlsq_cli.data.text.rows import Look, Row
 
 _MOST_STRAY_ROWS = 3
@@ -36,7 +37,13 @@ class Shape:
     def could_be_labelled_row(self, row: Row) -> bool:
         """Whether a line that opens with words may yet be a row, as the table's rows open with labels."""
         looks = [row.looks[column] for column in self.numeric if column < row.filled]
-        return self.numeric[0] > 0 and bool(looks) and 2 * looks.count(Look.TEXT) <= len(looks)
+        is_half_numeric = bool(looks) and 2 * looks.count(Look.TEXT) <= len(looks)
+        return self.numeric[0] > 0 and (is_half_numeric or self.holds_only_a_slip(row))
+
+    def holds_only_a_slip(self, row: Row) -> bool:
+        """Whether a row has no values only because, amid gaps, its one number is mistyped."""
+        cells = [row.cells[i] for i in self.numeric if i < row.filled and row.looks[i] is not Look.GAP]
+        return len(cells) == 1 and is_mistyped_fraction(cells[0])
 
     def could_name(self, row: Row) -> bool:
         """Whether this row has the table's width, and words where the table has values."""

@@ -20,7 +20,9 @@ from nlsq_cli.data.text.scan import scan
 from nlsq_cli.spec.source import DataSource
 
 _ROWS_THAT_SHOW_A_FORMAT = 8
-_Y_BEFORE_X = re.compile(r"\by\b.*\bx\b", re.IGNORECASE)
+# A needless zero or an exponent shows that the digits were counted out by a format.
+_PADDED_FRACTION = re.compile(r"\d0$|[eEdD]")
+_Y_BEFORE_X = re.compile(r"(?>.*?\by\b).*\bx\b", re.IGNORECASE)
 
 
 class TextTable(FileTable):
@@ -35,7 +37,7 @@ class TextTable(FileTable):
         self.headers = [names[column] or default_name(column) for column in range(dialect.width)]
         # A line that could not be split into names may still say that the columns are the other way round.
         contradicted = source.header is None and any(
-            _Y_BEFORE_X.search(row.text) for row in dialect.above[-1:]
+            _Y_BEFORE_X.match(row.text) for row in dialect.above[-1:]
         )
         if not dialect.header.names and not contradicted:
             self.aliases = default_aliases(dialect.width)
@@ -78,6 +80,11 @@ class TextTable(FileTable):
                 self._refuse_cut_number(request.column)
                 notes += request.reader.notes()
                 warnings += request.reader.warnings(values[selector], locate)
+            elif self._text.is_guessed and not "".join(values[selector]).isascii():
+                warnings.append(
+                    f"the file is not UTF-8, so the labels in column {quoted(request.reader.name)} were "
+                    f"read as {self._text.encoding}; set `encoding` to confirm or correct that"
+                )
         if body.comments:
             notes.append(f"comments passed over in {places(self._noun, body.comments)}")
         return Columns(values, rows if selectors else 0, locate, tuple(notes), tuple(warnings))
@@ -102,9 +109,10 @@ class TextTable(FileTable):
         ends_file = column == dialect.size - 1 and dialect.last_row == text.line_count
         if text.ends_with_break or not ends_file or len(dialect.sample[column]) <= _ROWS_THAT_SHOW_A_FORMAT:
             return
-        *earlier, last = (cell.partition(dialect.notation.mark)[2] for cell in dialect.sample[column])
-        is_fixed = len(set(map(len, earlier))) == 1 and any(re.search(r"\d0$|[eEdD]", end) for end in earlier)
-        if is_fixed and len(last) < len(earlier[0]) and (cell := dialect.sample[column][-1]):
+        cell = dialect.sample[column][-1]
+        *earlier, last = (other.partition(dialect.notation.mark)[2] for other in dialect.sample[column])
+        is_fixed = len(set(map(len, earlier))) == 1 and any(map(_PADDED_FRACTION.search, earlier))
+        if is_fixed and len(last) < len(earlier[0]) and any(map(str.isdigit, cell)):
             raise InputError(
                 f"line {text.line_count}: {quoted(cell)} has fewer digits than the numbers above it and "
                 "no line break follows, so the file seems cut short; remove that line, or end it if whole"

@@ -35,6 +35,7 @@ def write_pandas():
     frame.to_hdf("pandas-fixed.h5", key="frame", mode="w")
     kinds.to_hdf("pandas-table.h5", key="frame", mode="w", format="table", data_columns=["n"])
     frame["t"].to_hdf("pandas-series.h5", key="series", mode="w")
+    frame.set_index(["well", "n"])[["t"]].to_hdf("pandas-levels.h5", key="runs/first", mode="w")
     kinds.to_parquet("pandas.parquet")
 
 
