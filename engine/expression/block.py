@@ -54,14 +54,13 @@ class Block:
     def jacobian(self, x: Array) -> Array:
         count = self.rows.count
         transposed = np.zeros((*x.shape, count))
-        columns = self._with_loop_axes(transposed)
         for rows, (_, *derivatives) in self.linearization.blocks(x):
             for node, position, derivative in zip(self.derivatives, self.positions, derivatives, strict=True):
                 if node.axes:
                     flat = in_rows(position, rows) * count + np.arange(rows.start, rows.stop)
                     self._add_at(transposed, x.shape[:-1], flat, derivative)
                 else:
-                    columns[(..., position.item(), *[slice(None)] * (self.axes - 1), rows)] += derivative
+                    self._with_loop_axes(transposed[..., position.item(), :])[..., rows] += derivative
         return transposed.swapaxes(-1, -2)
 
     def second_order(self, x: Array, weights: Array) -> Array:
@@ -100,7 +99,7 @@ class Block:
         return values
 
     def _with_loop_axes(self, array: Array) -> Array:
-        return array.reshape(*array.shape[:-1], *[1] * (self.axes - 1), array.shape[-1])
+        return np.expand_dims(array, tuple(range(-self.axes, -1))) if self.axes > 1 else array
 
     def _add_at(self, target: Array, stack: tuple[int, ...], flat: Indices, values: Any) -> None:
         """Add `values` at the offsets `flat` within each of a stack of contiguous arrays."""

@@ -30,7 +30,7 @@ MIN = Operation("min", np.minimum, lambda f, u, v: (AT_MOST(u, v), LESS(v, u)))
 MAX = Operation("max", np.maximum, lambda f, u, v: (AT_MOST(v, u), LESS(u, v)))
 MOD = Operation("mod", np.mod, lambda f, u, v: (1, -FLOOR(u / v)))
 SIGN = Operation("sign", np.sign)
-FLOOR = Operation("floor", np.floor)
+FLOOR: Operation = Operation("floor", np.floor)
 CEIL = Operation("ceil", np.ceil)
 
 SIN = Operation("sin", np.sin, lambda f, u: (COS(u),))

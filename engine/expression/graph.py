@@ -183,7 +183,7 @@ MULTIPLY = Operation("*", np.multiply, lambda f, u, v: (v, u))
 DIVIDE = Operation("/", np.divide, lambda f, u, v: (1 / v, -(f / v)))
 SQUARE = Operation("^", np.square, lambda f, u: (2 * u,))
 POWER = Operation("^", np.power, lambda f, u, v: (chain(v, u ** (v - 1)), chain(f, LOG(u))))
-LOG = Operation("log", np.log, lambda f, u: (1 / u,))
+LOG: Operation = Operation("log", np.log, lambda f, u: (1 / u,))
 CHAIN = Operation("chain", lambda u, v: np.where((u == 0) | (v == 0), 0.0, u * v), lambda f, u, v: (v, u))
 
 UNKNOWNS = intern(INPUT, value="unknowns")

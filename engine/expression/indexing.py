@@ -115,7 +115,7 @@ def _other_factors(term: Array, mask: Array, depth: float) -> Array:
 
 def _change_of_other_factors(term: Array, change: Array, mask: Array, depth: float) -> Array:
     """The directional derivative of `_other_factors`; a polynomial's complex step is exact."""
-    return _other_factors(term + 1j * _COMPLEX_STEP * change, mask, depth).imag / _COMPLEX_STEP  # type: ignore[arg-type]
+    return _other_factors(term + 1j * _COMPLEX_STEP * change, mask, depth).imag / _COMPLEX_STEP
 
 
 LIST = Operation("list", CONSTANT.kernel)

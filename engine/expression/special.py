@@ -23,7 +23,7 @@ def from_scipy(name: str) -> Callable[..., Any]:
     return kernel
 
 
-def logistic(z: Array) -> Array:
+def logistic(z: Array) -> Any:
     small = np.exp(-np.abs(z))
     return np.where(z >= 0, 1.0, small) / (1 + small)
 

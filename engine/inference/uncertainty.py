@@ -1,5 +1,6 @@
 """Standard errors from the model linearized at the solution."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,15 +21,17 @@ class Uncertainty:
 
     With `absolute` errors s = 1; otherwise s² is the sum of squares over the degrees of freedom. Where J lacks
     rank, a quantity is still determined if it does not change along J's null space, and then keeps its error.
-    `rank` overrides the numerical rank.
+    Nothing is determined that depends on one of the `singular` unknowns, for which J is no guide.
     """
 
-    def __init__(self, jacobian: Array, residuals: Array, absolute: bool, rank: int | None = None) -> None:
-        self._svd = ScaledSVD(jacobian, residuals)
-        self.rank = self._svd.rank if rank is None else rank
+    def __init__(
+        self, jacobian: Array, residuals: Array, absolute: bool, singular: Sequence[int] = ()
+    ) -> None:
+        self._svd, self._singular = ScaledSVD(jacobian, residuals), list(singular)
+        self.rank = self._svd.rank
         self.dof = len(residuals) - self.rank
         spread = 1.0 if absolute else norm(residuals) / np.sqrt(self.dof) if self.dof else np.nan
-        self._root = spread * self._svd.inverse_root(self.rank)
+        self._root = spread * self._svd.inverse_root()
         self.coverage_factor = NORMAL_95 if absolute else student_95(self.dof) if self.dof else np.nan
         """Standard errors from a value to either end of its 95% interval."""
 
@@ -37,6 +40,7 @@ class Uncertainty:
         scaled = (gradients / self._svd.norms).T
         along_null_space = column_norms(self._svd.right[self.rank :] @ scaled)
         is_determined = along_null_space <= self._null_space_accuracy() * column_norms(scaled)
+        is_determined &= ~gradients[:, self._singular].any(axis=1)
         return Errors(np.where(is_determined, column_norms(self._root @ gradients.T), np.nan), is_determined)
 
     def covariance(self) -> Array:

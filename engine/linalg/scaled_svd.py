@@ -7,7 +7,17 @@ import numpy as np
 from engine.arrays import Array, column_norms, nonzero, norm
 
 RANK_TOLERANCE = 1e-13
-"""Singular values below this share of the largest are rounding error [LMV19 and ours]."""
+"""Singular values below this share of the largest are rounding error."""
+
+
+def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
+    try:
+        return np.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:
+        # The fast driver can fail on many equal singular values, where the slow one does not.
+        from scipy.linalg import svd
+
+        return tuple(svd(matrix, full_matrices=False, lapack_driver="gesvd"))
 
 
 class ScaledSVD:
@@ -26,7 +36,7 @@ class ScaledSVD:
         reduced = np.zeros((n, n + 1))
         reduced[:m] = np.linalg.qr(stacked, mode="r")[:n]
         self._triangle, self._reduced_rhs = reduced[:, :n], reduced[:, n]
-        left, self.values, self.right = np.linalg.svd(self._triangle)
+        left, self.values, self.right = thin_svd(self._triangle)
         self.coordinates: Array = left.T @ self._reduced_rhs
         self.rank = int(np.count_nonzero(self.values > tolerance * self.values[0]))
 
@@ -35,10 +45,14 @@ class ScaledSVD:
         """The length of the part of r that lies in the range of A."""
         return norm(self.coordinates[: self.rank])
 
-    def inverse_root(self, rank: int | None = None) -> Array:
+    def inverse_root(self) -> Array:
         """G, with `rank` rows, such that G'G is the pseudo-inverse of A'A."""
-        kept = slice(self.rank if rank is None else rank)
-        return self.right[kept] / self.values[kept, None] / self.norms
+        return self.right[: self.rank] / self.values[: self.rank, None] / self.norms
+
+    def null_direction(self, mixture: Array) -> Array:
+        """The part of a vector of scaled unknowns that lies in the null space of A; zero if A has full rank."""
+        null_space = self.right[self.rank :]
+        return null_space @ mixture @ null_space / self.norms
 
     def least_squares_step(self) -> Array:
         """The d that minimizes |Ad + r|; of several, the shortest in scaled unknowns."""

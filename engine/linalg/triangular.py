@@ -38,7 +38,7 @@ def from_rows(A: Array) -> Array:
     R = np.zeros((n, n))
     R[: len(A)] = np.linalg.qr(A, mode="r")
     if is_singular(R):
-        return np.linalg.qr(np.vstack([R, np.diag(1e-6 * nonzero(column_norms(R)))]), mode="r")
+        R[:] = np.linalg.qr(np.vstack([R, np.diag(1e-6 * nonzero(column_norms(R)))]), mode="r")
     return R
 
 

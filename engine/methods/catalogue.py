@@ -35,12 +35,12 @@ _WANG_SEARCH = {"rho": 0.36, "max_trials": 100}
 METHODS = {
     "auto": Method(
         "The default: Levenberg-Marquardt, with a rank-one correction where the residuals are large",
-        "[LMV19] section 7, sized as in [YT91] (2.7), on the trust region of [M78]",
+        "[LMV19] section 7, with a switch of our own, on the trust region of [M78]",
         StructuredHybrid,
         TrustRegion,
         fixed=_LEVENBERG_MARQUARDT
-        | {"update": "r1", "way": 1, "scaling": "dgw", "switch": "predictive", "theta": 0.02}
-        | {"s1": 1, "s2": 2, "s3": 1, "s4": 1},
+        | {"update": "r1", "way": 1, "scaling": "none", "switch": "predictive", "theta": 0.02}
+        | {"s1": 1, "s2": 2, "s3": 1, "s4": 2},
     ),
     "lm": Method("Levenberg-Marquardt", "[M78]", GaussNewton, TrustRegion, fixed=_LEVENBERG_MARQUARDT),
     "gauss-newton": Method(

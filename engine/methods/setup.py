@@ -47,13 +47,22 @@ class Setup(NamedTuple):
             point = Point(start, evaluator)
             refuse_if_too_large(len(point.residuals), len(start))
             run = Run(self.parts, point, observer)
-            status, message, rank = run.to_the_end()
+            status, message, singular = run.to_the_end()
             point = run.point
             needs_check = status is Status.CONVERGED and self.options["stopping"] != "verified"
             unverified = self._doubt(problem, point) if needs_check else None
         counts, cost = evaluator.counts, float(point.cost)
         return Solution(
-            point.x, point.residuals, cost, status, message, counts, self.name, self.options, rank, unverified
+            point.x,
+            point.residuals,
+            cost,
+            status,
+            message,
+            counts,
+            self.name,
+            self.options,
+            singular,
+            unverified,
         )
 
     def _doubt(self, problem: Problem, point: Point) -> str | None:
@@ -109,7 +118,7 @@ def configure(name: str, options: Mapping[str, object] | None = None) -> Setup:
         if unused := [key for key in options if key not in in_force]:
             raise InputError(_why_unused(name, unused[0]))
 
-        def maker(part: type[Any], record: type[Any]) -> Callable[[Point], Any]:
+        def maker(part: Callable[..., Any], record: type[Any]) -> Callable[[Point], Any]:
             return partial(part, filled(record, settled))
 
         parts = Parts(

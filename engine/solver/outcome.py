@@ -21,8 +21,8 @@ class Verdict(NamedTuple):
     status: Status
     message: str
     """What decided it, with the measured value beside its tolerance."""
-    rank: int | None = None
-    """Set where convergence holds only with J taken as singular, with this rank."""
+    singular: tuple[int, ...] = ()
+    """Unknowns that only second derivatives hold in place, so that J says nothing of their errors."""
 
 
 @dataclass
@@ -70,8 +70,8 @@ class Solution(NamedTuple):
     counts: Counts
     method: str
     options: Mapping[str, object]
-    rank: int | None = None
-    """As `Verdict.rank`."""
+    singular: tuple[int, ...] = ()
+    """As `Verdict.singular`."""
     unverified: str | None = None
     """Why our own test fails at a point where a paper's rule holds."""
 

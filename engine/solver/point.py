@@ -22,8 +22,16 @@ class Point:
         self._jacobian: Array | None = None
         self._is_differentiable = False
 
+    @property
+    def is_exact(self) -> bool:
+        """Its Jacobian is the problem's own, and not difference quotients."""
+        return self._exact or self.evaluator.is_exact
+
+    def at(self, x: Array) -> "Point":
+        return Point(x, self.evaluator, exact=self._exact)
+
     def moved(self, step: Array) -> "Point":
-        return Point(self.x + step, self.evaluator)
+        return self.at(self.x + step)
 
     def is_unmoved_by(self, step: Array) -> bool:
         return np.array_equal(self.x + step, self.x)

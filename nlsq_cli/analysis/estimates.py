@@ -24,7 +24,9 @@ def analyse(problem: CompiledProblem, solution: Solution) -> Result:
     jacobian = np.asarray(problem.for_engine().jacobian(x))  # type: ignore[misc]
     absolute = problem.has_absolute_errors
     at_end = (
-        Uncertainty(jacobian, solution.residuals, absolute, solution.rank) if is_finite(jacobian) else None
+        Uncertainty(jacobian, solution.residuals, absolute, solution.singular)
+        if is_finite(jacobian)
+        else None
     )
     at_minimum = at_end if solution.converged else None
     errors = at_minimum.of(np.eye(n)) if at_minimum else Errors(np.full(n, np.nan), np.ones(n, dtype=bool))

@@ -1,9 +1,10 @@
 """Where each parameter lives in the vector of unknowns."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from engine.arrays import Array
 from engine.errors import InputError
@@ -29,7 +30,7 @@ class Parameter(NamedTuple):
             return meaning_of(self.start)
         return Vector.of_unknowns(self.start.size, self.offset) if self.start.ndim else unknown(self.offset)
 
-    def part_of(self, vector: Array) -> Array:
+    def part_of(self, vector: NDArray[Any]) -> NDArray[Any]:
         """This free parameter's entries of a vector that is laid out like the unknowns."""
         assert self.offset is not None
         return vector[self.offset : self.offset + self.start.size].reshape(self.start.shape)

@@ -56,7 +56,7 @@ def select(
         scope = {name: _meaning(name, value, name in texts) for name, value in values.items()}
         verdicts = _where(data.where, Lowering({**meanings, **scope}, definitions), values, read.rows)
         is_wanted, has_gap = verdicts != 0, np.isnan(verdicts)
-        notes.append(f"`where` leaves out {counted(np.count_nonzero(~is_wanted), 'row')}")
+        notes.append(f"`where` leaves out {counted(int((~is_wanted).sum()), 'row')}")
     gaps: dict[str, Mask] = {name: np.isnan(value) & is_wanted for name, value in columns.items()}
     causes = [name for name, is_gap in gaps.items() if is_gap.any()] + ["`where`"] * bool(has_gap.any())
     has_gap = np.logical_or.reduce([has_gap, *gaps.values()])
@@ -66,7 +66,7 @@ def select(
             raise InputError(
                 f'{place}: no value for {listing(causes, last="or")}; fill it in, or set missing = "drop"'
             )
-        count = counted(np.count_nonzero(has_gap), "row")
+        count = counted(int(has_gap.sum()), "row")
         warnings.append(
             Notice("rows-dropped", f"{place}: dropped {count} with no value for {listing(causes, last='or')}")
         )

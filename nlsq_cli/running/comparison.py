@@ -70,7 +70,7 @@ def plan(
         if not problem.layout.free:
             raise InputError(f"{spec}: there is no free parameter to fit")
         inputs += [spec, *problem.tables]
-        for typed in dict.fromkeys(methods or [None]):
+        for typed in dict.fromkeys(methods or [""]):
             with located("" if typed else spec):
                 method, settings = _method(typed, description.solver, offered)
             runs += [PlannedRun(spec, own, typed or method, method, settings, factor) for factor in factors]
@@ -120,9 +120,7 @@ def _compiled(spec: str, constants: tuple[str, ...]) -> CompiledProblem:
     return compile_problem(load(spec, Flags(constants=constants)).spec)
 
 
-def _method(
-    typed: str | None, of_file: SolverSpec, offered: Mapping[str, object]
-) -> tuple[str, dict[str, object]]:
+def _method(typed: str, of_file: SolverSpec, offered: Mapping[str, object]) -> tuple[str, dict[str, object]]:
     """Its own options come first, then -O, then the file's."""
     name, *own = (typed or of_file.method).split(",")
     required = assignments(f"-m {name}", own)

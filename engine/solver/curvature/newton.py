@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from engine.arrays import Array
+from engine.arrays import is_finite
 from engine.options import Choice, When, option
-from engine.solver import differences
 from engine.solver.curvature.shared import MATRIX_FACTORS, StorageOptions, factor_option, gauss_newton_model
+from engine.solver.hessian import hessian
 from engine.solver.models.symmetric import MatrixModel
 from engine.solver.parts import Curvature
 from engine.solver.point import Point, Step
@@ -47,28 +45,11 @@ class Newton(Curvature[NewtonOptions]):
     Options = NewtonOptions
 
     def start(self, point: Point) -> None:
-        second_order = point.evaluator.problem.second_order
-        if second_order is not None and self.options.hessian == "exact":
-            hessian = point.gram + np.asarray(second_order(point.x, point.residuals))
-        else:
-            hessian = _differenced_hessian(point)
-        if not np.isfinite(hessian).all():  # as for x^1.5 at 0, where J'J still gives a step
+        matrix = hessian(point, by_differences=self.options.hessian == "differences")
+        if not is_finite(matrix):  # as for x^1.5 at 0, where J'J still gives a step
             self.model = gauss_newton_model(point, self.options.factor)
         else:
-            self.model = MatrixModel("newton", point, hessian, self.options.factor == "gill-murray")
+            self.model = MatrixModel("newton", point, matrix, self.options.factor == "gill-murray")
 
     def accept(self, step: Step) -> None:
         self.start(step.new)
-
-
-def _differenced_hessian(point: Point) -> Array:
-    evaluator = point.evaluator
-
-    def gradient(x: Array) -> Array:
-        near = Point(x, evaluator)
-        return near.gradient if near.linearize() else np.full_like(x, np.nan)
-
-    # Differences of differences need a far longer step to stand above the noise.
-    sizes = evaluator.difference_sizes(point.x) * (1 if evaluator.is_exact else 1e4)
-    hessian = differences.forward(gradient, point.x, point.gradient, sizes)
-    return (hessian + hessian.T) / 2

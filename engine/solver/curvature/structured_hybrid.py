@@ -35,9 +35,7 @@ class StructuredHybridOptions(StorageOptions):
         "Update C alone (1), or J'J + C and take J'J off again (2). The two coincide for r1 and psb.",
     )
     scaling: str = option(
-        "none",
-        Choice("none", "residual", "dgw"),
-        "Before an update C is divided by r'r/r'r₊ if within [0.7, 6] (residual), or cut to fit the step (dgw).",
+        "none", Choice("none", "residual"), "Residual: C is divided by r'r/r'r₊, if that is within [0.7, 6]."
     )
     factor: str = factor_option("svd", *MATRIX_FACTORS)
     theta: float = theta_option()
@@ -89,7 +87,7 @@ class StructuredHybrid(Curvature[StructuredHybridOptions]):
 
     def _learn(self, step: Step) -> None:
         s, z, C = step.s, self._secant(step), self._correction
-        update, gamma = UPDATES[self.options.update], self._gamma(step, z)
+        update, gamma = UPDATES[self.options.update], self._gamma(step)
         if self.options.way == 1 or update.beta is None:
             self._correction = updated(C, s, z, update, gamma)
             return
@@ -99,9 +97,7 @@ class StructuredHybrid(Curvature[StructuredHybridOptions]):
             C = np.zeros_like(C)
         self._correction = updated(C, s, z + Ks, update, gamma, Ks=Ks)
 
-    def _gamma(self, step: Step, z: Array) -> float:
+    def _gamma(self, step: Step) -> float:
         if self.options.scaling == "residual":
             return float(clipped(1 / sizing.biggs(step.old.residuals, step.new.residuals)))
-        if self.options.scaling == "dgw":
-            return 1 / sizing.dennis_gay_welsch(dot(step.s, z), dot(step.s, self._correction @ step.s))
         return 1.0

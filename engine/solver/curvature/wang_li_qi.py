@@ -150,6 +150,7 @@ class Huschens(_PositiveDefinite[DampedOptions]):
     """
 
     Options = DampedOptions
+    _correction: Array
 
     def start(self, point: Point) -> None:
         self._use_correction(point, np.eye(len(point.x)))

@@ -116,6 +116,7 @@ def updated(
     """
     scaled = M / np.expand_dims(gamma, (-1, -2))
     u = np.einsum("...ij,...j->...i", scaled, s) + Ks
+    is_safe: Any
     if update.beta is None:
         assert update.change is not None
         change, is_safe = update.change(s, y - u), np.True_

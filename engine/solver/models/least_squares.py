@@ -31,7 +31,7 @@ class LeastSquaresModel(Model):
 
     def spectrum(self, scale: Array) -> Spectrum:
         root, rhs = self._reduced()
-        return spectrum_of_root(root, scale, rhs=rhs)
+        return spectrum_of_root(root, scale, self.gradient, rhs)
 
 
 class SVDModel(LeastSquaresModel):
@@ -71,7 +71,7 @@ class NormalEquationsModel(Model):
         return norm(self._svd.reduced()[0] @ v) ** 2
 
     def spectrum(self, scale: Array) -> Spectrum:
-        return spectrum_of_root(self._svd.reduced()[0], scale, gradient=self.gradient)
+        return spectrum_of_root(self._svd.reduced()[0], scale, self.gradient)
 
 
 class PivotedQRModel(LeastSquaresModel):
@@ -98,7 +98,8 @@ class UpdatedQRModel(LeastSquaresModel):
         super().__init__(name, point, matrix)
         if factors is None:
             point.evaluator.counts.factorizations += 1
-        self._Q, self._R = factors or np.linalg.qr(matrix)
+            factors = np.linalg.qr(matrix)
+        self._Q, self._R = factors
 
     def plus_outer(self, name: str, u: Array, v: Array, at: Point) -> "UpdatedQRModel":
         """The model at a point, with the matrix A + uv'."""
@@ -123,4 +124,4 @@ def _shortest_solution(A: Array, b: Array) -> Array:
 
     norms = nonzero(column_norms(A))
     solution = lstsq(A / norms, b, cond=RANK_TOLERANCE, lapack_driver="gelsy", check_finite=False)[0]
-    return np.asarray(solution) / norms
+    return np.asarray(solution / norms)

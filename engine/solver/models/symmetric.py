@@ -7,6 +7,7 @@ import numpy as np
 
 from engine.arrays import Array, dot, is_finite, norm
 from engine.linalg.cholesky import positive_factors
+from engine.linalg.scaled_svd import thin_svd
 from engine.linalg.triangular import solve_transposed, solve_upper
 from engine.solver.formulas.factor_updates import broyden_factor
 from engine.solver.formulas.updates import Products, Scaling, Update, updated
@@ -56,7 +57,7 @@ class MatrixModel(SymmetricModel):
         self.matrix, self._gill_murray_only = matrix, gill_murray_only
 
     @cached_property
-    def factor(self) -> Array:  # type: ignore[override]
+    def factor(self) -> Array:
         self.point.evaluator.counts.factorizations += 1
         for R in positive_factors(self.matrix, self._gill_murray_only):
             if norm(_newton_step(R, self.gradient)) < _LONGEST_STEP:
@@ -98,7 +99,7 @@ class TriangularModel(SymmetricModel):
 
     def spectrum(self, scale: Array) -> Spectrum:
         self.point.evaluator.counts.factorizations += 1
-        return spectrum_of_root(self.factor, scale, gradient=self.gradient)
+        return spectrum_of_root(self.factor, scale, self.gradient)
 
     def updated(
         self, name: str, s: Array, y: Array, update: Update, scaling: Scaling, at: Point
@@ -109,14 +110,12 @@ class TriangularModel(SymmetricModel):
         )
 
 
-def spectrum_of_root(
-    root: Array, scale: Array, *, gradient: Array | None = None, rhs: Array | None = None
-) -> Spectrum:
-    """The spectrum of B = root'root, which is never formed. The gradient is given, or is root'rhs."""
+def spectrum_of_root(root: Array, scale: Array, gradient: Array, rhs: Array | None = None) -> Spectrum:
+    """The spectrum of B = root'root, which is never formed. It is more accurate given the gradient as root'rhs."""
     if not is_finite(scaled := root / scale):
         raise Breakdown
-    left, values, right = np.linalg.svd(scaled, full_matrices=False)
-    slopes = values * (left.T @ rhs) if gradient is None else right @ (gradient / scale)
+    left, values, right = thin_svd(scaled)
+    slopes = right @ (gradient / scale) if rhs is None else values * (left.T @ rhs)
     return Spectrum(values**2, right.T, slopes)
 
 

@@ -1,30 +1,34 @@
-"""Is this point a minimum? The test is free of units, and trusts nothing that a method believes.
+"""Is this point a minimum? The tests are free of units, and trust nothing that a method believes.
 
 A point has converged if its residuals are at rounding level, or nearly orthogonal to the range of J: the
-relative offset of [BW81]. Orthogonality says nothing along directions in which J is singular, so those are
-probed by evaluating the cost.
+relative offset of [BW81]. Two cases need more. Orthogonality says nothing along directions in which J is
+singular, so those are probed. And at a minimum where J loses rank, as that of a + b²x at b = 0, the residuals
+never become orthogonal to its range; there the offset is measured by the Hessian instead.
 """
-
-from collections.abc import Iterator
 
 import numpy as np
 
-from engine.arrays import EPS, Array, Mask, nonzero, norm
+from engine.arrays import EPS, Array, Mask, dot, nonzero, norm
 from engine.errors import listing
+from engine.linalg.cholesky import cholesky
+from engine.linalg.scaled_svd import RANK_TOLERANCE
+from engine.linalg.triangular import solve_transposed
+from engine.solver.hessian import hessian
 from engine.solver.outcome import Status, Verdict
 from engine.solver.point import Point
 
 OFFSET_TOLERANCE = 1e-5
-"""At this offset, no parameter is further from the minimum than 1e-5 √(degrees of freedom) standard errors."""
+"""At this offset no parameter is further from the minimum than 1e-5 √dof standard errors."""
 
 # The rest are empirical.
-_NEARLY_SINGULAR = 1e-5
-"""A minimum where J is singular is reached only to about √eps, where its singular values are not yet zero."""
 _PROBES = (0.5, 0.05, 5e-3, 1e-4)
 """Relative moves along a singular direction."""
 _WIDE_PROBES = (1e-3, 1.0, 1e3, 1e6)
 """Relative moves of an unknown whose column is zero."""
-_REAL_DECREASE = 1e-9
+_MEASURABLE = 1e-9
+"""A change of the cost by this share is not noise."""
+_SINGULAR_SHARE = 1e-4
+"""J is singular along a direction in which J'J gives less than this share of the curvature."""
 _RUNAWAY = 100.0
 
 
@@ -33,31 +37,71 @@ def verify(point: Point, settled_at: Array) -> Verdict:
     if point.residual_norm == 0:
         return Verdict(Status.CONVERGED, "the residuals are zero")
     point = point.exactly()
-    size = point.residual_norm
+    size, svd = point.residual_norm, point.svd
+    has_full_rank = svd.rank == len(point.x)
     rounding = point.rounding if _is_resolved(point) else 0.0
-    if size <= rounding:
-        message = f"the residuals are at rounding level (norm {size:.2g}, rounding {rounding:.2g})"
-        return Verdict(Status.CONVERGED, message)
+    # Near a zero at which J is singular, steps end where J's rank does, a little above rounding.
+    floor = rounding if has_full_rank else rounding * RANK_TOLERANCE / EPS
+    if size <= floor:
+        measures = f"norm {size:.2g}, rounding {floor:.2g}"
+        return Verdict(Status.CONVERGED, f"the residuals are at rounding level ({measures})")
 
-    svd = point.svd
-    tolerance = OFFSET_TOLERANCE + rounding / size
-    offsets = np.hypot.accumulate(np.append(0.0, svd.coordinates[: svd.rank])) / size
-    rank = int(np.count_nonzero(offsets[1:] <= tolerance))
-    if rank < len(point.x) and (runaway := _runaway(point, settled_at, rank)).any():
+    offset, tolerance = svd.projection / size, OFFSET_TOLERANCE + rounding / size
+    measures = f"relative offset {offset:.2g}, tolerance {tolerance:.2g}"
+    least_change = _MEASURABLE * point.cost + 2 * size * rounding
+    if offset <= tolerance:
+        verdict = Verdict(Status.CONVERGED, f"the residuals are orthogonal to J ({measures})")
+    else:
+        stalled = Verdict(Status.STALLED, f"no step lowers the cost, but this is no minimum ({measures})")
+        verdict = _by_curvature(point, tolerance, least_change) or stalled
+    if verdict.status is Status.CONVERGED and has_full_rank:
+        return verdict
+    return _objection(point, settled_at, verdict, least_change) or verdict
+
+
+def _objection(point: Point, settled_at: Array, verdict: Verdict, least_change: float) -> Verdict | None:
+    """A more exact account of a point that has stalled, or a reason to doubt one where J lacks rank."""
+    null_direction = point.svd.null_direction(_random(point))
+    is_converged = verdict.status is Status.CONVERGED
+    loose_direction = (
+        null_direction if is_converged or null_direction.any() else point.svd.least_squares_step()
+    )
+    has_grown = (np.abs(point.x) > _RUNAWAY * np.abs(settled_at)) & (settled_at != 0)
+    if (runaway := has_grown & _takes_part(loose_direction / nonzero(np.abs(point.x)))).any():
         return Verdict(Status.DIVERGING, f"{_named(point, runaway)} kept growing while the cost stood still")
     if (flat := _on_a_plateau(point)).any():
         return Verdict(Status.STALLED, f"at a plateau or saddle, where {_named(point, flat)} had no effect")
-    if rank < svd.rank and svd.values[rank] > _NEARLY_SINGULAR * svd.values[0]:
-        message = f"no step lowers the cost, yet the relative offset is {offsets[-1]:.2g} (tolerance {tolerance:.2g})"
-        return Verdict(Status.STALLED, message)
-    if rank < len(point.x) and _has_lower_neighbour(point, rank, rounding):
+    if is_converged and _is_lower_along(point, null_direction, least_change):
         return Verdict(
             Status.STALLED, "at a saddle or in a valley: J is singular, and the cost is lower nearby"
         )
-    message = (
-        f"the residuals are orthogonal to J (relative offset {offsets[rank]:.2g}, tolerance {tolerance:.2g})"
-    )
-    return Verdict(Status.CONVERGED, message, rank if rank < svd.rank else None)
+    return None
+
+
+def _by_curvature(point: Point, tolerance: float, least_change: float) -> Verdict | None:
+    """Converged, if Newton's method has nothing left to gain and the cost really rises as the Hessian says.
+
+    The second condition tells a minimum from a slope that flattens out towards infinity.
+    """
+    H = hessian(point)
+    scale = nonzero(np.sqrt(np.abs(H.diagonal())))
+    R = cholesky(H / scale / scale[:, None] + 1e-12 * np.eye(len(H)))
+    if R is None:
+        return None
+    offset = norm(solve_transposed(R, point.gradient / scale)) / point.residual_norm
+    direction = point.svd.least_squares_step()
+    direction /= norm(scale * direction)
+    curvature, rise = dot(direction, H @ direction), 10 * least_change
+    if not (offset <= tolerance and curvature > 0):
+        return None
+    move = np.sqrt(2 * rise / curvature) * direction
+    if not all(0.3 * rise < point.moved(side * move).cost - point.cost < 3 * rise for side in (1, -1)):
+        return None
+    singular = point.column_norms**2 < _SINGULAR_SHARE * H.diagonal()
+    if norm(point.jacobian @ direction) ** 2 < _SINGULAR_SHARE * curvature:
+        singular |= _takes_part(scale * direction)
+    message = f"a minimum by the Hessian (relative offset {offset:.2g}, tolerance {tolerance:.2g})"
+    return Verdict(Status.CONVERGED, message, tuple(np.flatnonzero(singular).tolist()))
 
 
 def _is_resolved(point: Point) -> bool:
@@ -67,49 +111,35 @@ def _is_resolved(point: Point) -> bool:
     """
     if point.granularity <= 1e-6 * point.residual_norm:
         return True
-    nudge = 1e3 * EPS * point.x * _random(point, len(point.x))
+    nudge = 1e3 * EPS * point.x * _random(point)
     miss = point.moved(nudge).residuals - point.residuals - point.jacobian @ nudge
     return bool(norm(miss) <= 100 * point.rounding)
 
 
-def _runaway(point: Point, settled_at: Array, rank: int) -> Mask:
-    """The unknowns that orthogonality does not pin down, and that have grown manyfold to no avail."""
-    is_loose = np.abs(point.svd.right[rank:]).max(axis=0) > 0.01
-    return is_loose & (np.abs(point.x) > _RUNAWAY * np.abs(settled_at)) & (settled_at != 0)
-
-
 def _on_a_plateau(point: Point) -> Mask:
     """The unknowns that have no effect here, if they do have one elsewhere."""
-    is_flat = point.column_norms == 0
+    is_flat: Mask = point.column_norms == 0
     if is_flat.any():
         sizes = np.where(is_flat, nonzero(np.abs(point.x)), 0.0)
-        moves = [sign * share * sizes for share in _WIDE_PROBES for sign in (1, -1)]
+        moves = [side * share * sizes for share in _WIDE_PROBES for side in (1, -1)]
         if any(not np.array_equal(point.moved(move).residuals, point.residuals) for move in moves):
             return is_flat
     return np.zeros_like(is_flat)
 
 
-def _has_lower_neighbour(point: Point, rank: int, rounding: float) -> bool:
-    lower = (1 - _REAL_DECREASE) * point.cost - 2 * point.residual_norm * rounding
-    for direction in _singular_directions(point, rank):
-        unit = direction / np.max(np.abs(direction) / nonzero(np.abs(point.x)))
-        if any(point.moved(sign * share * unit).cost < lower for share in _PROBES for sign in (1, -1)):
-            return True
-    return False
+def _is_lower_along(point: Point, direction: Array, least_change: float) -> bool:
+    unit = direction / np.max(np.abs(direction) / nonzero(np.abs(point.x)))
+    moves = [side * share * unit for share in _PROBES for side in (1, -1)]
+    return any(point.moved(move).cost < point.cost - least_change for move in moves)
 
 
-def _singular_directions(point: Point, rank: int) -> Iterator[Array]:
-    """The Gauss-Newton step within them, if there is one, and a random mixture."""
-    svd = point.svd
-    if rank < svd.rank:
-        yield svd.coordinates[rank : svd.rank] @ svd.inverse_root()[rank:]
-    if rank + 1 < len(point.x) or rank == svd.rank:
-        yield _random(point, len(point.x) - rank) @ svd.right[rank:] / svd.norms
+def _takes_part(direction: Array) -> Mask:
+    return np.asarray(np.abs(direction) > 0.01 * np.abs(direction).max())
 
 
-def _random(point: Point, count: int) -> Array:
+def _random(point: Point) -> Array:
     rng = np.random.default_rng(point.evaluator.options.seed)
-    return rng.uniform(0.5, 1, count) * rng.choice([-1, 1], count)
+    return np.copysign(rng.uniform(0.5, 1, len(point.x)), rng.uniform(-1, 1, len(point.x)))
 
 
 def _named(point: Point, chosen: Mask) -> str:
