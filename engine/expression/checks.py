@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.arrays import Array
+from engine.errors import InputError
 from engine.expression.block import Block
 from engine.expression.graph import ROW_AXIS, Node, in_order
 from engine.expression.indexing import ENTRY, LOOP, POSITION, PRODUCT, SUM
@@ -25,19 +26,24 @@ class Fault(NamedTuple):
 
 
 def index_fault(root: Node, rows: Rows, spans: Mapping[Node, Span]) -> Fault | None:
-    """An index that is fractional or outside its vector, or a fractional range, in a row that really uses it."""
+    """A sum that is too long; or, in a row that really uses it, a bad index or a fractional range."""
     if not any(_is_indexed(node) for node in in_order([root])):
         return None
+    if _excess(root, rows):
+        for node in in_order([root]):
+            if node.operation in (SUM, PRODUCT) and (excess := _excess(node, rows)):
+                return Fault(spans[node], None, excess, is_movable=False)
     for node, used in _usage(root, lambda node: rows.static([node])[0], lambda node: node.is_static).items():
         if node.operation is ENTRY and node in spans:
             index, size, _ = rows.static(node.args[1].args)
             if found := _first(used & ((index != np.floor(index)) | (index < 1) | (index > size)), index):
-                problem = f"the index must be a whole number from 1 to {size:.0f}, but is {found[1]:g}"
+                problem = f"the index must be a whole number from 1 to {size:.0f}, but is {found[1]:.15g}"
                 return _fault(node, spans, found[0], problem)
         if node.operation is LOOP:
             for end in rows.static(node.args[:2]):
                 if found := _first(used & ((end != np.floor(end)) | np.isinf(end)), end):
-                    return _fault(node, spans, found[0], f"a range needs whole numbers, but has {found[1]:g}")
+                    problem = f"a range needs whole numbers, but has {found[1]:.15g}"
+                    return _fault(node, spans, found[0], problem)
     return None
 
 
@@ -62,6 +68,15 @@ def non_finite_fault(block: Block, x: Array, spans: Mapping[Node, Span]) -> Faul
     return None
 
 
+def _excess(node: Node, rows: Rows) -> str | None:
+    """Why `node` is too large to evaluate, if it is."""
+    try:
+        Tape([node], rows, Block(node, rows).axes)
+    except InputError as error:
+        return str(error)
+    return None
+
+
 def _first_row_without_derivative(block: Block, x: Array) -> int | None:
     for rows, (_, *derivatives) in block.linearization.blocks(x):
         if found := [place[0] for each in derivatives if (place := _first(~np.isfinite(each), each))]:
@@ -83,7 +98,7 @@ def _origin(
 
 
 def _usage(root: Node, value: Callable[[Node], Any], is_known: Callable[[Node], bool]) -> dict[Node, Any]:
-    """For each node, where its value reaches `root`: outside masked terms, and branches known not to be taken."""
+    """For each node, where its value reaches `root`: not in masked terms, or branches known to be untaken."""
     usage: dict[Node, Any] = {root: np.True_}
     for node in reversed(in_order([root])):
         guards = [np.True_] * len(node.args)

@@ -6,7 +6,8 @@ All three results come from one forward sweep of the chain rule, and differ in w
 from collections import Counter
 from collections.abc import Callable, Iterator
 
-from engine.expression.functions import ABS
+from engine.errors import InputError
+from engine.expression.functions import ABS, LOG2
 from engine.expression.graph import DIRECTION, UNKNOWNS, Node, as_node, chain, constant, in_order, intern
 from engine.expression.indexing import (
     CHANGE_OF_OTHER_FACTORS,
@@ -17,19 +18,26 @@ from engine.expression.indexing import (
     axis_bit,
     reduction,
 )
+from engine.expression.limits import MAX_DERIVATIVE_NODES
 
 _ZERO = constant(0)
 
 
 def gradient(root: Node) -> dict[Node, Node]:
-    """The derivative of `root` with respect to each entry of the unknowns that it reads, by that entry's position.
+    """The derivative of `root` with respect to each entry of the unknowns that it reads, by its position.
 
     A position that varies along a loop keeps the loop's axis in its derivative, with a term for each unknown.
-    Several positions may name one unknown; their derivatives then add. The positions are the sparsity pattern.
+    Several positions may name one unknown; their derivatives then add. They are the sparsity pattern.
     """
-    nodes = _varying([root])
-    uses_left = Counter(arg for node in nodes for arg in node.args)
+    return gradients([root])[0]
+
+
+def gradients(roots: list[Node]) -> list[dict[Node, Node]]:
+    """The `gradient` of each, from one sweep over what they share."""
+    nodes = _varying(roots)
+    uses_left = Counter([*roots, *(arg for node in nodes for arg in node.args)])
     found: dict[Node, dict[Node, Node]] = {}
+    made = 0
     for node in nodes:
         total = {node.args[1]: constant(1)} if _reads_unknown(node) else {}
         for arg, carry in _carriers(node):
@@ -39,10 +47,19 @@ def gradient(root: Node) -> dict[Node, Node]:
             if carry is _unchanged and not total and not uses_left[arg]:
                 total = changes
                 continue
+            made += 0 if carry is _unchanged else len(changes)
+            if made > MAX_DERIVATIVE_NODES:
+                raise InputError(
+                    f"the derivatives have over {MAX_DERIVATIVE_NODES:,} operations; "
+                    "write the model with vectors, sum() and prod()"
+                )
             for position, change in changes.items():
                 total[position] = total.get(position, _ZERO) + carry(change, position.axes)
         found[node] = total
-    return {position: change for position, change in found.get(root, {}).items() if change is not _ZERO}
+    return [
+        {position: change for position, change in found.get(root, {}).items() if change is not _ZERO}
+        for root in roots
+    ]
 
 
 def along_direction(roots: list[Node]) -> list[Node]:
@@ -57,13 +74,21 @@ def along_direction(roots: list[Node]) -> list[Node]:
 def rounding_bound(root: Node) -> Node:
     """A first-order bound on the rounding error of `root`, in units of the relative error of one operation.
 
-    Each operation adds the size of its result, and passes on its arguments' errors by its partial derivatives.
+    Each operation adds its `_own_rounding`, and passes on its arguments' errors by its partial derivatives.
     Static nodes add nothing: their errors are the same at every point.
     """
     found: dict[Node, Node] = {}
     for node in _varying([root]):
-        found[node] = sum((carry(found[arg], 0) for arg, carry in _carriers(node, ABS)), ABS(node))
+        found[node] = sum((carry(found[arg], 0) for arg, carry in _carriers(node, ABS)), _own_rounding(node))
     return found.get(root, _ZERO)
+
+
+def _own_rounding(node: Node) -> Node:
+    """The size of the result; a sum of n terms, added in pairs, rounds each of them log2(n) times."""
+    if node.operation is not SUM:
+        return ABS(node)
+    term, mask, depth = node.args
+    return LOG2(1 + reduction(SUM, mask, mask, depth)) * reduction(SUM, ABS(term), mask, depth)
 
 
 def _varying(roots: list[Node]) -> list[Node]:
@@ -82,7 +107,7 @@ def _unchanged(change: Node, kept_axes: int) -> Node:
 def _carriers(
     node: Node, weigh: Callable[[Node], Node] = lambda partial: partial
 ) -> Iterator[tuple[Node, Callable[[Node, int], Node]]]:
-    """Each varying argument, with the function that turns its change into the node's, summing all but kept axes."""
+    """Each varying argument, with what turns its change into the node's, summing all but the kept axes."""
     if node.operation in (SUM, PRODUCT):
         term, mask, depth = node.args
         factor = weigh(OTHER_FACTORS(term, mask, depth)) if node.operation is PRODUCT else 1

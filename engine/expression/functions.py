@@ -28,9 +28,11 @@ HYPOT = Operation("hypot", np.hypot, lambda f, u, v: (chain(u, 1 / f), chain(v, 
 ABS = Operation("abs", np.abs, lambda f, u: (1 - 2 * LESS(u, 0),))
 MIN = Operation("min", np.minimum, lambda f, u, v: (AT_MOST(u, v), LESS(v, u)))
 MAX = Operation("max", np.maximum, lambda f, u, v: (AT_MOST(v, u), LESS(u, v)))
-MOD = Operation("mod", np.mod, lambda f, u, v: (1, -FLOOR(u / v)))
+MOD = Operation("mod", np.mod, lambda f, u, v: (1, -QUOTIENT(u, v)))
+# Not floor(u/v), whose rounding can put it on the next branch: mod(1, 0.1) takes 0.1 away nine times.
+QUOTIENT = Operation("quotient", np.floor_divide)
 SIGN = Operation("sign", np.sign)
-FLOOR: Operation = Operation("floor", np.floor)
+FLOOR = Operation("floor", np.floor)
 CEIL = Operation("ceil", np.ceil)
 
 SIN = Operation("sin", np.sin, lambda f, u: (COS(u),))
@@ -39,7 +41,7 @@ TAN = Operation("tan", np.tan, lambda f, u: (1 + f**2,))
 ASIN = Operation("asin", np.arcsin, lambda f, u: (1 / SQRT((1 - u) * (1 + u)),))
 ACOS = Operation("acos", np.arccos, lambda f, u: (-1 / SQRT((1 - u) * (1 + u)),))
 ATAN = Operation("atan", np.arctan, lambda f, u: (1 / (1 + u**2),))
-ATAN2 = Operation("atan2", np.arctan2, lambda f, y, x: (x / (x**2 + y**2), -y / (x**2 + y**2)))
+ATAN2 = Operation("atan2", np.arctan2, lambda f, y, x: (x / (r := HYPOT(x, y)) / r, -y / r / r))
 SINH = Operation("sinh", np.sinh, lambda f, u: (COSH(u),))
 COSH: Operation = Operation("cosh", np.cosh, lambda f, u: (SINH(u),))
 # Not 1 - f² and f(1 - f), which lose every digit in the tails.

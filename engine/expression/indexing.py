@@ -17,6 +17,7 @@ from engine.expression.logic import AT_MOST
 
 # A power of two, so that scaling by it is exact; its square vanishes beside any term that matters.
 _COMPLEX_STEP = 2.0**-100
+_SHORT_SUM = 32
 
 
 class Vector(NamedTuple):
@@ -76,7 +77,7 @@ def shape_of(node: Node, arg_shapes: Sequence[tuple[int, ...]]) -> tuple[int, ..
 
 def refuse_beyond_limit(terms: float) -> None:
     if terms > MAX_TERMS:
-        raise InputError(f"a sum or product has {terms:.3g} terms in all; the limit is {MAX_TERMS:,}")
+        raise InputError(f"a sum or product has {terms:.10g} terms in all; the limit is {MAX_TERMS:,}")
 
 
 def _position(index: Array, size: float, offset: float) -> Indices:
@@ -97,7 +98,11 @@ def _loop(first: Array, last: Array, depth: float) -> Array:
 
 
 def _sum(term: Array, mask: Array, depth: float) -> Array:
-    return np.where(mask == 1, term, 0.0).sum(axis=-1 - int(depth), keepdims=True)  # type: ignore[no-any-return]
+    terms, axis = np.where(mask == 1, term, 0.0), -1 - int(depth)
+    if terms.shape[axis] <= _SHORT_SUM:
+        return terms.sum(axis, keepdims=True)  # type: ignore[no-any-return]
+    # Only along a contiguous axis does NumPy add in pairs, which keeps the error to log(n) roundings.
+    return np.expand_dims(np.ascontiguousarray(np.moveaxis(terms, axis, -1)).sum(-1), axis)
 
 
 def _product(term: Array, mask: Array, depth: float) -> Array:

@@ -35,21 +35,20 @@ class TextMatch(NamedTuple):
 class Lowering:
     """Turns expressions into nodes within one scope, and remembers where each node was written.
 
-    `queries` are functions of a bare name, such as `stderr(tau)`.
+    `queries` are functions of a name, such as `stderr(tau)`. One that gives a vector serves `stderr(x[j])`.
     """
 
     def __init__(
         self,
         meanings: Mapping[str, Meaning | TextColumn],
         definitions: Mapping[str, Expr] | None = None,
-        queries: Mapping[str, Callable[[Expr], Node]] | None = None,
+        queries: Mapping[str, Callable[[Expr], Meaning]] | None = None,
     ) -> None:
         self._meanings = {name: constant(number) for name, number in NAMED_NUMBERS.items()} | dict(meanings)
         self._definitions = definitions or {}
         self._queries = queries or {}
         self._refuse_cycles = FreeNames(self._definitions)
-        self._written_out: dict[tuple[str, _Loops], Node] = {}
-        self._visits = 0
+        self._lowered: dict[tuple[Expr, _Loops], Node] = {}
         self.spans: dict[Node, Span] = {}
 
     def __call__(self, expression: Expr) -> Node:
@@ -57,18 +56,20 @@ class Lowering:
         return descend(self._lower(expression, ()))
 
     def _lower(self, expression: Expr, loops: _Loops) -> Descent[Node]:
-        self._visits += 1
-        if self._visits > MAX_NODES:
+        if (expression, loops) in self._lowered:
+            return self._lowered[expression, loops]
+        if len(self._lowered) > MAX_NODES:
             raise expression.span.error(
                 f"the expression has over {MAX_NODES:,} operations; write it with sum()"
             )
         match expression.kind:
             case "number":
-                return constant(float(expression.text))
+                node = constant(float(expression.text))
             case "name":
                 node = yield self._name(expression, loops)
             case "index":
-                node = yield self._index(expression, loops)
+                meaning = dict(loops).get(expression.text, self._meanings.get(expression.text))
+                node = yield self._as_number(expression, meaning, loops)
             case "call":
                 node = yield self._call(expression, loops)
             case "operator":
@@ -79,6 +80,7 @@ class Lowering:
                 raise expression.span.error(
                     "quoted text can only be compared with a text column, by == or !="
                 )
+        self._lowered[expression, loops] = node
         self.spans.setdefault(node, expression.span)
         return node
 
@@ -87,14 +89,25 @@ class Lowering:
         if variable := dict(loops).get(name):
             return variable
         if name in self._definitions:
-            if (name, loops) not in self._written_out:
-                self._written_out[name, loops] = yield self._lower(self._definitions[name], loops)
-            return self._written_out[name, loops]
-        meaning = self._meaning(expression)
+            return (yield self._lower(self._definitions[name], loops))
+        return (yield self._as_number(expression, self._meaning(expression), loops))
+
+    def _as_number(self, use: Expr, meaning: Meaning | TextColumn | None, loops: _Loops) -> Descent[Node]:
+        """What a name stands for, or with an index one entry of it."""
+        name = use.text
+        if use.kind == "index" and isinstance(meaning, Vector):
+            return meaning.entry((yield self._static(use.args[0], loops, "an index")))
+        if use.kind == "index" or meaning is None:
+            advice = (
+                f"a function takes round brackets: {name}(...)"
+                if name in FUNCTIONS
+                else "only a list constant or a parameter with a size takes an index"
+            )
+            raise use.span.error(f"{name!r} is not a vector; {advice}")
         if isinstance(meaning, Vector):
-            raise expression.span.error(f"{name!r} is a vector; pick one entry, as in {name}[1]")
+            raise use.span.error(f"{name!r} is a vector; pick one entry, as in {name}[1]")
         if isinstance(meaning, TextColumn):
-            raise expression.span.error(f"{name!r} is compared with text elsewhere, so it is not a number")
+            raise use.span.error(f"{name!r} is compared with text elsewhere, so it is not a number")
         return meaning
 
     def _meaning(self, expression: Expr) -> Meaning | TextColumn:
@@ -103,18 +116,6 @@ class Lowering:
             known = [known for known in (*self._meanings, *self._definitions) if known not in NAMED_NUMBERS]
             raise expression.span.error(f"unknown name {name!r}; {suggestion(name, known, 'names here')}")
         return self._meanings[name]
-
-    def _index(self, expression: Expr, loops: _Loops) -> Descent[Node]:
-        name = expression.text
-        vector = self._meanings.get(name)
-        if not isinstance(vector, Vector) or name in dict(loops):
-            advice = (
-                f"a function takes round brackets: {name}(...)"
-                if name in FUNCTIONS
-                else "only a list constant or a parameter with a size takes an index"
-            )
-            raise expression.span.error(f"{name!r} is not a vector; {advice}")
-        return vector.entry((yield self._static(expression.args[0], loops, "an index")))
 
     def _static(self, expression: Expr, loops: _Loops, role: str) -> Descent[Node]:
         node = yield self._lower(expression, loops)
@@ -125,7 +126,8 @@ class Lowering:
     def _call(self, expression: Expr, loops: _Loops) -> Descent[Node]:
         name = expression.text
         if name in self._queries and len(expression.args) == 1:
-            return self._queries[name](expression.args[0])
+            (subject,) = expression.args
+            return (yield self._as_number(subject, self._queries[name](subject), loops))
         function = FUNCTIONS.get(name)
         if function is None:
             raise expression.span.error(f"unknown function {name!r}; {self._function_advice(name)}")
@@ -141,12 +143,14 @@ class Lowering:
             return f"a definition takes no arguments: write {name}"
         if name in ("pow", "power"):
             return "write a power as a^b"
+        if name in self._queries:
+            return f"{name} takes one name"
         near = None if name in self._meanings or len(name) < 3 else closest(name, FUNCTIONS)
         return f"did you mean {near!r}?" if near else f"for a product write {name}*(...)"
 
     def _operator(self, expression: Expr, loops: _Loops) -> Descent[Node]:
         compared = text_comparison(expression)
-        if compared and isinstance(self._meaning(compared[0]), TextColumn):
+        if compared and isinstance(self._meanings.get(compared[0].text), TextColumn):
             matches = column(TextMatch(compared[0].text, compared[1]))
             return matches if expression.text == "==" else NOT(matches)
         first = yield self._lower(expression.args[0], loops)

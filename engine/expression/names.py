@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias
 
+from engine.errors import InputError
 from engine.expression.descent import Descent, descend
+from engine.expression.limits import MAX_DEFINITIONS
 from engine.expression.source import Span
 from engine.expression.syntax import Expr
 
@@ -32,6 +34,8 @@ class FreeNames:
     """Finds the names that are neither loop variables nor definitions, looking through definitions."""
 
     def __init__(self, definitions: Mapping[str, Expr]) -> None:
+        if len(definitions) > MAX_DEFINITIONS:
+            raise InputError(f"define: there are over {MAX_DEFINITIONS:,} definitions; use vectors and sum()")
         self._definitions = definitions
         self._known: dict[str, Uses] = {}
         self._open: dict[str, None] = {}
@@ -40,21 +44,26 @@ class FreeNames:
         """The names in order of first appearance."""
         found: Uses = {}
         for expression in expressions:
-            descend(self._collect(expression, frozenset(), found))
+            descend(self._collect(expression, frozenset(), found, set()))
         return found
 
     def definitions_seen(self) -> set[str]:
         """The definitions that the calls so far have looked through."""
         return set(self._known)
 
-    def _collect(self, expression: Expr, bound: frozenset[str], found: Uses) -> Descent[None]:
-        if compared := text_comparison(expression):
+    def _collect(
+        self, expression: Expr, bound: frozenset[str], found: Uses, seen: set[Expr]
+    ) -> Descent[None]:
+        if expression in seen:  # the middle of a < b < c is in the tree twice
+            return
+        seen.add(expression)
+        if (compared := text_comparison(expression)) and compared[0].text not in self._definitions:
             found.setdefault(compared[0].text, Use(compared[0].span, as_text=True))
             return
         if expression.kind == "reduction":
             loop, term = expression.args
-            yield self._collect(loop, bound, found)
-            yield self._collect(term, bound | {loop.text}, found)
+            yield self._collect(loop, bound, found, seen)
+            yield self._collect(term, bound | {loop.text}, found, seen)
             return
         name = expression.text
         if expression.kind in ("name", "index") and name not in bound:
@@ -66,17 +75,18 @@ class FreeNames:
             else:
                 found.setdefault(name, Use(expression.span))
         for arg in expression.args:
-            yield self._collect(arg, bound, found)
+            yield self._collect(arg, bound, found, seen)
 
     def _look_into(self, use: Expr) -> Descent[None]:
         name = use.text
         if name in self._open:
             chain = list(self._open)
-            cycle = " → ".join([*chain[chain.index(name) :], name])
-            raise use.span.error(f"{name!r} is defined in terms of itself: {cycle}")
+            cycle = [*chain[chain.index(name) :], name]
+            shown = cycle if len(cycle) <= 8 else [*cycle[:3], "...", *cycle[-3:]]
+            raise use.span.error(f"{name!r} is defined in terms of itself: {' → '.join(shown)}")
         if name not in self._known:
             self._open[name] = None
             found: Uses = {}
-            yield self._collect(self._definitions[name], frozenset(), found)
+            yield self._collect(self._definitions[name], frozenset(), found, set())
             del self._open[name]
             self._known[name] = found

@@ -62,8 +62,8 @@ def voigt_derivative(x_order: float, gamma_order: float, x: Array, sigma: Array,
 def _faddeeva_derivative(order: int, z: Any) -> NDArray[np.complex128]:
     """The derivative of the given order of Faddeeva's w(z) = exp(-z²) erfc(-iz).
 
-    Near 0: w' = 2i/√π - 2zw and w^(k+1) = -2z w^(k) - 2k w^(k-1). Far out in the upper half plane these cancel,
-    so the series w ~ (i/√π) Σ (2m-1)!!/2^m z^(-2m-1) is differentiated term by term.
+    Near 0: w' = 2i/√π - 2zw and w^(k+1) = -2z w^(k) - 2k w^(k-1). Far out in the upper half plane these
+    cancel, so the series w ~ (i/√π) Σ (2m-1)!!/2^m z^(-2m-1) is differentiated term by term.
     """
     z = np.asarray(z)
     derivative = np.asarray(from_scipy("wofz")(z))

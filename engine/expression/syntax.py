@@ -6,6 +6,7 @@ From loosest to tightest: or, and, not, comparisons, + -, * /, a leading sign, ^
 import math
 from typing import Literal, NamedTuple
 
+from engine.expression.functions import FUNCTIONS
 from engine.expression.limits import MAX_NESTING
 from engine.expression.source import ExpressionError, Span
 from engine.expression.tokens import Token, tokenize
@@ -164,7 +165,7 @@ class _Parser:
         found, previous = self.next, self._tokens[self._position - 1]
         if found.kind in ("number", "name", "("):
             return found.span.error(
-                f"an operator is missing before {found.text!r}; for a product write {previous.text}*{found.text}"
+                f"an operator is missing before {found.text!r}; {_missing_operator_advice(previous, found)}"
             )
         if found.kind == "=":
             return found.span.error("unexpected '='; a model has one, and a comparison is written '=='")
@@ -177,6 +178,14 @@ class _Parser:
 
 def _binary(symbol: str, left: Expr, right: Expr) -> Expr:
     return Expr("operator", symbol, left.span.through(right.span), left, right)
+
+
+def _missing_operator_advice(previous: Token, found: Token) -> str:
+    if found.text == "if":
+        return "write a choice as if(condition, a, b)"
+    if previous.kind == "name" and previous.text in FUNCTIONS:
+        return f"write {previous.text}({found.text}) for the function, or else {previous.text}*{found.text}"
+    return f"for a product write {previous.span.text}*{found.text}"
 
 
 def _described(token: Token) -> str:

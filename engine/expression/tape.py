@@ -56,7 +56,7 @@ class Tape:
         self._widest = _widest_row(nodes, self._initial) if axes > 1 else 1
 
     def blocks(self, x: Array, direction: Array | None = None) -> Iterator[tuple[slice, list[Any]]]:
-        """Each block's rows with the outputs there. Leading axes of `x` and `direction` hold a stack of fits."""
+        """Each block's rows with the outputs there. Leading axes of `x` and `direction` stack fits."""
         values = self._initial.copy()
         values[0] = self._padded(x)
         values[1] = None if direction is None else self._padded(direction)

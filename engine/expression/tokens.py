@@ -4,12 +4,13 @@ import re
 from typing import NamedTuple
 
 from engine.expression.limits import MAX_CHARACTERS
-from engine.expression.source import Span
+from engine.expression.source import ExpressionError, Span
 
 KEYWORDS = frozenset({"and", "or", "not"})
 
-# Superscript digits count as letters to `\w`, but x² is not a name.
-_NAME = r"[^\W\d²³¹⁰⁴-⁹][^\W²³¹⁰⁴-⁹]*"
+# These count as letters to `\w`, but x² and ½ are not names.
+_POWERS, _FRACTIONS = "²³¹⁰⁴⁵⁶⁷⁸⁹ⁿ", "¼½¾⅐⅑⅒⅓⅔⅕⅖⅗⅘⅙⅚⅛⅜⅝⅞"
+_NAME = rf"(?!\d)[^\W{_POWERS}{_FRACTIONS}]+"
 _TOKEN = re.compile(
     rf"""(?P<blank>[\s\u200b\ufeff]+)
       | (?P<number>(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
@@ -21,10 +22,14 @@ _TOKEN = re.compile(
 # What a word processor or a web page makes of an operator. One character each, so that places hold.
 _PASTED = str.maketrans("−–×·⋅∗÷∕", "--****//")
 _SYNONYMS = {"**": "^"}
+_MODULES = ("np", "numpy", "math", "Math", "scipy")
 _ADVICE = {
     "“”„‘’": "typographic quotes are not understood; use plain quotes",
     "\"'": "this quote is never closed",
-    "²³¹⁰⁴⁵⁶⁷⁸⁹⁻": "write a power with ^, as in x^2",
+    _POWERS + "⁻": "write a power with ^, as in x^2",
+    _FRACTIONS: "write a fraction with /, as in 1/2",
+    "—‐‑‒": "write a minus with a plain -",
+    "\\": "LaTeX is not understood; write as in exp(-t/tau)",
     "{}": "group with ( and )",
     "&": "write 'and'",
     "|": "write 'or', or abs(x) for an absolute value",
@@ -58,9 +63,7 @@ def tokenize(source: str, origin: str) -> list[Token]:
     while position < len(plain):
         match = _TOKEN.match(plain, position)
         if match is None:
-            character = source[position]
-            advice = "".join(f"; {text}" for these, text in _ADVICE.items() if character in these)
-            raise Span(source, position, position + 1, origin).error(f"unexpected {character!r}{advice}")
+            raise _unexpected(Span(source, position, position + 1, origin))
         span = Span(source, position, match.end(), origin)
         position = match.end()
         kind, text = str(match.lastgroup), match.group()
@@ -71,3 +74,13 @@ def tokenize(source: str, origin: str) -> list[Token]:
         if kind != "blank":
             tokens.append(Token(kind, text, span))
     return [*tokens, Token("end", "", Span(source, position, position + 1, origin))]
+
+
+def _unexpected(span: Span) -> ExpressionError:
+    character = span.source[span.start]
+    advice = "".join(f"; {text}" for these, text in _ADVICE.items() if character in these)
+    if character == "." and span.source.endswith(_MODULES, 0, span.start):
+        advice = "; write a function without its module, as in exp(x)"
+    elif span.source.startswith((".*", "./", ".^"), span.start):
+        advice = "; every operator works row by row, so leave the point out"
+    return span.error(f"unexpected {character!r}{advice}")
