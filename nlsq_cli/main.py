@@ -15,6 +15,8 @@ from nlsq_cli.commands.methods import methods
 from nlsq_cli.exits import Exit
 from nlsq_cli.report import console
 
+_LONGEST_LINE = 800
+
 # Plain help, since importing rich takes longer than a small fit.
 app = typer.Typer(
     add_completion=False,
@@ -29,7 +31,7 @@ for command in (fit, check, compare, methods):
 
 def _show_version(is_asked: bool) -> None:
     if is_asked:
-        print(f"nlsq {__version__}")
+        console.out().line(f"nlsq {__version__}")
         raise typer.Exit
 
 
@@ -47,9 +49,7 @@ def _root(
 
 
 def main(args: list[str] | None = None) -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    _prepare_streams()
     try:
         app(args, prog_name="nlsq")
     except InputError as error:
@@ -58,7 +58,23 @@ def main(args: list[str] | None = None) -> None:
         _refuse("there is not enough memory for this problem; fit fewer rows or unknowns")
 
 
+def _prepare_streams() -> None:
+    """Any text can then be written, also where the caller has closed a stream or its encoding is narrow."""
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:
+            setattr(sys, name, io.StringIO())
+        elif isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
 def _refuse(message: str) -> None:
     screen = console.err()
-    screen.line(screen.styled("nlsq: ", "red"), message)
+    screen.line(screen.styled("nlsq: ", "red"), "\n".join(map(_abridged, message.split("\n"))))
     sys.exit(Exit.BAD_INPUT)
+
+
+def _abridged(line: str) -> str:
+    """A message quotes the input, which may be of any length. Place and remedy are at its two ends."""
+    kept = _LONGEST_LINE // 2
+    return line if len(line) <= _LONGEST_LINE else f"{line[:kept]} ... {line[-kept:]}"

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from engine.arrays import Array
 from engine.errors import located, suggestion
-from engine.expression.graph import Node, constant
+from engine.expression.graph import constant
 from engine.expression.lowering import Lowering, Meaning
 from engine.expression.rows import Rows
 from engine.expression.syntax import Expr
@@ -32,25 +31,21 @@ def judge(
     if not problem.spec.expectations:
         return {}
 
-    def scope(values: Mapping[str, Array]) -> dict[str, Meaning]:
-        return {name: meaning_of(value) for name, value in {**problem.constants, **values}.items()}
-
-    errors = Lowering(scope({name: each.stderr for name, each in estimates.items()}))
-
-    def stderr(argument: Expr) -> Node:
+    def stderr(argument: Expr) -> Meaning:
         if argument.kind not in ("name", "index") or argument.text not in estimates:
             remedy = suggestion(argument.text, estimates)
             raise argument.span.error(f"stderr takes a parameter or a derived value; {remedy}")
-        return constant(evaluate(argument, errors, Rows())[0])
+        return meaning_of(estimates[argument.text].stderr)
 
-    def stat(argument: Expr) -> Node:
-        if argument.text not in _NUMERIC_STATISTICS:
+    def stat(argument: Expr) -> Meaning:
+        if argument.args or argument.text not in _NUMERIC_STATISTICS:
             raise argument.span.error(f"unknown statistic; {suggestion(argument.text, _NUMERIC_STATISTICS)}")
         figure = figures.get(argument.text)
         return constant(np.nan if figure is None else figure)
 
-    values = scope({name: each.value for name, each in estimates.items()})
-    lower = Lowering(values, queries={"stderr": stderr, "stat": stat})
+    values = problem.constants | {name: each.value for name, each in estimates.items()}
+    meanings = {name: meaning_of(value) for name, value in values.items()}
+    lower = Lowering(meanings, queries={"stderr": stderr, "stat": stat})
     with located(problem.spec.label):
         return {
             name: bool(np.nan_to_num(evaluate(condition, lower, Rows())[0]))

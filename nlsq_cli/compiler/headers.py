@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
+from shlex import quote
 from typing import NamedTuple
 
 from engine.errors import InputError, listing
 from engine.expression.functions import NAMED_NUMBERS
 from nlsq_cli.data.table import Selector, Table
 
-_TRAILING_UNIT = re.compile(r"\s*(\(.*\)|\[.*\]|\{.*\})$")
+_TRAILING_UNIT = re.compile(r"(\(.*\)|\[.*\]|\{.*\})$", re.DOTALL)
 
 
 class Matches(NamedTuple):
@@ -20,14 +21,15 @@ class Matches(NamedTuple):
 def match(
     names: Iterable[str], table: Table, mapped: Mapping[str, Selector], declared: Collection[str]
 ) -> Matches:
-    """Match by `columns`; else exactly; else ignoring case, surrounding blanks and a trailing unit in brackets."""
+    """Match by `columns`; else exactly; else ignoring case, outer blanks and a trailing unit in brackets."""
     headers = table.headers
     renamed = {_header(selector, table) for selector in mapped.values()}
     for name in declared:
         if name in mapped or (name in headers and name not in renamed):
+            mapping = quote(f"{name}_data={mapped.get(name, name)}")
             raise InputError(
                 f"{name!r} is declared, and is also a column of {table.label}; rename it, or give the column "
-                f"another name: --column {name}_data={mapped.get(name, name)} (the key data.columns)"
+                f"another name: --column {mapping} (the key data.columns)"
             )
     exact = {**table.aliases, **{header: header for header in headers}, **mapped}
     wanted = [name for name in names if name not in declared]
@@ -44,7 +46,7 @@ def _header(selector: Selector, table: Table) -> Selector:
 
 
 def _loosely(names: list[str], headers: list[str], label: str) -> dict[str, str]:
-    bare = {header: _TRAILING_UNIT.sub("", header.strip()) for header in headers}
+    bare = {header: _TRAILING_UNIT.sub("", header.strip()).rstrip() for header in headers}
     candidates: dict[str, list[str]] = {}
     for header, text in bare.items():
         # A name in the header's own case comes first: of t and T, "t (s)" is t.
@@ -54,14 +56,16 @@ def _loosely(names: list[str], headers: list[str], label: str) -> dict[str, str]
         if len(alike) > 1:
             raise InputError(
                 f"{listing(alike)} could each be the column {header!r} of {label}; "
-                f"say which, as in --column '{alike[0]}={header}' (the key data.columns)"
+                f"say which, as in --column {quote(f'{alike[0]}={header}')} (the key data.columns)"
             )
         for name in alike:
             candidates.setdefault(name, []).append(header)
     for name, found in candidates.items():
         if len(found) > 1:
+            choices = listing([repr(header) for header in found], last="or")
+            mapping = quote(f"{name}={found[0]}")
             raise InputError(
-                f"{name!r} could be the column {listing([repr(header) for header in found], last='or')} of {label}; "
-                f"say which, as in --column '{name}={found[0]}', or make it a parameter with -p {name}=1"
+                f"{name!r} could be the column {choices} of {label}; "
+                f"say which, as in --column {mapping}, or make it a parameter with -p {name}=1"
             )
     return {name: found[0] for name, found in candidates.items()}

@@ -1,16 +1,19 @@
 """Constants, sizes and starts: the expressions that need no data."""
 
+from collections import ChainMap
 from collections.abc import Mapping
 
 import numpy as np
 
 from engine.arrays import Array
-from engine.errors import InputError
+from engine.errors import InputError, closest
 from engine.expression.checks import index_fault
+from engine.expression.functions import NAMED_NUMBERS
 from engine.expression.graph import column, constant
 from engine.expression.indexing import Vector
 from engine.expression.limits import MAX_TERMS
 from engine.expression.lowering import Lowering, Meaning
+from engine.expression.names import FreeNames
 from engine.expression.rows import Rows
 from engine.expression.syntax import Expr
 from nlsq_cli.spec.description import Value
@@ -34,6 +37,7 @@ class Constants:
     """Each constant may use the ones before it."""
 
     def __init__(self, declared: Mapping[str, Value]) -> None:
+        self._declared = declared
         self.values: dict[str, Array] = {}
         self.meanings: dict[str, Meaning] = {}
         for name, value in declared.items():
@@ -49,9 +53,9 @@ class Constants:
     def whole(self, value: float | Expr, place: str) -> int:
         number = float(self.value(value))
         if not number.is_integer():
-            raise InputError(f"{place}: expected a whole number, not {number:g}")
+            raise InputError(f"{place}: expected a whole number, not {number:.15g}")
         if abs(number) > MAX_TERMS:
-            raise InputError(f"{place}: {number:g} is beyond the limit of {MAX_TERMS:,}")
+            raise InputError(f"{place}: {number:.10g} is beyond the limit of {MAX_TERMS:,}")
         return int(number)
 
     def vector(self, value: Value, size: int, place: str) -> Array:
@@ -64,7 +68,19 @@ class Constants:
         return np.broadcast_to(numbers, size)
 
     def _finite(self, expression: Expr, further: Mapping[str, Meaning], rows: Rows) -> Array:
-        numbers = evaluate(expression, Lowering({**self.meanings, **further}), rows)
+        known, uses = ChainMap(dict(further), self.meanings), FreeNames({})(expression)
+        for name, use in uses.items():
+            if name not in known and name not in NAMED_NUMBERS:
+                raise use.span.error(self._why_unknown(name))
+        # Only the names in use, so that the work does not grow with the number of constants.
+        numbers = evaluate(expression, Lowering({name: known[name] for name in uses if name in known}), rows)
         if not np.isfinite(numbers).all():
             raise expression.span.error("this is not a finite number")
         return numbers
+
+    def _why_unknown(self, name: str) -> str:
+        if name in self._declared:
+            return f"{name!r} is not known yet; a constant may use only those above it"
+        near = closest(name, self.meanings)
+        remedy = f"did you mean {near!r}?" if near else "only numbers and constants can be used here"
+        return f"unknown name {name!r}; {remedy}"

@@ -4,6 +4,9 @@ import os
 import sys
 from collections.abc import Sequence
 from typing import TextIO
+from unicodedata import category
+
+from engine.errors import InputError
 
 _STYLES = {"bold": 1, "dim": 2, "red": 31, "green": 32, "yellow": 33}
 
@@ -18,7 +21,13 @@ def is_fancy(stream: TextIO) -> bool:
 
 
 def printable(text: str) -> str:
-    return "".join(each if each.isprintable() or each == "\n" else repr(each)[1:-1] for each in text)
+    """The text with whatever could steer a terminal spelt out, as in \\x1b."""
+    if text.isprintable():
+        return text
+    return "".join(
+        each if each.isprintable() or each == "\n" or category(each) == "Zs" else repr(each)[1:-1]
+        for each in text
+    )
 
 
 class Console:
@@ -32,11 +41,22 @@ class Console:
 
     def line(self, *parts: str) -> None:
         text = "".join(part if isinstance(part, Styled) else printable(part) for part in parts)
-        print(text.rstrip(), file=self._stream, flush=True)
+        self.write(text.rstrip() + "\n")
+
+    def write(self, text: str) -> None:
+        """Writes the text as it is. A reader that has left, as `head` does, is no reason to stop."""
+        try:
+            print(text, end="", file=self._stream, flush=True)
+        except OSError as error:
+            # What is still buffered would fail again, at the latest on exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+            if self._stream is sys.stdout and not isinstance(error, BrokenPipeError):
+                raise InputError(f"standard output cannot be written: {error.strerror}") from None
 
     def table(self, header: Sequence[str], rows: Sequence[Sequence[str]], align: str) -> None:
         """`align` has < or > for each column. Columns that are blank in every row are left out."""
         shown = [index for index in range(len(header)) if any(row[index] for row in rows)]
+        rows = [[printable(cell) for cell in row] for row in rows]
         widths = {index: max(len(row[index]) for row in (header, *rows)) for index in shown}
 
         def joined(row: Sequence[str]) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import TextIO
 
 from engine.solver.outcome import LogRow, Observer
 from nlsq_cli.report import console
@@ -32,11 +33,17 @@ def _file_observer(path: Path, files: ExitStack) -> Observer:
         nonlocal write
         with writing_to(path):
             if write is None:  # opened late, so that a start that is refused leaves no file
-                file = files.enter_context(path.open("w", encoding="utf-8", newline="", buffering=1))
+                file = path.open("w", encoding="utf-8", newline="", buffering=1)
+                files.callback(_close, file, path)
                 write = row_writer(file, path.suffix, LogRow._fields)
             write(row)
 
     return observe
+
+
+def _close(file: TextIO, path: Path) -> None:
+    with writing_to(path):  # closing tries a failed write once more
+        file.close()
 
 
 def _show(row: LogRow) -> None:

@@ -6,13 +6,16 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from engine.errors import InputError, listing
+from nlsq_cli.spec.source import STANDARD_INPUT
 
 
 class Destinations:
     """Refuses a path that cannot be written, or that is an input or another output."""
 
     def __init__(self, inputs: Iterable[str]) -> None:
-        self._taken = {Path(path): "an input" for path in inputs if path}
+        self._taken = {
+            Path("/dev/stdin" if path == STANDARD_INPUT else path): "an input" for path in inputs if path
+        }
 
     def claim(self, flag: str, path: Path | None, suffixes: Collection[str]) -> None:
         if path is None:
@@ -24,11 +27,9 @@ class Destinations:
                 cause = "this is a folder" if path.is_dir() else f"there is no folder {path.parent}"
                 raise InputError(f"{flag} {path}: {cause}")
             for other, role in self._taken.items():
-                if path.resolve() == other.resolve() or (
-                    path.exists() and other.exists() and path.samefile(other)
-                ):
+                if _are_one(path, other):
                     raise InputError(f"{flag} {path}: this file is {role}; choose another name")
-            if not os.access(path.resolve().parent, os.W_OK):
+            if not os.access(_target(path).parent, os.W_OK):
                 raise InputError(f"{flag} {path}: its folder cannot be written to")
         self._taken[path] = f"also written by {flag}"
 
@@ -40,8 +41,8 @@ def failed_name(path: Path) -> Path:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch path that takes the place of `path` once the block has ended well."""
-    target = path.resolve()
-    scratch = target.with_name(f".{target.stem[:100]}.{os.getpid()}{path.suffix}")
+    target = _target(path)
+    scratch = target.with_name(f".{target.stem[:50]}.{os.getpid()}{path.suffix}")
     with writing_to(path):
         try:
             yield scratch
@@ -56,3 +57,12 @@ def writing_to(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+def _target(path: Path) -> Path:
+    """Where any links lead. `Path.resolve` would raise at a loop of them."""
+    return Path(os.path.realpath(path))
+
+
+def _are_one(path: Path, other: Path) -> bool:
+    return _target(path) == _target(other) or (path.exists() and other.exists() and path.samefile(other))

@@ -1,5 +1,7 @@
 """Performance profiles. Source: E. D. Dolan and J. J. Moré, Mathematical Programming 91 (2002)."""
 
+import math
+from collections import Counter
 from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,6 +17,7 @@ from nlsq_cli.running.comparison import RunRow
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 _MEASURES = {"residual_evaluations": "Residual evaluations", "seconds": "Time"}
+_LEGEND_ROWS = 18
 _DASHES = ("-", "--", "-.", ":")
 
 
@@ -24,19 +27,23 @@ def require_matplotlib() -> None:
 
 
 def performance_ratios(rows: Sequence[RunRow], measure: str) -> dict[str, Array]:
-    """For each method and run, its measure over the least of any method's; infinite if it did not converge."""
-    groups = by_method(rows)
-    cases = {
-        case: index
-        for index, case in enumerate(dict.fromkeys((row.problem, row.start_scale) for row in rows))
-    }
-    spent = np.full((len(groups), len(cases)), np.inf)
-    for line, own in zip(spent, groups.values(), strict=True):
-        for row in own:
-            if row.status == Status.CONVERGED:
-                line[cases[row.problem, row.start_scale]] = getattr(row, measure)
+    """For each method and run, its measure over the least of any method's; infinite unless it converged."""
+    by_case = {method: _by_case(own, measure) for method, own in by_method(rows).items()}
+    cases = dict.fromkeys(case for own in by_case.values() for case in own)
+    spent = np.array([[own.get(case, np.inf) for case in cases] for own in by_case.values()])
     least = spent.min(axis=0)
-    return dict(zip(groups, spent / np.where(np.isfinite(least), least, 1.0), strict=True))
+    return dict(zip(by_case, spent / np.where(np.isfinite(least), least, 1.0), strict=True))
+
+
+def _by_case(rows: Sequence[RunRow], measure: str) -> dict[tuple[str, float, int], float]:
+    """One method's measures. Files in different folders may share a name, so repeats are numbered."""
+    repeats: Counter[tuple[str, float]] = Counter()
+    spent = {}
+    for row in rows:
+        case = row.problem, row.start_scale
+        repeats[case] += 1
+        spent[*case, repeats[case]] = getattr(row, measure) if row.status == Status.CONVERGED else np.inf
+    return spent
 
 
 def write_profiles(path: Path, rows: Sequence[RunRow]) -> None:
@@ -44,7 +51,8 @@ def write_profiles(path: Path, rows: Sequence[RunRow]) -> None:
     from matplotlib.figure import Figure
 
     with rc_context({"text.parse_math": False}):
-        figure = Figure(figsize=(11, 4.4), layout="constrained")
+        columns = math.ceil(len(by_method(rows)) / _LEGEND_ROWS)
+        figure = Figure(figsize=(9 + 2 * columns, 4.4), layout="constrained")
         panels = figure.subplots(1, len(_MEASURES), sharey=True)
         for panel, (measure, title) in zip(panels, _MEASURES.items(), strict=True):
             ratios = performance_ratios(rows, measure)
@@ -62,6 +70,6 @@ def write_profiles(path: Path, rows: Sequence[RunRow]) -> None:
             )
             panel.grid(alpha=0.3)
         panels[0].set_ylabel("share of runs converged")
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper", ncols=columns)
         with replacing(path) as scratch:
             figure.savefig(scratch, dpi=130)

@@ -17,7 +17,7 @@ def tracked(items: Iterator[T], total: int, quiet: bool) -> Iterator[T]:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    # Workers are forked by the first item, which must come before the bar starts a thread.
+    # The workers are forked by the first item, which must come before the bar starts a thread.
     first = list(islice(items, 1))
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=Console(stderr=True), transient=True) as progress:

@@ -35,7 +35,11 @@ def row_writer(file: TextIO, suffix: str, header: Sequence[str]) -> Callable[[Se
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+    # A file's name, and so a problem's, may hold bytes that are not UTF-8.
+    with (
+        replacing(path) as scratch,
+        scratch.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
+    ):
         write = row_writer(file, path.suffix, header)
         for row in rows:
             write(row)

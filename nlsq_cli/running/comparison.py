@@ -13,7 +13,6 @@ from engine.arrays import norm
 from engine.errors import InputError, located
 from engine.methods.presets import PRESETS
 from engine.methods.setup import acceptable, configure
-from engine.solver.outcome import Status
 from nlsq_cli.compiler.problem import CompiledProblem, compile_problem
 from nlsq_cli.compiler.roles import names_in_use
 from nlsq_cli.spec.description import SolverSpec
@@ -59,7 +58,7 @@ def plan(
     constants: Sequence[str],
     options: Sequence[str],
 ) -> tuple[list[PlannedRun], list[str]]:
-    """The runs, and the files that they read. Every problem is compiled here, so that bad input stops them all."""
+    """The runs, and the files that they read. Every problem is compiled here: bad input stops them all."""
     offered, values, factors = assignments("-O", options), assignments("-c", constants), _scales(scales)
     runs, inputs = [], []
     for spec in specs:
@@ -95,8 +94,6 @@ def perform(run: PlannedRun) -> RunRow:
             slope = norm(solution.residuals @ np.asarray(functions.jacobian(solution.x)))  # type: ignore[misc]
     except Exception as error:  # whatever went wrong, it costs only this row
         return lost_run(run, str(error) or type(error).__name__)
-    if solution.status is Status.INTERRUPTED:
-        raise KeyboardInterrupt
     return _blank_row(run, solution.status)._replace(
         cost=solution.cost,
         gradient_norm=float(slope),

@@ -3,16 +3,17 @@
 import os
 import signal
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
-from typing import TypeVar
+from contextlib import suppress
+from multiprocessing import Pipe, Process
+from multiprocessing.connection import Connection, wait
+from typing import Any, TypeVar
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
 
 def use_one_thread() -> None:
-    """Call before NumPy is imported. Threaded BLAS would crowd the workers, and round differently by their number."""
+    """Call before NumPy is imported. BLAS threads would crowd the workers, and change the rounding."""
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
 
@@ -23,38 +24,58 @@ def finished(
     jobs: int | None,
     if_lost: Callable[[Task], Outcome],
 ) -> Iterator[tuple[int, Outcome]]:
-    """Each task's index and outcome, as they finish. A task that takes its process down gets `if_lost`."""
-    workers = min(jobs or _cores(), len(tasks))
-    if workers <= 1:
-        yield from enumerate(map(work, tasks))
-        return
-    left = dict(enumerate(tasks))
-    while left:
-        yield from _until_broken(work, left, workers)
-        # Tasks begin in order, so the culprit is among the first that are left. Alone, it shows itself.
-        for index in list(left)[: 2 * workers]:
-            alone = {index: left.pop(index)}
-            yield from _until_broken(work, alone, 1)
-            if alone:
-                yield index, if_lost(alone[index])
+    """Each task's index and outcome, as they finish. A task that takes its process down gets `if_lost`.
 
-
-def _until_broken(
-    work: Callable[[Task], Outcome], left: dict[int, Task], workers: int
-) -> Iterator[tuple[int, Outcome]]:
-    """Takes each finished task out of `left`."""
-    # Ctrl-C ends a worker at once and without a word; the parent does the talking.
-    pool = ProcessPoolExecutor(workers, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_DFL))
+    Even one job runs in a process of its own, so that such a task never takes the caller down.
+    """
+    waiting, most = list(reversed(range(len(tasks)))), jobs or _cores()
+    idle: list[_Worker] = []
+    busy: dict[_Worker, int] = {}
     try:
-        futures = {pool.submit(work, task): index for index, task in left.items()}
-        for future in as_completed(futures):
-            outcome = future.result()
-            del left[futures[future]]
-            yield futures[future], outcome
-    except BrokenProcessPool:
-        return
+        while waiting or busy:
+            while waiting and len(busy) < most:
+                worker = idle.pop() if idle else _Worker(work)
+                busy[worker] = waiting.pop()
+                worker.give(tasks[busy[worker]])
+            ready = wait([worker.pipe for worker in busy])
+            worker = next(worker for worker in busy if worker.pipe in ready)
+            try:
+                outcome = worker.pipe.recv()
+                idle.append(worker)
+            except (EOFError, OSError):
+                outcome = if_lost(tasks[busy[worker]])
+                worker.end()
+            yield busy.pop(worker), outcome
     finally:
-        pool.shutdown(cancel_futures=True)
+        for worker in {*idle, *busy}:
+            worker.end()
+
+
+class _Worker:
+    """A process that holds one task at a time, so that its death points to that task."""
+
+    def __init__(self, work: Callable[[Any], object]) -> None:
+        self.pipe, far_end = Pipe()
+        self._process = Process(target=_serve, args=(work, far_end, self.pipe), daemon=True)
+        self._process.start()
+        far_end.close()
+
+    def give(self, task: object) -> None:
+        with suppress(OSError):  # a dead worker shows when its outcome is awaited
+            self.pipe.send(task)
+
+    def end(self) -> None:
+        self._process.kill()
+        self._process.join()
+        self.pipe.close()
+
+
+def _serve(work: Callable[[Any], object], pipe: Connection, parents_end: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, and ends its workers
+    parents_end.close()  # or a parent that is killed would leave this process waiting for ever
+    with suppress(EOFError, ConnectionError):
+        while True:
+            pipe.send(work(pipe.recv()))
 
 
 def _cores() -> int:

@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WINDOWS_PATH = "in double quotes a backslash begins an escape; put a Windows path in single quotes, or use /"
+_ORDER = "the problem file or formula comes first, and the data file second"
 _ADVICE = (
     (r"[“”„‘’]", "use plain quotes, not typographic ones"),
     (r'"[^"]*\\', _WINDOWS_PATH),
@@ -34,10 +35,8 @@ _ADVICE = (
         'put a name with other letters than A to Z in quotes, as in "τ" = 1',
     ),
     (r"^[^=]*=\s*[^\s\"'\[{][^\"']*$", "put text and expressions in quotes"),
-    (
-        r"^[^=\[]*[,;\t]",
-        "this looks like data; the problem file or formula comes first, and the data file second",
-    ),
+    (r"^\s*[\w.]+\s*:", "write a key and its value with =, as in a = 1"),
+    (r"^[^=\[]*[,;\t]", f"this looks like data; {_ORDER}"),
 )
 
 
@@ -50,9 +49,7 @@ def read_document(path: Path) -> dict[str, Any]:
     except tomli.TOMLDecodeError as error:
         line = text.split("\n")[error.lineno - 1]
         is_repeat = error.msg.startswith("Cannot")
-        advice = next(
-            (f"; {text}" for pattern, text in _ADVICE if not is_repeat and re.search(pattern, line)), ""
-        )
+        advice = "; give each key and each [table] once" if is_repeat else _advice(line)
         place = Span(line, error.colno - 1, error.colno, f"line {error.lineno}")
         raise place.error(f"not valid TOML: {error.msg[:1].lower()}{error.msg[1:200]}{advice}") from None
     except (RecursionError, ValueError):
@@ -63,8 +60,13 @@ def read_document(path: Path) -> dict[str, Any]:
 
 def refuse_escaped_path(path: str) -> None:
     r"""A path such as "C:\temp\new.csv" is valid TOML, but not what was meant."""
-    if not path.isprintable():
+    if re.search(r"[\x00-\x1f]", path):
         raise InputError(f"the path {path!r} holds a control character: {_WINDOWS_PATH}")
+
+
+def _advice(line: str) -> str:
+    beginning = line[:1000]  # some of the patterns take quadratic time
+    return next((f"; {text}" for pattern, text in _ADVICE if re.search(pattern, beginning)), "")
 
 
 def _read(path: Path) -> bytes:
@@ -91,5 +93,7 @@ def _decoded(content: bytes) -> str:
     try:
         return content.decode(encoding)
     except UnicodeDecodeError as error:
+        if b"\0" in content and encoding == "utf-8-sig":
+            raise InputError(f"this is not text; {_ORDER}") from None
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"line {line}: this is not UTF-8 text; save the problem file as UTF-8") from None
