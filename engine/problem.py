@@ -1,23 +1,60 @@
 """All that the solvers know of a problem."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from numpy.typing import ArrayLike
+import numpy as np
 
 from engine.arrays import Array
+from engine.box import Box
+from engine.sparse.pattern import Pattern
+
+
+class Sparsity(NamedTuple):
+    """The Jacobian as a fixed pattern and the values in it."""
+
+    entries: int
+    """The pattern's size or more, known without making it."""
+    rows: int
+    pattern: Callable[[], Pattern]
+    values: Callable[[Array], Array] | None
+    """At x. None if the problem has no derivatives."""
+    change: Callable[[Array, Array], Array] | None = None
+    """The derivative of `values` at x along a direction."""
+
+    def pays(self, n: int) -> bool:
+        """Whether sparse algebra would be the faster. Below this size dense is quick, and keeps more digits."""
+        dense = self.rows * n
+        return (n >= 250 or dense >= 2e7) and self.entries <= dense / 10
+
+    @classmethod
+    def of(cls, nonzeros: Any, jacobian: Callable[[Array], Any] | None) -> "Sparsity":
+        """From a matrix whose nonzeros are the pattern. It and the Jacobian may each be dense or sparse."""
+        from scipy.sparse import csr_array
+
+        matrix = csr_array(nonzeros).sorted_indices()
+        pattern = Pattern(matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), matrix.shape[1])
+
+        def values(x: Array) -> Array:
+            assert jacobian is not None
+            return np.array(csr_array(jacobian(x), dtype=float)[pattern.rows, pattern.columns])
+
+        return cls(matrix.nnz, matrix.shape[0], lambda: pattern, values if jacobian else None)
 
 
 class Problem(NamedTuple):
     """Minimize the cost r(x)'r(x)/2, for m residuals of n unknowns. Only `residuals` is required."""
 
-    residuals: Callable[[Array], ArrayLike]
+    residuals: Callable[[Array], Any]
     """r(x), of length m; NaN or infinite where it is not defined."""
-    jacobian: Callable[[Array], ArrayLike] | None = None
+    jacobian: Callable[[Array], Any] | None = None
     """J(x), m by n. Without it, derivatives are difference quotients."""
-    second_order: Callable[[Array, Array], ArrayLike] | None = None
+    second_order: Callable[[Array, Array], Any] | None = None
     """Given x and weights w, the sum of w[k] times the Hessian of residual k."""
-    rounding: Callable[[Array], ArrayLike] | None = None
+    rounding: Callable[[Array], Any] | None = None
     """A bound on each residual's rounding error at x. Without it, that is estimated from J."""
     name_of: Callable[[int], str] = "x[{}]".format
     """What messages call an unknown."""
+    box: Box | None = None
+    """No function here is ever called outside it."""
+    sparsity: Sparsity | None = None

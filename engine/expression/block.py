@@ -1,7 +1,6 @@
 """A block of residuals: one expression over many rows, with its derivatives."""
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +11,6 @@ from engine.expression.derivatives import along_direction, gradient, rounding_bo
 from engine.expression.graph import Node, in_order
 from engine.expression.rows import Rows, in_rows
 from engine.expression.tape import Tape
-from engine.problem import Problem
 
 _DIRECTIONS_A_SWEEP = 64
 
@@ -32,17 +30,6 @@ class Block:
     def positions(self) -> list[Indices]:
         """For each of `derivatives`, the unknowns that it belongs to, row by row: the sparsity pattern."""
         return self.rows.static(list(self.derivatives))
-
-    def nonzeros(self) -> int:
-        """How many entries of the Jacobian the pattern allows to be other than zero."""
-        if not self.positions:
-            return 0
-        width = max(position.shape[-1] if position.ndim else 1 for position in self.positions)
-        by_row = [
-            np.broadcast_to(each, (*each.shape[:-1], width)).reshape(-1, width) for each in self.positions
-        ]
-        distinct = width + np.count_nonzero(np.diff(np.sort(np.vstack(by_row), axis=0), axis=0))
-        return int(distinct) * self.rows.count // width
 
     def values(self, x: Array) -> Array:
         return self._per_row(self._value_tape, x)
@@ -69,7 +56,7 @@ class Block:
         total = np.zeros((n, n))
         for first in range(0, n, _DIRECTIONS_A_SWEEP):
             part = total[first : first + _DIRECTIONS_A_SWEEP]
-            for rows, changes in self._second_tape.blocks(x, np.eye(len(part), n, first)):
+            for rows, changes in self.second_tape.blocks(x, np.eye(len(part), n, first)):
                 for position, change in zip(self.positions, changes, strict=True):
                     self._add_at(part, (len(part),), in_rows(position, rows), change * weights[rows])
         return (total + total.T) / 2
@@ -88,7 +75,8 @@ class Block:
         return Tape([rounding_bound(self.root)], self.rows, self.axes)
 
     @cached_property
-    def _second_tape(self) -> Tape:
+    def second_tape(self) -> Tape:
+        """Gives the changes of `derivatives` along a direction."""
         return Tape(along_direction(list(self.derivatives.values())), self.rows, self.axes)
 
     def _per_row(self, tape: Tape, x: Array) -> Array:
@@ -108,22 +96,3 @@ class Block:
             flat = flat + starts.reshape(*stack, *[1] * self.axes)
         flat, values = np.broadcast_arrays(flat, values)
         np.add.at(target.reshape(-1), flat.ravel(), values.ravel())
-
-
-def as_problem(blocks: Sequence[Block]) -> Problem:
-    """The blocks' rows one after another, as the solvers take them."""
-    ends = np.cumsum([block.rows.count for block in blocks])
-
-    def joined(parts: list[Array], axis: int) -> Array:
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)
-
-    def second_order(x: Array, weights: Array) -> Array:
-        parts = zip(blocks, np.split(weights, ends[:-1]), strict=True)
-        return sum((block.second_order(x, part) for block, part in parts), np.zeros((len(x), len(x))))
-
-    return Problem(
-        residuals=lambda x: joined([block.values(x) for block in blocks], -1),
-        jacobian=lambda x: joined([block.jacobian(x) for block in blocks], -2),
-        second_order=second_order,
-        rounding=lambda x: joined([block.rounding(x) for block in blocks], -1),
-    )

@@ -6,7 +6,19 @@ from typing import Any, NamedTuple
 
 from engine.solver.curvature.jacobian_corrections import JacobianHybrid, JacobianStructured
 from engine.solver.curvature.jacobian_secant import JacobianSecant
-from engine.solver.curvature.newton import GaussNewton, Newton
+from engine.solver.curvature.newton import GaussNewton, Newton, NewtonHybrid
+from engine.solver.curvature.partitioned import (
+    PartitionedHybrid,
+    PartitionedStructured,
+    PartitionedVariableMetric,
+)
+from engine.solver.curvature.sparse import (
+    SparseGaussNewton,
+    SparseHybrid,
+    SparseNewton,
+    SparseNewtonHybrid,
+    SparseVariableMetric,
+)
 from engine.solver.curvature.structured_hybrid import StructuredHybrid
 from engine.solver.curvature.variable_metric import Hybrid, VariableMetric
 from engine.solver.curvature.wang_li_qi import Afx, GnMbfgs, Huschens
@@ -18,103 +30,139 @@ from engine.solver.parts import Curvature, Globalization
 _NONE: Mapping[str, object] = MappingProxyType({})
 
 
-class Method(NamedTuple):
-    summary: str
-    source: str
+class Form(NamedTuple):
+    """A method in one kind of storage."""
+
     curvature: type[Curvature[Any]]
-    globalization: type[Globalization[Any]]
-    defaults: Mapping[str, object] = _NONE
-    """Where they differ from the parts' own."""
     fixed: Mapping[str, object] = _NONE
     """What makes the method what it is: these are not its options."""
 
 
-_LEVENBERG_MARQUARDT = {"factor": "svd", "step": "exact"}
+class Method(NamedTuple):
+    summary: str
+    source: str
+    forms: Mapping[str, Form]
+    """By the value of the option `storage`."""
+    globalization: type[Globalization[Any]]
+    defaults: Mapping[str, object] = _NONE
+    """Where they differ from the parts' own."""
+
+
+def _forms(**curvatures: type[Curvature[Any]]) -> dict[str, Form]:
+    return {storage: Form(curvature) for storage, curvature in curvatures.items()}
+
+
+_DENSE_LM = {"factor": "svd", "step": "exact"}
+_SPARSE_LM = {"factor": "augmented", "step": "exact"}
+_AUTO_SWITCH = {"switch": "predictive", "theta": 0.05}
+_AUTO_CORRECTION = {"update": "r1", "way": 1, "scaling": "none", "s1": 1, "s2": 2, "s3": 1, "s4": 2}
 _WANG_SEARCH = {"rho": 0.36, "max_trials": 100}
 
 METHODS = {
     "auto": Method(
-        "The default: Levenberg-Marquardt, with a rank-one correction where the residuals are large",
-        "[LMV19] section 7, with a switch of our own, on the trust region of [M78]",
-        StructuredHybrid,
+        "The default: Levenberg-Marquardt, with a second-order term where the residuals are large",
+        "[LMV19] section 7 (dense) or Description 5 (sparse), with our own switch, in the trust region of [M78]",
+        {
+            "dense": Form(StructuredHybrid, _DENSE_LM | _AUTO_SWITCH | _AUTO_CORRECTION),
+            "sparse": Form(SparseNewtonHybrid, _SPARSE_LM | _AUTO_SWITCH | {"hessian": "exact"}),
+        },
         TrustRegion,
-        fixed=_LEVENBERG_MARQUARDT
-        | {"update": "r1", "way": 1, "scaling": "none", "switch": "predictive", "theta": 0.02}
-        | {"s1": 1, "s2": 2, "s3": 1, "s4": 2},
+        defaults={"storage": "auto"},
     ),
-    "lm": Method("Levenberg-Marquardt", "[M78]", GaussNewton, TrustRegion, fixed=_LEVENBERG_MARQUARDT),
+    "lm": Method(
+        "Levenberg-Marquardt",
+        "[M78]",
+        {"dense": Form(GaussNewton, _DENSE_LM), "sparse": Form(SparseGaussNewton, _SPARSE_LM)},
+        TrustRegion,
+        defaults={"storage": "auto"},
+    ),
     "gauss-newton": Method(
-        "J'J in a trust region", "[LMV19] section 5", GaussNewton, TrustRegion, defaults={"step": "dogleg"}
+        "J'J in a trust region",
+        "[LMV19] sections 5 and 11",
+        _forms(dense=GaussNewton, sparse=SparseGaussNewton, partitioned=SparseGaussNewton),
+        TrustRegion,
+        defaults={"step": "dogleg"},
     ),
-    "newton": Method("The whole Hessian in a trust region", "[LMV19] section 4", Newton, TrustRegion),
+    "newton": Method(
+        "The whole Hessian in a trust region",
+        "[LMV19] sections 4 and 11, (114) and Remark 10",
+        _forms(dense=Newton, sparse=SparseNewton, partitioned=SparseNewton),
+        TrustRegion,
+    ),
+    "newton-hybrid": Method(
+        "Gauss-Newton after fast steps, Newton after slow ones",
+        "[LMV19] Description 5, (115)",
+        _forms(dense=NewtonHybrid, sparse=SparseNewtonHybrid, partitioned=SparseNewtonHybrid),
+        TrustRegion,
+    ),
     "variable-metric": Method(
         "A secant approximation of the whole Hessian",
-        "[LMV19] section 3, (55) and (58)",
-        VariableMetric,
+        "[LMV19] section 3, (55) and (58); section 12, (118)-(122); section 13",
+        _forms(dense=VariableMetric, sparse=SparseVariableMetric, partitioned=PartitionedVariableMetric),
         TrustRegion,
         defaults={"step": "dogleg"},
     ),
     "hybrid": Method(
         "Gauss-Newton after fast steps, a secant update after slow ones",
-        "[LMV19] section 6, (55) and (58)",
-        Hybrid,
+        "[LMV19] section 6, (55) and (58); section 14, Description 6 and (130)",
+        _forms(dense=Hybrid, sparse=SparseHybrid, partitioned=PartitionedHybrid),
         TrustRegion,
     ),
     "structured-hybrid": Method(
         "Gauss-Newton, with a learnt second-order term after slow steps",
-        "[LMV19] section 7, (72)-(76), (80), (82), (88) and (91)",
-        StructuredHybrid,
+        "[LMV19] section 7, (72)-(76), (80), (82), (88) and (91); section 15, (131)-(135)",
+        _forms(dense=StructuredHybrid, partitioned=PartitionedStructured),
         TrustRegion,
     ),
     "jacobian-hybrid": Method(
         "Gauss-Newton, with the Jacobian itself updated after slow steps",
         "[LMV19] section 8, (101) and Remark 24",
-        JacobianHybrid,
+        _forms(dense=JacobianHybrid),
         TrustRegion,
     ),
     "jacobian-structured": Method(
         "Gauss-Newton, with a learnt correction of the Jacobian after slow steps",
         "[LMV19] section 9, (108) and (109)",
-        JacobianStructured,
+        _forms(dense=JacobianStructured),
         TrustRegion,
     ),
     "jacobian-secant": Method(
         "A secant approximation of the Jacobian, with updated QR factors",
         "[LMV19] Remark 26",
-        JacobianSecant,
+        _forms(dense=JacobianSecant),
         TrustRegion,
         defaults={"step": "dogleg"},
     ),
     "factorized": Method(
         "Factorized structured quasi-Newton updates, with a line search",
         "[YT91] (3.7), (3.8), (4.19) and (5.1)-(5.4); [Y91] (25), (29), (35), (39), (44) and (48)",
-        Factorized,
+        _forms(dense=Factorized),
         LineSearch,
     ),
     "structured": Method(
         "Biggs, Dennis-Gay-Welsch, Al-Baali-Fletcher and Martínez, with a line search",
         "[YT91] (2.4)-(2.7); [Y91] (43), (47), (51) and (52)",
-        Structured,
+        _forms(dense=Structured),
         LineSearch,
     ),
     "gn-mbfgs": Method(
         "Gauss-Newton after fast steps, modified BFGS after slow ones",
         "[WLQ10] Algorithm 1, (2.3) and (2.6)",
-        GnMbfgs,
+        _forms(dense=GnMbfgs),
         LineSearch,
         defaults=_WANG_SEARCH,
     ),
     "afx": Method(
         "Al-Baali, Fletcher and Xu's hybrid of Gauss-Newton and BFGS",
         "[WLQ10] section 4, (4.2)",
-        Afx,
+        _forms(dense=Afx),
         LineSearch,
         defaults=_WANG_SEARCH,
     ),
     "huschens": Method(
         "Huschens's totally structured BFGS method",
         "[WLQ10] section 4",
-        Huschens,
+        _forms(dense=Huschens),
         LineSearch,
         defaults=_WANG_SEARCH,
     ),

@@ -84,6 +84,17 @@ _LMV19 = {
     "gs-jacobian": _of("jacobian-structured", update="projected"),
     "qb": _of("jacobian-secant", update="broyden"),
     "ql": _of("jacobian-secant", update="luksan-vlcek"),
+    "sparse-vm": _of("variable-metric", storage="sparse", update="marwil"),
+    "sparse-vt": _of("variable-metric", storage="sparse", update="toint"),
+    "sparse-vb": _of("variable-metric", storage="partitioned", update="bfgs"),
+    "sparse-mn": _of("newton", storage="partitioned", hessian="differences"),
+    "sparse-gn": _of("gauss-newton", storage="sparse"),
+    "sparse-mg": _of("newton-hybrid", storage="partitioned", hessian="differences"),
+    "sparse-gm": _of("hybrid", storage="sparse", update="marwil"),
+    "sparse-gt": _of("hybrid", storage="sparse", update="toint"),
+    "sparse-gb": _of("hybrid", storage="partitioned", update="r1"),
+    "sparse-gs": _of("structured-hybrid", storage="partitioned", update="r1", s4=1),
+    "sparse-gd": _of("structured-hybrid", storage="partitioned", update="r1", s4=2),
 }
 
 PRESETS = {

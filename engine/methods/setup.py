@@ -9,21 +9,20 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.errors import InputError, closest, listing, located, suggestion
-from engine.methods.catalogue import METHODS, Method
+from engine.methods.catalogue import METHODS, Form, Method
+from engine.methods.local import Local, chosen_storage, refuse_if_too_large
 from engine.methods.presets import PRESETS, Preset
-from engine.options import Option, declared, filled
+from engine.options import Choice, Option, declared, filled
 from engine.problem import Problem
 from engine.solver.evaluator import CommonOptions, Evaluator
-from engine.solver.loop import Parts, Run
-from engine.solver.outcome import Halt, Observer, Solution, Status
+from engine.solver.loop import Parts
+from engine.solver.outcome import Observer, Solution, Status
 from engine.solver.parts import StoppingRule
 from engine.solver.point import Point
+from engine.solver.sparse_point import SparseEvaluator
 from engine.solver.stopping.options import StoppingOptions
 from engine.solver.stopping.papers import LuksanMatonohaVlcek, WangLiQi, YabeTakahashi
-from engine.solver.stopping.verification import verify
 from engine.solver.stopping.verified import Verified
-
-MAX_DENSE_ENTRIES = 500_000_000
 
 _RULES: dict[str, type[StoppingRule[StoppingOptions]]] = {
     "verified": Verified,
@@ -38,49 +37,50 @@ class Setup(NamedTuple):
     options: Mapping[str, object]
     """Every option in force, as a result records them."""
     common: CommonOptions
-    parts: Parts
+    forms: Mapping[str, Parts]
+    """By storage: the one chosen, or those that the problem's pattern will choose between."""
+
+    def storage_for(self, problem: Problem, start: Array) -> str:
+        """Refuses a problem that the method cannot take."""
+        method, _ = lookup(self.name)
+        storage = chosen_storage(problem, len(start)) if len(self.forms) > 1 else next(iter(self.forms))
+        with located(f"method {self.name}"):
+            if storage == "dense":
+                refuse_if_too_large(problem, len(start), list(method.forms))
+            if problem.box and not (method.globalization.honours_bounds and self._verifies):
+                bounded = np.flatnonzero(np.isfinite(problem.box).any(axis=0))[:4].tolist()
+                raise InputError(
+                    f"it cannot honour the bounds on {listing([problem.name_of(j) for j in bounded], most=3)}; "
+                    "use auto or another trust-region method, with stopping = verified"
+                )
+        return storage
 
     def solve(self, problem: Problem, start: Array, observer: Observer | None = None) -> Solution:
+        storage = self.storage_for(problem, start)
+        evaluator = (Evaluator if storage == "dense" else SparseEvaluator)(problem, start, self.common)
+        local = Local(self.forms[storage], evaluator, observer)
         # Overflow at a trial point is an ordinary event, which the parts test for.
         with np.errstate(all="ignore"):
-            evaluator = Evaluator(problem, start, self.common)
-            point = Point(start, evaluator)
-            refuse_if_too_large(len(point.residuals), len(start))
-            run = Run(self.parts, point, observer)
-            status, message, singular = run.to_the_end()
-            point = run.point
-            needs_check = status is Status.CONVERGED and self.options["stopping"] != "verified"
-            unverified = self._doubt(problem, point) if needs_check else None
-        counts, cost = evaluator.counts, float(point.cost)
+            end = local.run(start)
+            needs_check = end.verdict.status is Status.CONVERGED and not self._verifies
+            unverified = local.doubt(end) if needs_check else None
         return Solution(
-            point.x,
-            point.residuals,
-            cost,
-            status,
-            message,
-            counts,
-            self.name,
-            self.options,
-            singular,
-            unverified,
+            x=end.x,
+            residuals=end.residuals,
+            cost=end.cost,
+            status=end.verdict.status,
+            message=end.verdict.message,
+            counts=evaluator.counts,
+            method=self.name,
+            options={**self.options, "storage": storage} if "storage" in self.options else self.options,
+            start=start,
+            singular=end.verdict.singular,
+            unverified=unverified,
         )
 
-    def _doubt(self, problem: Problem, point: Point) -> str | None:
-        """Our own test, after a paper's. It is no part of the experiment, so it is neither counted nor limited."""
-        aside = Evaluator(problem, point.x, CommonOptions(derivatives=self.common.derivatives))
-        try:
-            verdict = verify(Point(point.x, aside, point.residuals), point.x)
-        except Halt as halt:
-            verdict = halt.verdict
-        return None if verdict.status is Status.CONVERGED else verdict.message
-
-
-def refuse_if_too_large(m: int, n: int) -> None:
-    if (entries := n * max(m, n)) > MAX_DENSE_ENTRIES:
-        raise InputError(
-            f"{m:,} residuals of {n:,} unknowns need dense matrices of {entries * 8e-9:,.0f} GB each; "
-            f"the limit is {MAX_DENSE_ENTRIES * 8e-9:.0f} GB"
-        )
+    @property
+    def _verifies(self) -> bool:
+        return self.options["stopping"] == "verified"
 
 
 def lookup(name: str) -> tuple[Method, Mapping[str, object]]:
@@ -94,64 +94,89 @@ def lookup(name: str) -> tuple[Method, Mapping[str, object]]:
     return method, {**method.defaults, **preset.options}
 
 
-def options_of(name: str) -> dict[str, Option]:
+def options_of(name: str, storage: str | None = None) -> dict[str, Option]:
     """What a user may set, with this method's defaults. Some apply only with certain values of the others."""
     method, defaults = lookup(name)
+    form = next(iter(_forms(method, storage or defaults.get("storage", "dense")).values()))
     return {
         key: option._replace(default=defaults[key], instead=()) if key in defaults else option
-        for key, option in _declared(method).items()
-        if key not in method.fixed
+        for key, option in _declared(method, form).items()
+        if key not in form.fixed
     }
 
 
 def configure(name: str, options: Mapping[str, object] | None = None) -> Setup:
     """Refuses any option that the method does not use."""
     method, defaults = lookup(name)
-    options = options or {}
-    settled = dict(method.fixed)
+    options, forms = options or {}, {}
     with located(f"method {name}"):
-        for key, option in _declared(method).items():
-            if key not in settled and option.applies(settled):
-                chosen = options.get(key, defaults.get(key, option.default_given(settled)))
-                settled[key] = option.parse(key, chosen)
-        in_force = {key: value for key, value in settled.items() if key not in method.fixed}
-        if unused := [key for key in options if key not in in_force]:
-            raise InputError(_why_unused(name, unused[0]))
-
-        def maker(part: Callable[..., Any], record: type[Any]) -> Callable[[Point], Any]:
-            return partial(part, filled(record, settled))
-
-        parts = Parts(
-            maker(method.curvature, method.curvature.Options),
-            maker(method.globalization, method.globalization.Options),
-            maker(_RULES[str(settled["stopping"])], StoppingOptions),
-        )
-    return Setup(name, in_force, filled(CommonOptions, settled), parts)
+        storage = options.get("storage", defaults.get("storage", "dense"))
+        storage = _storage_option(method).parse("storage", storage)
+        for kind, form in _forms(method, storage).items():
+            settled = dict(form.fixed)
+            for key, option in _declared(method, form).items():
+                if key not in settled and option.applies(settled):
+                    chosen = options.get(key, defaults.get(key, option.default_given(settled)))
+                    settled[key] = option.parse(key, chosen)
+            in_force = {key: value for key, value in settled.items() if key not in form.fixed}
+            if unused := [key for key in options if key not in in_force]:
+                raise InputError(_why_unused(name, str(storage), unused[0]))
+            forms[kind] = _parts(method, form, settled)
+    return Setup(name, in_force, filled(CommonOptions, settled), forms)
 
 
 def acceptable(name: str, required: Mapping[str, object], offered: Mapping[str, object]) -> dict[str, object]:
     """The required options, with as many of the offered ones as the method can take beside them."""
     taken = dict(required)
-    keys = [key for key in options_of(name) if key in offered and key not in required]
-    # Twice, since one option may be acceptable only once a later one has been taken.
-    for key in keys * 2:
+    # Twice, since one option may be acceptable only once another has been taken.
+    for key in sorted(offered.keys() - required.keys(), key=lambda key: (key != "storage", key)) * 2:
         with suppress(InputError):
             configure(name, {**taken, key: offered[key]})
             taken[key] = offered[key]
     return taken
 
 
-def _declared(method: Method) -> dict[str, Option]:
-    records = (CommonOptions, method.curvature.Options, method.globalization.Options, StoppingOptions)
-    return {key: option for record in records for key, option in declared(record).items()}
+def _forms(method: Method, storage: object) -> dict[str, Form]:
+    kinds = ("dense", "sparse") if storage == "auto" else (str(storage),)
+    return {kind: method.forms[kind] for kind in kinds}
 
 
-def _why_unused(name: str, key: str) -> str:
-    own = options_of(name)
+def _storage_option(method: Method) -> Option:
+    choices = [*["auto"] * (method.defaults.get("storage") == "auto"), *method.forms]
+    help = "How the model is held: as one dense or sparse matrix, or as a small matrix for each residual."
+    return Option("dense", Choice(*choices), help + " Auto goes by the pattern of J." * ("auto" in choices))
+
+
+def _declared(method: Method, form: Form) -> dict[str, Option]:
+    records = (CommonOptions, form.curvature.Options, method.globalization.Options, StoppingOptions)
+    return {"storage": _storage_option(method)} | {
+        key: option for record in records for key, option in declared(record).items()
+    }
+
+
+def _parts(method: Method, form: Form, settled: Mapping[str, object]) -> Parts:
+    def maker(part: Callable[..., Any], record: type[Any]) -> Callable[[Point], Any]:
+        return partial(part, filled(record, settled))
+
+    return Parts(
+        maker(form.curvature, form.curvature.Options),
+        maker(method.globalization, method.globalization.Options),
+        maker(_RULES[str(settled["stopping"])], StoppingOptions),
+    )
+
+
+def _why_unused(name: str, storage: str, key: str) -> str:
+    own = options_of(name, storage)
     if key in own:
         return f"option {key} applies only with {own[key].only}"
-    if users := [other for other in METHODS if key in options_of(other)]:
+    if storages := _storages_with(name, key):
+        return f"option {key} applies only with storage = {listing(storages, last='or')}"
+    if users := [other for other in METHODS if _storages_with(other, key)]:
         return (
             f"it has no option {key}, which belongs to {listing(users)}; `nlsq methods {name}` lists its own"
         )
     return f"unknown option {key!r}; {suggestion(key, own, 'options')}"
+
+
+def _storages_with(name: str, key: str) -> list[str]:
+    return [storage for storage in lookup(name)[0].forms if key in options_of(name, storage)]

@@ -1,7 +1,9 @@
 """Every call of a problem goes through here, to be counted and held to the limits."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from engine.errors import InputError
 from engine.linalg.scaled_svd import RANK_TOLERANCE
 from engine.options import POSITIVE, Choice, When, Whole, option
 from engine.problem import Problem
-from engine.solver import differences
+from engine.solver.differences import Differences
 from engine.solver.outcome import Counts, Halt, Status
 
 # A hundred times the error of a difference quotient, or more: smaller singular values are that error.
@@ -31,7 +33,7 @@ class CommonOptions:
         "A difference step is relative to |x| or this, whichever is larger; none means the start, up to 1.",
         only=When("derivatives", "forward", "central"),
     )
-    seed: int = option(0, Whole(0), "Seeds the directions in which a doubtful minimum is probed.")
+    seed: int = option(0, Whole(0), "Seeds the search, the bootstrap and the probes of a doubtful minimum.")
 
 
 class Evaluator:
@@ -50,33 +52,42 @@ class Evaluator:
         return time.perf_counter() - self._began
 
     def residuals(self, x: Array) -> Array:
-        if self.counts.residual_evaluations:
-            self._enforce_limits()
-        self.counts.residual_evaluations += 1
+        self.spend(1)
         # Copied both ways: a caller's function may change its argument, or reuse its result.
         values = np.array(self.problem.residuals(x.copy()), dtype=float, ndmin=1)
         if values.ndim != 1 or not values.size:
             raise InputError(f"the residuals must be a vector, not an array of shape {values.shape}")
         return values
 
-    def jacobian(self, x: Array, residuals: Array | None, exact: bool = False) -> Array:
-        if self.problem.jacobian is not None and (exact or self.is_exact):
-            matrix = np.array(self.problem.jacobian(x.copy()), dtype=float, ndmin=2)
-        else:
-            quotients = differences.central if self.options.derivatives == "central" else differences.forward
-            residuals = self.residuals(x) if residuals is None else residuals
-            matrix = quotients(self.residuals, x, residuals, self.difference_sizes(x))
+    def jacobian(self, x: Array, residuals: Array, exact: bool = False) -> Any:
+        is_own = self.problem.jacobian is not None and (exact or self.is_exact)
+        matrix = self._own_jacobian(x.copy()) if is_own else self._differenced_jacobian(x, residuals)
         self.counts.jacobian_evaluations += 1
-        if residuals is not None and matrix.shape != (len(residuals), len(x)):
+        if matrix.shape != (len(residuals), len(x)):
             raise InputError(f"the jacobian has shape {matrix.shape}, not {(len(residuals), len(x))}")
         return matrix
 
-    def difference_sizes(self, x: Array) -> Array:
-        return np.maximum(np.abs(x), self._floor)
+    def differences(self, function: Callable[[Array], Array], x: Array, value: Array) -> Differences:
+        sizes = np.maximum(np.abs(x), self._floor)
+        return Differences(function, x, value, sizes, self.problem.box, self.options.derivatives == "central")
 
-    def _enforce_limits(self) -> None:
-        most, longest = self.options.max_evaluations, self.options.max_seconds
-        if most is not None and self.counts.residual_evaluations >= most:
+    def spend(self, evaluations: int) -> None:
+        """Count residual evaluations that are about to be made, unless a limit forbids them. The first is free."""
+        most, longest, spent = (
+            self.options.max_evaluations,
+            self.options.max_seconds,
+            self.counts.residual_evaluations,
+        )
+        if spent and most is not None and spent + evaluations > most:
             raise Halt(Status.LIMIT, f"reached max_evaluations = {most}")
-        if longest is not None and self.seconds > longest:
+        if spent and longest is not None and self.seconds > longest:
             raise Halt(Status.LIMIT, f"reached max_seconds = {longest:g}")
+        self.counts.residual_evaluations += evaluations
+
+    def _own_jacobian(self, x: Array) -> Any:
+        assert self.problem.jacobian is not None
+        matrix = self.problem.jacobian(x)
+        return np.array(matrix.toarray() if hasattr(matrix, "toarray") else matrix, dtype=float, ndmin=2)
+
+    def _differenced_jacobian(self, x: Array, residuals: Array) -> Any:
+        return self.differences(self.residuals, x, residuals).columns()

@@ -1,24 +1,97 @@
-"""The cost's whole Hessian, J'J + Σ r_k ∇²r_k."""
+"""The cost's whole Hessian, J'J + Σ r_k ∇²r_k.
+
+It comes from the problem's second derivatives where those are wanted and exist, and else from differences of
+first derivatives. A dense one then costs n Jacobians, and a sparse one a Jacobian for each colour.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Array
-from engine.solver import differences
+from engine.arrays import Array, Mask, nonzero
+from engine.linalg.cholesky import cholesky
+from engine.linalg.triangular import solve_transposed, solve_upper
+from engine.solver.differences import Differences
 from engine.solver.point import Point
+from engine.solver.sparse_point import SparsePoint
+from engine.sparse.matrix import SINGULAR_SHIFT, SparseMatrix, Split
 
 
-def hessian(point: Point, by_differences: bool = False) -> Array:
-    """From the problem's second derivatives; if it has none, from differences of the gradient (n Jacobians)."""
-    evaluator = point.evaluator
-    second_order = evaluator.problem.second_order
-    if second_order is not None and not by_differences:
-        return point.gram + np.asarray(second_order(point.x, point.residuals), dtype=np.float64)
-
-    def gradient(x: Array) -> Array:
-        near = point.at(x)
-        return near.gradient if near.linearize() else np.full_like(x, np.nan)
-
-    # Differences of differences need a far longer step to stand above the noise.
-    sizes = evaluator.difference_sizes(point.x) * (1 if point.is_exact else 1e4)
-    matrix = differences.forward(gradient, point.x, point.gradient, sizes)
+def dense_hessian(point: Point, how: str = "exact") -> Array:
+    second_order = point.evaluator.problem.second_order
+    if second_order is not None and how == "exact":
+        return np.asarray(point.gram + second_order(point.x, point.residuals))
+    matrix = _differences(point, lambda near: near.gradient).columns()
     return (matrix + matrix.T) / 2
+
+
+def sparse_hessian(point: SparsePoint, how: str = "exact", without_long_rows: bool = False) -> SparseMatrix:
+    """`how` is "exact", "differences" of the elements' gradients, or "grouped" columns of the whole gradient.
+
+    Sources: [LMV19] (114) and Remark 10. Long rows that are kept apart add their second-order
+    term only if it is diagonal, as a penalty's is.
+    """
+    elements, change = point.evaluator.elements(without_long_rows), point.evaluator.sparsity.change
+    if how == "grouped":
+        pattern = point.evaluator.elements(False).symmetric
+        changes, steps = _differences(point, lambda near: near.gradient).by_colour(pattern.colours)
+        pairs = ((pattern.rows, pattern.columns), (pattern.columns, pattern.rows))
+        return SparseMatrix(
+            pattern, np.mean([changes[pattern.colours[j], i] / steps[j] for i, j in pairs], axis=0)
+        )
+    colours = elements.colours
+    if change is not None and how == "exact":
+        changes = np.empty((colours.max() + 1, len(point.values)))
+        for colour, row in enumerate(changes):
+            row[:] = change(point.x, (colours == colour).astype(float))
+    else:
+        changes, steps = _differences(point, lambda near: near.jacobian.data).by_colour(colours)
+        for colour, row in enumerate(changes):
+            steps_by_row = elements.pattern.matrix(np.ones(len(row))) @ np.where(
+                colours == colour, steps, 0.0
+            )
+            row /= np.where(steps_by_row == 0, np.inf, steps_by_row)[elements.pattern.rows]
+    second_order = elements.second_order(changes, point.residuals)
+    if elements.is_apart.any() and change is not None:
+        second_order[elements.symmetric.diagonal] += _diagonal_term(point, elements.is_apart, change)
+    return point.sparse_gram(without_long_rows).plus(second_order)
+
+
+def _diagonal_term(point: SparsePoint, rows: Mask, change: Callable[[Array, Array], Array]) -> Array:
+    """Σ r_k ∇²r_k over these rows, if its products with two vectors show that it is diagonal; else zero."""
+    pattern, weights = point.evaluator.pattern, point.residuals * rows
+    probe = np.random.default_rng(0).uniform(1, 2, len(point.x))
+    first, second = (pattern.matrix(change(point.x, v)).T @ weights / v for v in (probe, 3 - probe))
+    return np.asarray(first * np.allclose(first, second, rtol=1e-8, atol=0))
+
+
+class PositiveHessian(NamedTuple):
+    diagonal: Array
+    times: Callable[[Array], Array]
+    solve: Callable[[Array], Array]
+
+
+def positive_hessian(point: Point, held: Mask) -> PositiveHessian | None:
+    """The Hessian in the unknowns that are not held; None if it is indefinite."""
+    if isinstance(point, SparsePoint):
+        sparse = sparse_hessian(point, without_long_rows=True).without(held)
+        solve = sparse.factor(SINGULAR_SHIFT * nonzero(np.abs(sparse.diagonal)))
+        return solve and PositiveHessian(sparse.diagonal, sparse.__matmul__, lambda b: solve(Split(b)))
+    H = np.where(held | held[:, None], 0.0, dense_hessian(point))
+    R = cholesky(H + np.diag(SINGULAR_SHIFT * nonzero(np.abs(H.diagonal()))))
+    if R is None:
+        return None
+    return PositiveHessian(H.diagonal(), H.__matmul__, lambda b: solve_upper(R, solve_transposed(R, b)))
+
+
+def _differences(point: Point, derivative: Callable[[Point], Array]) -> Differences:
+    here = np.asarray(derivative(point))
+
+    def at(x: Array) -> Array:
+        near = point.at(x)
+        return np.asarray(derivative(near)) if near.linearize() else np.full_like(here, np.nan)
+
+    differences = point.evaluator.differences(at, point.x, here)._replace(is_central=False)
+    # Differences of differences need a far longer step to stand above the noise.
+    return differences if point.is_exact else differences._replace(sizes=1e4 * differences.sizes)

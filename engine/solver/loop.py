@@ -26,12 +26,16 @@ class Parts(NamedTuple):
 class Run:
     """One solve. `point` is always the best so far."""
 
-    def __init__(self, parts: Parts, start: Point, observer: Observer | None = None) -> None:
+    def __init__(
+        self, parts: Parts, start: Point, observer: Observer | None = None, most_iterations: int | None = None
+    ) -> None:
+        """`max_iterations` limits all runs of an evaluator together, and `most_iterations` this one."""
         self.point = start
         self._parts, self._observer = parts, observer
         self._evaluator, self._counts = start.evaluator, start.evaluator.counts
         limit = start.evaluator.options.max_iterations
-        self._max_iterations = 2000 + 10 * len(start.x) if limit is None else limit
+        own = most_iterations or (2000 + 10 * len(start.x) if limit is None else limit)
+        self._max_iterations = min(self._counts.iterations + own, np.inf if limit is None else limit)
         self._unlearnt: Step | None = None
 
     def to_the_end(self) -> Verdict:
@@ -109,7 +113,7 @@ class Run:
         row = LogRow(
             iteration=self._counts.iterations + (step is not None and not step.accepted),
             cost=float(step.new.cost if step else self.point.cost),
-            gradient_norm=float(norm(self.point.gradient)) if self.point.is_linearized else None,
+            gradient_norm=float(norm(self.point.face.gradient)) if self.point.is_linearized else None,
             step_norm=float(norm(step.s)) if step else None,
             accepted=step.accepted if step else True,
             model=step.model if step else None,

@@ -23,6 +23,18 @@ class Verdict(NamedTuple):
     """What decided it, with the measured value beside its tolerance."""
     singular: tuple[int, ...] = ()
     """Unknowns that only second derivatives hold in place, so that J says nothing of their errors."""
+    lacks_rank: bool = False
+    """J is singular at this minimum, and the residuals are not zero."""
+
+
+class End(NamedTuple):
+    """Where one run began, and what it came to."""
+
+    start: Array
+    x: Array
+    residuals: Array
+    cost: float
+    verdict: Verdict
 
 
 @dataclass
@@ -70,6 +82,8 @@ class Solution(NamedTuple):
     counts: Counts
     method: str
     options: Mapping[str, object]
+    start: Array
+    """As given, or as found where none was."""
     singular: tuple[int, ...] = ()
     """As `Verdict.singular`."""
     unverified: str | None = None

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
-from engine.arrays import Array
+from engine.arrays import Array, Mask
 from engine.solver.outcome import Verdict
 from engine.solver.point import Point, Step
 
@@ -32,8 +32,6 @@ class Model(ABC):
     name: str
     """What made B, for the log."""
     gradient: Array
-    is_convex: ClassVar[bool] = True
-    """B cannot be indefinite, so `newton_step` minimizes Q itself."""
     is_provisional = False
     """A poor step is this model's fault and not the radius's: it will be replaced."""
 
@@ -44,6 +42,15 @@ class Model(ABC):
     @abstractmethod
     def curvature(self, v: Array) -> float:
         """v'Bv, for the same B as `newton_step`."""
+
+    @abstractmethod
+    def on_face(self, held: Mask, moved: Array) -> "Model":
+        """The model of the other unknowns, once the held ones have taken the step `moved`."""
+
+
+class DenseModel(Model):
+    is_convex: ClassVar[bool] = True
+    """B cannot be indefinite, so `newton_step` minimizes Q itself."""
 
     @abstractmethod
     def spectrum(self, scale: Array) -> Spectrum:
@@ -81,6 +88,8 @@ class Curvature(Part[O], ABC):
 
 
 class Globalization(Part[O], ABC):
+    honours_bounds: ClassVar[bool] = False
+
     @abstractmethod
     def trials(self, point: Point, curvature: Curvature[Any]) -> Iterator[Step]:
         """Trial steps from `point`, until one is accepted or none is left to try."""

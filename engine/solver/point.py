@@ -1,17 +1,34 @@
 """Points and the steps between them, each with what follows from it, computed when first asked for."""
 
 from functools import cached_property
+from typing import Any, Protocol, Self
 
 import numpy as np
 
-from engine.arrays import EPS, Array, column_norms, dot, is_finite, nonzero, norm
+from engine.arrays import EPS, Array, Mask, column_norms, dot, is_finite, nonzero, norm
 from engine.linalg.scaled_svd import RANK_TOLERANCE, ScaledSVD
 from engine.solver.evaluator import Evaluator
 from engine.solver.outcome import Halt, Status
 
 
+class Projector(Protocol):
+    """The residuals against the range of J."""
+
+    @property
+    def projection(self) -> float:
+        """The length of their part in that range."""
+
+    def least_squares_step(self) -> Array: ...
+
+    def null_direction(self, mixture: Array) -> Array:
+        """The part of a vector of scaled unknowns that lies in the null space of J."""
+
+
 class Point:
     """Making one evaluates the residuals, unless they are given."""
+
+    resolution = RANK_TOLERANCE
+    """Steps cannot follow singular values of J below this share of the largest."""
 
     def __init__(
         self, x: Array, evaluator: Evaluator, residuals: Array | None = None, exact: bool = False
@@ -19,7 +36,7 @@ class Point:
         self.x, self.evaluator, self._exact = x, evaluator, exact
         self.residuals = evaluator.residuals(x) if residuals is None else residuals
         self.cost = dot(self.residuals, self.residuals) / 2
-        self._jacobian: Array | None = None
+        self._jacobian: Any = None
         self._is_differentiable = False
 
     @property
@@ -27,20 +44,42 @@ class Point:
         """Its Jacobian is the problem's own, and not difference quotients."""
         return self._exact or self.evaluator.is_exact
 
-    def at(self, x: Array) -> "Point":
-        return Point(x, self.evaluator, exact=self._exact)
+    def at(self, x: Array) -> Self:
+        return type(self)(x, self.evaluator, exact=self._exact)
 
-    def moved(self, step: Array) -> "Point":
-        return self.at(self.x + step)
+    def moved(self, step: Array) -> Self:
+        """The step is cut short at the bounds."""
+        return self.at(self._plus(step))
 
     def is_unmoved_by(self, step: Array) -> bool:
-        return np.array_equal(self.x + step, self.x)
+        return np.array_equal(self._plus(step), self.x)
 
-    def exactly(self) -> "Point":
+    def is_stopped_short_of(self, step: Array) -> bool:
+        """Whether a bound lies in the way."""
+        return not np.array_equal(self._plus(step), self.x + step)
+
+    def exactly(self) -> Self:
         """This point with the problem's own Jacobian, if it has one and the method uses differences."""
         if self.evaluator.is_exact or self.evaluator.problem.jacobian is None:
             return self
-        return Point(self.x, self.evaluator, self.residuals, exact=True)
+        return type(self)(self.x, self.evaluator, self.residuals, exact=True)
+
+    @cached_property
+    def held(self) -> Mask:
+        """The unknowns that a bound holds in place."""
+        box = self.evaluator.problem.box
+        return box.holds(self.x, self.gradient) if box else np.zeros(len(self.x), dtype=bool)
+
+    @property
+    def face(self) -> Self:
+        """This point as the other unknowns see it: with the columns of the held ones zero."""
+        return self._face if self.held.any() else self
+
+    @cached_property
+    def _face(self) -> Self:
+        face = type(self)(self.x, self.evaluator, self.residuals, self._exact)
+        face._jacobian, face._is_differentiable = self._without_columns(self.held), True
+        return face
 
     @property
     def is_linearized(self) -> bool:
@@ -50,16 +89,13 @@ class Point:
         """Evaluate the Jacobian, once, and tell whether it is finite."""
         if self._jacobian is None:
             self._jacobian = self.evaluator.jacobian(self.x, self.residuals, self._exact)
-            self._is_differentiable = is_finite(self._jacobian.T @ self.residuals) and is_finite(
-                self._jacobian
-            )
+            self._is_differentiable = self._is_finite(self._jacobian) and is_finite(self.gradient)
         return self._is_differentiable
 
     @property
-    def jacobian(self) -> Array:
+    def jacobian(self) -> Any:
         if not self.linearize():
             raise Halt(Status.NON_FINITE, "the derivatives are not finite at this point")
-        assert self._jacobian is not None
         return self._jacobian
 
     @cached_property
@@ -68,12 +104,13 @@ class Point:
 
     @cached_property
     def gradient(self) -> Array:
-        return self.jacobian.T @ self.residuals
+        jacobian = self.jacobian if self._jacobian is None else self._jacobian
+        return np.asarray(jacobian.T @ self.residuals)
 
     @cached_property
     def gram(self) -> Array:
         """J'J, the Gauss-Newton matrix."""
-        return self.jacobian.T @ self.jacobian
+        return np.asarray(self.jacobian.T @ self.jacobian)
 
     @cached_property
     def column_norms(self) -> Array:
@@ -91,9 +128,13 @@ class Point:
         return ScaledSVD(self.jacobian, self.residuals, tolerance)
 
     @cached_property
+    def projector(self) -> Projector:
+        return self.svd
+
+    @cached_property
     def granularity(self) -> float:
         """How far rounding the unknowns alone can move the residuals: a cheap estimate of `rounding`."""
-        return EPS * norm(np.abs(self.jacobian) @ np.abs(self.x))
+        return EPS * norm(abs(self.jacobian) @ np.abs(self.x))
 
     @cached_property
     def rounding(self) -> float:
@@ -102,6 +143,16 @@ class Point:
             return self.granularity
         bounds = np.asarray(self.evaluator.problem.rounding(self.x), dtype=float)
         return max(self.granularity, norm(bounds[np.isfinite(bounds)]))
+
+    def _plus(self, step: Array) -> Array:
+        box = self.evaluator.problem.box
+        return box.moved(self.x, step) if box else self.x + step
+
+    def _is_finite(self, jacobian: Any) -> bool:
+        return is_finite(jacobian)
+
+    def _without_columns(self, held: Mask) -> Any:
+        return self.jacobian * ~held
 
 
 class Step:
@@ -125,6 +176,12 @@ class Step:
         """Whether the cost fell by less than this share of itself: the hybrids' sign of a large residual."""
         return bool(self.decrease < threshold * self.old.cost)
 
+    @property
+    def is_curved(self) -> bool:
+        """Whether J'J missed a tenth or more of the curvature along the step."""
+        Js = self.new.jacobian @ self.s
+        return bool(abs(dot(Js - self.old.jacobian @ self.s, self.new.residuals)) >= 0.1 * dot(Js, Js))
+
     @cached_property
     def y(self) -> Array:
         """The change of the gradient."""
@@ -133,12 +190,12 @@ class Step:
     @cached_property
     def v(self) -> Array:
         """(J₊ - J)'r₊, which approximates the second-order term of the Hessian times s."""
-        return (self.new.jacobian - self.old.jacobian).T @ self.new.residuals
+        return np.asarray((self.new.jacobian - self.old.jacobian).T @ self.new.residuals)
 
     @cached_property
     def Gs(self) -> Array:
         """J₊'J₊s."""
-        return self.new.jacobian.T @ (self.new.jacobian @ self.s)
+        return np.asarray(self.new.jacobian.T @ (self.new.jacobian @ self.s))
 
     @cached_property
     def z(self) -> Array:

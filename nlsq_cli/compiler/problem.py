@@ -9,7 +9,8 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.errors import InputError, located
-from engine.expression.block import Block, as_problem
+from engine.expression.assembly import as_problem
+from engine.expression.block import Block
 from engine.expression.checks import index_fault, non_finite_fault
 from engine.expression.lowering import Lowering
 from engine.expression.rows import Rows
@@ -52,7 +53,9 @@ class CompiledProblem(NamedTuple):
 
     def for_engine(self) -> Problem:
         names = cache(self.layout.unknown_names)
-        return as_problem([each.block for each in self.blocks])._replace(name_of=lambda index: names()[index])
+        return as_problem([each.block for each in self.blocks], len(self.layout.start))._replace(
+            name_of=lambda index: names()[index]
+        )
 
     def refuse_non_finite_start(self) -> None:
         """Name the row and the subexpression, if the model or a derivative is not finite at the start."""

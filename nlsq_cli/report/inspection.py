@@ -39,7 +39,8 @@ def show_check(problem: CompiledProblem, method: str) -> None:
     if problem.derived:
         screen.line("derived: ", listing(list(problem.derived), most=30))
     screen.line()
-    filled = sum(each.block.nonzeros() for each in problem.blocks) / max(1, problem.rows * len(start))
+    filled = len(problem.for_engine().sparsity.pattern().columns)  # type: ignore[union-attr]
+    filled = filled / max(1, problem.rows * len(start))
     screen.line(
         f"{counted(problem.rows, 'residual')}, {counted(len(start), 'unknown')}; ",
         f"J is {100 * filled:.3g}% full",

@@ -1,13 +1,15 @@
 """What `nlsq methods` shows."""
 
 import textwrap
+from collections.abc import Mapping
 from itertools import groupby
 
+from engine.errors import listing
 from engine.methods.bibliography import cited_in
 from engine.methods.catalogue import METHODS
 from engine.methods.presets import PRESETS
 from engine.methods.setup import lookup, options_of
-from engine.options import shown
+from engine.options import Option, shown
 from nlsq_cli.report import console
 
 _WIDTH = 100
@@ -33,19 +35,44 @@ def show_method(name: str) -> None:
     screen.line(f"Source: {method.source}")
     for reference in cited_in(method.source):
         screen.line(_wrapped(reference, "  "))
-    if method.fixed:
-        screen.line(
-            _wrapped(
-                "Built with " + ", ".join(f"{key}={shown(value)}" for key, value in method.fixed.items()), ""
-            )
-        )
+    for storage, form in method.forms.items():
+        if form.fixed:
+            settings = ", ".join(f"{key}={shown(value)}" for key, value in form.fixed.items())
+            screen.line(_wrapped(f"The {storage} form is built with {settings}", ""))
     screen.line()
     screen.line("Options, as -O KEY=VALUE or in [solver]:")
-    for key, option in options_of(name).items():
-        screen.line("  ", screen.styled(f"{key} = {shown(option.default)}", "bold"), f"   ({option.domain})")
-        remarks = [f"The default is {shown(value)} with {when}." for when, value in option.instead]
-        remarks += [f"Only with {option.only}."] * bool(option.only)
-        screen.line(_wrapped(" ".join([option.help, *remarks]), "      "))
+    usual = options_of(name)
+    _show_options(usual)
+    for storage in () if name in PRESETS else method.forms:
+        own = options_of(name, storage)
+        different = {
+            key: option for key, option in own.items() if _lines(key, option) != _lines(key, usual.get(key))
+        }
+        absent = [key for key in usual if key not in own]
+        if different or absent:
+            screen.line()
+            screen.line(
+                f"With storage = {storage}",
+                f", which has no {listing(absent, last='or')}" * bool(absent),
+                ":",
+            )
+            _show_options(different)
+
+
+def _show_options(options: Mapping[str, Option]) -> None:
+    screen = console.out()
+    for key, option in options.items():
+        setting, domain, help = _lines(key, option)
+        screen.line("  ", screen.styled(setting, "bold"), f"   ({domain})")
+        screen.line(_wrapped(help, "      "))
+
+
+def _lines(key: str, option: Option | None) -> tuple[str, ...]:
+    if option is None:
+        return ()
+    remarks = [f"The default is {shown(value)} with {when}." for when, value in option.instead]
+    remarks += [f"Only with {option.only}."] * bool(option.only)
+    return f"{key} = {shown(option.default)}", str(option.domain), " ".join([option.help, *remarks])
 
 
 def _wrapped(text: str, indent: str) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 
 from engine.arrays import norm
 from engine.errors import InputError, located
+from engine.methods.local import exact_point
 from engine.methods.presets import PRESETS
 from engine.methods.setup import acceptable, configure
 from nlsq_cli.compiler.problem import CompiledProblem, compile_problem
@@ -91,7 +92,8 @@ def perform(run: PlannedRun) -> RunRow:
         with np.errstate(all="ignore"):
             solution = setup.solve(functions, run.scale * problem.layout.start)
             seconds = time.perf_counter() - began
-            slope = norm(solution.residuals @ np.asarray(functions.jacobian(solution.x)))  # type: ignore[misc]
+            end = exact_point(functions, solution.x)
+            slope = norm(end.face.gradient) if end.linearize() else np.nan
     except Exception as error:  # whatever went wrong, it costs only this row
         return lost_run(run, str(error) or type(error).__name__)
     return _blank_row(run, solution.status)._replace(

@@ -7,7 +7,6 @@ import numpy as np
 from engine.arrays import Array, dot, norm
 from engine.options import Choice, When, option
 from engine.solver.curvature.shared import (
-    StorageOptions,
     s1_option,
     s2_option,
     s3_option,
@@ -29,7 +28,7 @@ from engine.solver.point import Point, Step
 
 
 @dataclass(frozen=True)
-class JacobianHybridOptions(StorageOptions):
+class JacobianHybridOptions:
     update: str = option(
         "variational",
         Choice("variational", "adjoint"),
@@ -75,7 +74,7 @@ class JacobianHybrid(Curvature[JacobianHybridOptions]):
 
 
 @dataclass(frozen=True)
-class JacobianStructuredOptions(StorageOptions):
+class JacobianStructuredOptions:
     update: str = option(
         "projected", Choice("projected", "plain"), "The projected update keeps L'r = 0, so that A'r = g."
     )

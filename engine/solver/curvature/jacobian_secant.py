@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from engine.arrays import dot
 from engine.options import FRACTION, Choice, option
-from engine.solver.curvature.shared import StorageOptions, theta_option
+from engine.solver.curvature.shared import theta_option
 from engine.solver.formulas.updates import is_oblique
 from engine.solver.models.least_squares import UpdatedQRModel
 from engine.solver.parts import GAUSS_NEWTON, Curvature
@@ -12,7 +12,7 @@ from engine.solver.point import Point, Step
 
 
 @dataclass(frozen=True)
-class JacobianSecantOptions(StorageOptions):
+class JacobianSecantOptions:
     update: str = option(
         "broyden",
         Choice("broyden", "luksan-vlcek", aliases={"QB": "broyden", "QL": "luksan-vlcek"}),

@@ -1,13 +1,14 @@
 """What the trust-region families of [LMV19] have in common: options, and the Gauss-Newton model in each form."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from engine.linalg.triangular import from_rows
 from engine.options import Choice, Real, When, option
+from engine.solver.formulas import sizing
+from engine.solver.formulas.updates import clipped
 from engine.solver.models.least_squares import PivotedQRModel, SVDModel
 from engine.solver.models.symmetric import MatrixModel, SymmetricModel, TriangularModel
 from engine.solver.parts import GAUSS_NEWTON, Model
@@ -23,11 +24,6 @@ _FACTORS = {
     "pivoted-qr": "least squares with J (GA1)",
 }
 _REPORT_CODES = {"GM1": "cholesky", "GG1": "updated-cholesky", "GR1": "qr", "GA1": "pivoted-qr"}
-
-
-@dataclass(frozen=True)
-class StorageOptions:
-    storage: str = option("dense", Choice("dense"), "How the model matrix is held.")
 
 
 def factor_option(*factors: str, instead: Iterable[tuple[When, object]] = ()) -> Any:
@@ -59,6 +55,11 @@ def s3_option() -> Any:
 def teaches(rejected: Step, s1: int) -> bool:
     """Whether strategy S1 learns from this rejected step. It costs a Jacobian."""
     return s1 == 2 and bool(np.isfinite(rejected.new.cost)) and rejected.new.linearize()
+
+
+def residual_scaling(step: Step) -> float:
+    """What a correction is divided by as the residuals shrink. [LMV19] (80)."""
+    return float(clipped(1 / sizing.biggs(step.old.residuals, step.new.residuals)))
 
 
 def gauss_newton_model(point: Point, factor: str) -> Model:

@@ -8,24 +8,23 @@ from engine.arrays import Array, dot
 from engine.options import Choice, option
 from engine.solver.curvature.shared import (
     MATRIX_FACTORS,
-    StorageOptions,
     factor_option,
     gauss_newton_model,
+    residual_scaling,
     s1_option,
     s2_option,
     s3_option,
     teaches,
     theta_option,
 )
-from engine.solver.formulas import sizing
-from engine.solver.formulas.updates import UPDATES, clipped, updated
+from engine.solver.formulas.updates import UPDATES, updated
 from engine.solver.models.symmetric import MatrixModel
 from engine.solver.parts import Curvature
 from engine.solver.point import Point, Step
 
 
 @dataclass(frozen=True)
-class StructuredHybridOptions(StorageOptions):
+class StructuredHybridOptions:
     update: str = option(
         "r1", Choice("r1", "psb", "bfgs", "dfp", "hoshino"), "The update of the correction C."
     )
@@ -54,7 +53,7 @@ class StructuredHybrid(Curvature[StructuredHybridOptions]):
     Options = StructuredHybridOptions
 
     def start(self, point: Point) -> None:
-        self._correction = np.zeros((len(point.x), len(point.x)))
+        self._correction: Array = np.zeros((len(point.x), len(point.x)))
         self.model = gauss_newton_model(point, self.options.factor)
 
     def accept(self, step: Step) -> None:
@@ -83,11 +82,12 @@ class StructuredHybrid(Curvature[StructuredHybridOptions]):
     def _foresaw(self, step: Step) -> bool:
         # Judged by gradients, which stay accurate after differences of the cost have become noise.
         seen = dot(step.s, self._secant(step))
-        return bool(abs(seen - dot(step.s, self._correction @ step.s)) < abs(seen))
+        return step.is_curved and bool(abs(seen - dot(step.s, self._correction @ step.s)) < abs(seen))
 
     def _learn(self, step: Step) -> None:
         s, z, C = step.s, self._secant(step), self._correction
-        update, gamma = UPDATES[self.options.update], self._gamma(step)
+        update = UPDATES[self.options.update]
+        gamma = residual_scaling(step) if self.options.scaling == "residual" else 1.0
         if self.options.way == 1 or update.beta is None:
             self._correction = updated(C, s, z, update, gamma)
             return
@@ -96,8 +96,3 @@ class StructuredHybrid(Curvature[StructuredHybridOptions]):
             # Skipping the update, as (85) does, would keep a bad C for good.
             C = np.zeros_like(C)
         self._correction = updated(C, s, z + Ks, update, gamma, Ks=Ks)
-
-    def _gamma(self, step: Step) -> float:
-        if self.options.scaling == "residual":
-            return float(clipped(1 / sizing.biggs(step.old.residuals, step.new.residuals)))
-        return 1.0

@@ -9,7 +9,6 @@ from engine.errors import InputError
 from engine.options import Choice, When, option
 from engine.solver.curvature.shared import (
     MATRIX_FACTORS,
-    StorageOptions,
     factor_option,
     s1_option,
     symmetric_gauss_newton_model,
@@ -34,7 +33,7 @@ def _scaling_option(default: str) -> Any:
 
 
 @dataclass(frozen=True)
-class VariableMetricOptions(StorageOptions):
+class VariableMetricOptions:
     update: str = _update_option("hoshino")
     scaling: str = _scaling_option("sqrt(c/a)")
     factor: str = factor_option(

@@ -53,7 +53,8 @@ def factorized_broyden(
     Departures: where s't < 0, which Armijo's search allows, tau takes its absolute value; and phi is taken as
     0 where the projected M lacks rank, as it must for m = n. `delta` decides that rank.
     """
-    M, t = J + K, u
+    M: Array = J + K
+    t = u
     if r is not None:
         K, M = orthogonal_to(r, K), orthogonal_to(r, M)
         t = projected_secant(J, s, u, r)
@@ -61,7 +62,8 @@ def factorized_broyden(
     a, b = dot(p, p), dot(s, t)
     if a == 0 or not is_oblique(s, t, 1e-14):
         return K
-    k, c = np.zeros_like(p), 0.0
+    k: Array = np.zeros_like(p)
+    c = 0.0
     if phi > 0 and is_finite(M):
         k, rank = _shortest_preimage(M, t, delta)
         c = dot(k, k)

@@ -9,9 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import is_finite
-from engine.solver.globalization.subproblem import proposal
-from engine.solver.models.least_squares import SVDModel
+from engine.arrays import Array, dot, is_finite
 from engine.solver.parts import GAUSS_NEWTON, Curvature, Globalization, Model
 from engine.solver.point import Point, Step
 
@@ -25,23 +23,27 @@ class Finish(Globalization[None]):
 
     def trials(self, point: Point, curvature: Curvature[Any]) -> Iterator[Step]:
         ceiling = (1 + _HARMLESS_RISE) * point.cost + point.residual_norm * point.rounding
-        for model in self._models(point, curvature.model):
-            full = proposal(model, model.newton_step(), on_boundary=False)
-            if not is_finite(full.step) or point.is_unmoved_by(full.step):
+        projection = point.face.projector.projection
+        for name, full in self._full_steps(point, curvature.model):
+            if not is_finite(full) or point.is_unmoved_by(full):
                 continue
-            step = Step(point, point.moved(full.step), model.name, full.predicted, is_full=True)
+            step = Step(point, point.moved(full), name, -dot(point.gradient, full) / 2, is_full=True)
             step.accepted = bool(
                 np.isfinite(step.new.cost)
                 and step.new.cost <= ceiling
                 and step.new.linearize()
-                and step.new.svd.projection < _MUST_SHRINK_TO * point.svd.projection
+                and step.new.face.projector.projection < _MUST_SHRINK_TO * projection
             )
             yield step
             if step.accepted:
                 return
 
     @staticmethod
-    def _models(point: Point, own: Model) -> Iterator[Model]:
-        yield own
-        if not (own.name == GAUSS_NEWTON and isinstance(own, SVDModel)):
-            yield SVDModel.gauss_newton(point)
+    def _full_steps(point: Point, own: Model) -> Iterator[tuple[str, Array]]:
+        held = point.held
+        if own.name != GAUSS_NEWTON:
+            yield (
+                own.name,
+                (own.on_face(held, np.zeros_like(point.x)) if held.any() else own).newton_step() * ~held,
+            )
+        yield GAUSS_NEWTON, point.face.projector.least_squares_step() * ~held

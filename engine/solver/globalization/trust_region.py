@@ -8,8 +8,9 @@ import numpy as np
 
 from engine.arrays import dot, is_finite, nonzero, norm
 from engine.errors import InputError
-from engine.options import FRACTION, POSITIVE, Choice, Real, When, option
-from engine.solver.globalization.subproblem import STEP_SOLVERS, Proposal, steepest_descent
+from engine.options import FRACTION, NON_NEGATIVE, POSITIVE, Choice, Real, When, option
+from engine.solver.globalization.bounded import BoundedStep
+from engine.solver.globalization.subproblem import STEP_SOLVERS, Proposal, StepSolver, steepest_descent
 from engine.solver.parts import Curvature, Globalization, Model
 from engine.solver.point import Point, Step
 
@@ -31,6 +32,12 @@ class TrustRegionOptions:
         "A share of the start's norm, or the distance to the Cauchy point.",
     )
     radius_factor: float = option(0.3, POSITIVE, "That share.", only=When("first_radius", "start"))
+    relative_weight: float = option(
+        1.0,
+        NON_NEGATIVE,
+        "Changing an unknown by its own size counts for at least this times |r|, however short its column.",
+        only=When("norm", "scaled"),
+    )
     max_radius: float | None = option(None, POSITIVE, "The largest radius.")
     accept_above: float = option(
         0.0, Real("[0, 1)"), "A step is taken if actual/predicted decrease is above this."
@@ -53,21 +60,22 @@ class TrustRegionOptions:
 
 class TrustRegion(Globalization[TrustRegionOptions]):
     Options = TrustRegionOptions
+    honours_bounds = True
 
     def start(self, point: Point) -> None:
         self._longest_columns = np.zeros_like(point.x)
         self._scale = np.ones_like(point.x)
+        self._sizes = np.where(point.x == 0, np.inf, np.abs(point.x))  # a zero start tells nothing of size
         self._radius: float | None = None
 
     def trials(self, point: Point, curvature: Curvature[Any]) -> Iterator[Step]:
         if self.options.norm == "scaled" and point.is_linearized:
-            self._longest_columns = np.maximum(self._longest_columns, point.column_norms)
-            self._scale = nonzero(self._longest_columns)
+            self._rescale(point)
         model = None
         while True:
             if model is not curvature.model:
                 model = curvature.model
-                solver = STEP_SOLVERS[self.options.step](model, self._scale)
+                solver = self._solver(model, point)
             radius = self._first_radius(point, model) if self._radius is None else self._radius
             radius = min(radius, self.options.max_radius or np.inf)
             proposal = solver.within(radius)
@@ -85,14 +93,24 @@ class TrustRegion(Globalization[TrustRegionOptions]):
             if step.accepted:
                 return
 
+    def _rescale(self, point: Point) -> None:
+        """Moré's scaling, with a floor: alone, it lets an unknown that has little effect as yet jump anywhere."""
+        self._longest_columns = np.maximum(self._longest_columns, point.column_norms)
+        self._sizes = np.maximum(self._sizes, np.abs(point.x))
+        floor = self.options.relative_weight * point.residual_norm / self._sizes
+        self._scale = nonzero(np.maximum(self._longest_columns, floor))
+
+    def _solver(self, model: Model, point: Point) -> StepSolver:
+        solver, box = STEP_SOLVERS[self.options.step], point.evaluator.problem.box
+        return BoundedStep(model, self._scale, point, box, solver) if box else solver(model, self._scale)
+
     def _first_radius(self, point: Point, model: Model) -> float:
         if self.options.first_radius == "cauchy":
             slope = norm(model.gradient / self._scale)
             _, distance = steepest_descent(model, self._scale)
             return min(distance if np.isfinite(distance) else slope, 4 * point.cost / slope)
-        is_scaled = self.options.norm == "scaled"
-        size = norm((self._longest_columns if is_scaled else 1.0) * point.x)
-        reach = point.residual_norm if is_scaled else 1.0
+        size = norm(self._scale * point.x)
+        reach = point.residual_norm if self.options.norm == "scaled" else 1.0
         return max(self.options.radius_factor * size, _LEAST_FIRST_RADIUS * reach) if size else reach
 
     def _next_radius(self, radius: float, model: Model, proposal: Proposal, step: Step) -> float:

@@ -5,22 +5,22 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.arrays import Array, column_norms, is_finite, nonzero, norm
+from engine.arrays import Array, Mask, column_norms, is_finite, nonzero, norm
 from engine.linalg.scaled_svd import RANK_TOLERANCE, ScaledSVD
 from engine.linalg.triangular import is_singular, solve_upper
-from engine.solver.models.symmetric import spectrum_of_root
-from engine.solver.parts import GAUSS_NEWTON, Breakdown, Model, Spectrum
+from engine.solver.models.symmetric import face_of_matrix, spectrum_of_root
+from engine.solver.parts import GAUSS_NEWTON, Breakdown, DenseModel, Model, Spectrum
 from engine.solver.point import Point
 
 
-class LeastSquaresModel(Model):
+class LeastSquaresModel(DenseModel):
     """Q(d) = (|Ad + r|² - |r|²)/2, so that the gradient is A'r."""
 
-    def __init__(self, name: str, point: Point, matrix: Array) -> None:
+    def __init__(self, name: str, point: Point, matrix: Array, rhs: Array | None = None) -> None:
         if not is_finite(matrix):
             raise Breakdown
         self.name, self.point, self.matrix = name, point, matrix
-        self.gradient = matrix.T @ point.residuals
+        self.gradient = matrix.T @ (point.residuals if rhs is None else rhs)
 
     @abstractmethod
     def _reduced(self) -> tuple[Array, Array]:
@@ -33,12 +33,21 @@ class LeastSquaresModel(Model):
         root, rhs = self._reduced()
         return spectrum_of_root(root, scale, self.gradient, rhs)
 
+    def on_face(self, held: Mask, moved: Array) -> Model:
+        root, rhs = self._reduced()
+        root, rhs = root * ~held, rhs + root @ moved
+        return SVDModel(
+            self.name, self.point, root, ScaledSVD(root, rhs, self.point.evaluator.rank_tolerance), rhs
+        )
+
 
 class SVDModel(LeastSquaresModel):
     """By the singular values of A with unit columns."""
 
-    def __init__(self, name: str, point: Point, matrix: Array, svd: ScaledSVD) -> None:
-        super().__init__(name, point, matrix)
+    def __init__(
+        self, name: str, point: Point, matrix: Array, svd: ScaledSVD, rhs: Array | None = None
+    ) -> None:
+        super().__init__(name, point, matrix, rhs)
         point.evaluator.counts.factorizations += 1
         self.svd = svd
 
@@ -53,14 +62,14 @@ class SVDModel(LeastSquaresModel):
         return self.svd.reduced()
 
 
-class NormalEquationsModel(Model):
+class NormalEquationsModel(DenseModel):
     """B = A'A with the true gradient, which need not be A'r. Singular values below `delta` of the largest go."""
 
     def __init__(self, name: str, point: Point, matrix: Array, delta: float) -> None:
         if not is_finite(matrix):
             raise Breakdown
         point.evaluator.counts.factorizations += 1
-        self.name, self.gradient = name, point.gradient
+        self.name, self.point, self.gradient = name, point, point.gradient
         self._svd = ScaledSVD(matrix, point.residuals, delta)
 
     def newton_step(self) -> Array:
@@ -72,6 +81,10 @@ class NormalEquationsModel(Model):
 
     def spectrum(self, scale: Array) -> Spectrum:
         return spectrum_of_root(self._svd.reduced()[0], scale, self.gradient)
+
+    def on_face(self, held: Mask, moved: Array) -> Model:
+        root, _ = self._svd.reduced()
+        return face_of_matrix(self.name, self.point, root.T @ root, held, moved)
 
 
 class PivotedQRModel(LeastSquaresModel):

@@ -5,20 +5,20 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.arrays import Array, dot, is_finite, norm
+from engine.arrays import Array, Mask, dot, is_finite, norm
 from engine.linalg.cholesky import positive_factors
 from engine.linalg.scaled_svd import thin_svd
 from engine.linalg.triangular import solve_transposed, solve_upper
 from engine.solver.formulas.factor_updates import broyden_factor
 from engine.solver.formulas.updates import Products, Scaling, Update, updated
-from engine.solver.parts import Breakdown, Model, Spectrum
+from engine.solver.parts import Breakdown, DenseModel, Spectrum
 from engine.solver.point import Point
 
 _LONGEST_STEP = 1e100
 _EIGENVALUE_NOISE = 1e-15
 
 
-class SymmetricModel(Model):
+class SymmetricModel(DenseModel):
     """What both forms share: a positive definite R'R to solve with, and secant updates."""
 
     def __init__(self, name: str, point: Point, stored: Array) -> None:
@@ -42,6 +42,12 @@ class SymmetricModel(Model):
     def curvature(self, v: Array) -> float:
         return norm(self.factor @ v) ** 2
 
+    def on_face(self, held: Mask, moved: Array) -> "MatrixModel":
+        return face_of_matrix(self.name, self.point, self._whole(), held, moved)
+
+    def _whole(self) -> Array:
+        return self.factor.T @ self.factor
+
     def _products(self, s: Array, y: Array, sBs: float, needs_inverse: bool) -> Products:
         yHy = norm(solve_transposed(self.factor, y)) ** 2 if needs_inverse else np.nan
         return Products(yHy, dot(y, s), sBs)
@@ -63,6 +69,9 @@ class MatrixModel(SymmetricModel):
             if norm(_newton_step(R, self.gradient)) < _LONGEST_STEP:
                 return R
         raise Breakdown
+
+    def _whole(self) -> Array:
+        return self.matrix
 
     def spectrum(self, scale: Array) -> Spectrum:
         self.point.evaluator.counts.factorizations += 1
@@ -108,6 +117,13 @@ class TriangularModel(SymmetricModel):
         return TriangularModel(
             name, at, broyden_factor(self.factor, s, y, update, scaling.gamma(products), products.a)
         )
+
+
+def face_of_matrix(name: str, point: Point, B: Array, held: Mask, moved: Array) -> MatrixModel:
+    uncoupled = np.where(held | held[:, None], np.diag(np.abs(B.diagonal())), B)
+    face = MatrixModel(name, point, uncoupled)
+    face.gradient = (point.gradient + B @ moved) * ~held
+    return face
 
 
 def spectrum_of_root(root: Array, scale: Array, gradient: Array, rhs: Array | None = None) -> Spectrum:

@@ -10,10 +10,7 @@ import numpy as np
 
 from engine.arrays import EPS, Array, Mask, dot, nonzero, norm
 from engine.errors import listing
-from engine.linalg.cholesky import cholesky
-from engine.linalg.scaled_svd import RANK_TOLERANCE
-from engine.linalg.triangular import solve_transposed
-from engine.solver.hessian import hessian
+from engine.solver.hessian import positive_hessian
 from engine.solver.outcome import Status, Verdict
 from engine.solver.point import Point
 
@@ -37,16 +34,16 @@ def verify(point: Point, settled_at: Array) -> Verdict:
     if point.residual_norm == 0:
         return Verdict(Status.CONVERGED, "the residuals are zero")
     point = point.exactly()
-    size, svd = point.residual_norm, point.svd
-    has_full_rank = svd.rank == len(point.x)
+    size, projector = point.residual_norm, point.face.projector
+    has_full_rank = not null_direction(point).any()
     rounding = point.rounding if _is_resolved(point) else 0.0
     # Near a zero at which J is singular, steps end where J's rank does, a little above rounding.
-    floor = rounding if has_full_rank else rounding * RANK_TOLERANCE / EPS
+    floor = rounding if has_full_rank else rounding * point.resolution / EPS
     if size <= floor:
         measures = f"norm {size:.2g}, rounding {floor:.2g}"
         return Verdict(Status.CONVERGED, f"the residuals are at rounding level ({measures})")
 
-    offset, tolerance = svd.projection / size, OFFSET_TOLERANCE + rounding / size
+    offset, tolerance = projector.projection / size, OFFSET_TOLERANCE + rounding / size
     measures = f"relative offset {offset:.2g}, tolerance {tolerance:.2g}"
     least_change = _MEASURABLE * point.cost + 2 * size * rounding
     if offset <= tolerance:
@@ -56,22 +53,20 @@ def verify(point: Point, settled_at: Array) -> Verdict:
         verdict = _by_curvature(point, tolerance, least_change) or stalled
     if verdict.status is Status.CONVERGED and has_full_rank:
         return verdict
-    return _objection(point, settled_at, verdict, least_change) or verdict
+    return _objection(point, settled_at, verdict, least_change) or verdict._replace(lacks_rank=True)
 
 
 def _objection(point: Point, settled_at: Array, verdict: Verdict, least_change: float) -> Verdict | None:
     """A more exact account of a point that has stalled, or a reason to doubt one where J lacks rank."""
-    null_direction = point.svd.null_direction(_random(point))
+    null = null_direction(point)
     is_converged = verdict.status is Status.CONVERGED
-    loose_direction = (
-        null_direction if is_converged or null_direction.any() else point.svd.least_squares_step()
-    )
+    loose_direction = null if is_converged or null.any() else point.face.projector.least_squares_step()
     has_grown = (np.abs(point.x) > _RUNAWAY * np.abs(settled_at)) & (settled_at != 0)
     if (runaway := has_grown & _takes_part(loose_direction / nonzero(np.abs(point.x)))).any():
         return Verdict(Status.DIVERGING, f"{_named(point, runaway)} kept growing while the cost stood still")
     if (flat := _on_a_plateau(point)).any():
         return Verdict(Status.STALLED, f"at a plateau or saddle, where {_named(point, flat)} had no effect")
-    if is_converged and _is_lower_along(point, null_direction, least_change):
+    if is_converged and _is_lower_along(point, null, least_change):
         return Verdict(
             Status.STALLED, "at a saddle or in a valley: J is singular, and the cost is lower nearby"
         )
@@ -83,21 +78,21 @@ def _by_curvature(point: Point, tolerance: float, least_change: float) -> Verdic
 
     The second condition tells a minimum from a slope that flattens out towards infinity.
     """
-    H = hessian(point)
-    scale = nonzero(np.sqrt(np.abs(H.diagonal())))
-    R = cholesky(H / scale / scale[:, None] + 1e-12 * np.eye(len(H)))
-    if R is None:
+    H = positive_hessian(point, point.held)
+    if H is None:
         return None
-    offset = norm(solve_transposed(R, point.gradient / scale)) / point.residual_norm
-    direction = point.svd.least_squares_step()
+    scale, gradient = np.sqrt(np.abs(H.diagonal)), point.face.gradient
+    offset = np.sqrt(dot(gradient, H.solve(gradient))) / point.residual_norm
+    direction = point.face.projector.least_squares_step()
     direction /= norm(scale * direction)
-    curvature, rise = dot(direction, H @ direction), 10 * least_change
+    curvature, rise = dot(direction, H.times(direction)), 10 * least_change
     if not (offset <= tolerance and curvature > 0):
         return None
     move = np.sqrt(2 * rise / curvature) * direction
-    if not all(0.3 * rise < point.moved(side * move).cost - point.cost < 3 * rise for side in (1, -1)):
+    moves = [each for each in (move, -move) if not point.is_stopped_short_of(each)]
+    if not (moves and all(0.3 * rise < point.moved(each).cost - point.cost < 3 * rise for each in moves)):
         return None
-    singular = point.column_norms**2 < _SINGULAR_SHARE * H.diagonal()
+    singular = point.column_norms**2 < _SINGULAR_SHARE * H.diagonal
     if norm(point.jacobian @ direction) ** 2 < _SINGULAR_SHARE * curvature:
         singular |= _takes_part(scale * direction)
     message = f"a minimum by the Hessian (relative offset {offset:.2g}, tolerance {tolerance:.2g})"
@@ -111,8 +106,8 @@ def _is_resolved(point: Point) -> bool:
     """
     if point.granularity <= 1e-6 * point.residual_norm:
         return True
-    nudge = 1e3 * EPS * point.x * _random(point)
-    miss = point.moved(nudge).residuals - point.residuals - point.jacobian @ nudge
+    near = point.moved(1e3 * EPS * point.x * _random(point))
+    miss = near.residuals - point.residuals - point.jacobian @ (near.x - point.x)
     return bool(norm(miss) <= 100 * point.rounding)
 
 
@@ -131,6 +126,13 @@ def _is_lower_along(point: Point, direction: Array, least_change: float) -> bool
     unit = direction / np.max(np.abs(direction) / nonzero(np.abs(point.x)))
     moves = [side * share * unit for share in _PROBES for side in (1, -1)]
     return any(point.moved(move).cost < point.cost - least_change for move in moves)
+
+
+def null_direction(point: Point) -> Array:
+    """Zero if J has full rank in the unknowns that are not held."""
+    is_free = ~point.held
+    direction = point.face.projector.null_direction(_random(point) * is_free) * is_free
+    return direction * (norm(direction * nonzero(point.column_norms)) > 1e-8)
 
 
 def _takes_part(direction: Array) -> Mask:

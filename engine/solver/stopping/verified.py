@@ -1,16 +1,18 @@
 """Our own stopping rule: go on while any digit can be gained, then say only what `verification.py` shows."""
 
+from engine.arrays import EPS
 from engine.solver.outcome import Verdict
 from engine.solver.parts import StoppingRule
 from engine.solver.point import Point, Step
 from engine.solver.stopping.options import StoppingOptions
-from engine.solver.stopping.verification import verify
+from engine.solver.stopping.verification import null_direction, verify
 
 # Shares of the cost: changes below the first are always noise, and above the second are never taken for it.
 _ALWAYS_NOISE = 1e-14
 _NEVER_NOISE = 1e-10
 _SETTLED = 1e-3
 """The cost counts as settled for as long as it falls by less than this share."""
+_CRAWL = 0.05
 
 
 class Verified(StoppingRule[StoppingOptions]):
@@ -33,15 +35,24 @@ class Verified(StoppingRule[StoppingOptions]):
         if step and max(step.old.residual_norm, point.residual_norm) <= point.granularity:
             return True
         tolerance = self.options.tolerance
-        return point.cosine <= tolerance and bool(point.svd.projection <= tolerance * point.residual_norm)
+        return point.face.cosine <= tolerance and bool(
+            point.face.projector.projection <= tolerance * point.residual_norm
+        )
 
     def is_standstill(self, step: Step) -> bool:
         if step.accepted and not step.is_full and abs(step.ratio - 1) < 0.1:
             return False  # a small region, and growing
         point = step.old
+        if point.is_linearized and step.is_slow(_CRAWL) and _is_near_singular_zero(point):
+            return True
         rounding = point.residual_norm * point.granularity if point.is_linearized else 0.0
         noise = max(_ALWAYS_NOISE * point.cost, min(rounding, _NEVER_NOISE * point.cost))
         return bool(step.predicted <= noise and abs(step.decrease) <= _NEVER_NOISE * point.cost)
 
     def at_standstill(self, point: Point) -> Verdict:
         return verify(point, self._settled_at)
+
+
+def _is_near_singular_zero(point: Point) -> bool:
+    is_small = point.residual_norm <= point.granularity * point.resolution / EPS
+    return bool(is_small and null_direction(point).any())

@@ -1,0 +1,50 @@
+"""Blocks → the problem that the solvers take."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.expression.block import Block
+from engine.expression.structure import Structure, entries_at_most
+from engine.problem import Problem, Sparsity
+from engine.sparse.pattern import Pattern
+
+
+def as_problem(blocks: Sequence[Block], n: int) -> Problem:
+    """The blocks' rows one after another. Residuals and Jacobian also take a stack of points."""
+    ends = np.cumsum([block.rows.count for block in blocks])
+
+    def second_order(x: Array, weights: Array) -> Array:
+        parts = zip(blocks, np.split(weights, ends[:-1]), strict=True)
+        return sum((block.second_order(x, part) for block, part in parts), np.zeros((n, n)))
+
+    return Problem(
+        residuals=lambda x: _joined([block.values(x) for block in blocks]),
+        jacobian=lambda x: _joined([block.jacobian(x) for block in blocks], axis=-2),
+        second_order=second_order,
+        rounding=lambda x: _joined([block.rounding(x) for block in blocks]),
+        sparsity=_sparsity(blocks, n),
+    )
+
+
+def _sparsity(blocks: Sequence[Block], n: int) -> Sparsity:
+    structures = cache(lambda: [Structure(block) for block in blocks])
+
+    @cache
+    def pattern() -> Pattern:
+        lengths = np.concatenate([each.lengths for each in structures()])
+        return Pattern.of_lengths(lengths, np.concatenate([each.columns for each in structures()]), n)
+
+    return Sparsity(
+        entries=sum(map(entries_at_most, blocks)),
+        rows=sum(block.rows.count for block in blocks),
+        pattern=pattern,
+        values=lambda x: _joined([each.values(x) for each in structures()]),
+        change=lambda x, direction: _joined([each.change(x, direction) for each in structures()]),
+    )
+
+
+def _joined(parts: list[Array], axis: int = -1) -> Array:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)

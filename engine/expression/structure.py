@@ -1,0 +1,65 @@
+"""A block's Jacobian as compressed rows, straight from the graph."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import Array, Indices
+from engine.expression.block import Block
+
+
+def entries_at_most(block: Block) -> int:
+    return block.rows.count * sum(position.size // _last_axis(position) for position in block.positions)
+
+
+class Structure:
+    """The unknowns that each row reads, and the map that adds each derivative into its entry."""
+
+    def __init__(self, block: Block) -> None:
+        self._block, count = block, block.rows.count
+        self._shapes = [position.shape[:-1] for position in block.positions]
+        by_term = [np.reshape(position, (-1, _last_axis(position))) for position in block.positions]
+        terms = np.vstack(
+            [np.empty((0, count), np.intp), *(np.broadcast_to(each, (len(each), count)) for each in by_term)]
+        )
+        order = np.argsort(terms, axis=0, kind="stable")
+        ordered = np.take_along_axis(terms, order, axis=0)
+        is_new = np.diff(ordered, axis=0, prepend=-1) > 0
+        self.lengths: Indices = is_new.sum(axis=0)
+        self.columns: Indices = ordered.T[is_new.T]
+        self._starts = np.concatenate([[0], np.cumsum(self.lengths)])
+        self._entries = np.empty_like(terms)
+        np.put_along_axis(self._entries, order, np.cumsum(is_new, axis=0) + (self._starts[:-1] - 1), axis=0)
+
+    def values(self, x: Array) -> Array:
+        return self._gathered((rows, outputs[1:]) for rows, outputs in self._block.linearization.blocks(x))
+
+    def change(self, x: Array, direction: Array) -> Array:
+        return self._gathered(self._block.second_tape.blocks(x, direction))
+
+    def _gathered(self, blocks: Iterable[tuple[slice, list[Any]]]) -> Array:
+        values = np.empty(len(self.columns))
+        for rows, derivatives in blocks:
+            entries, first, last = self._entries[:, rows], self._starts[rows.start], self._starts[rows.stop]
+            terms, done = np.empty(entries.shape), 0
+            for shape, derivative in zip(self._shapes, derivatives, strict=True):
+                size = int(np.prod(shape)) if shape else 1
+                terms[done : done + size].reshape(*shape, entries.shape[1])[:] = _summed_to(shape, derivative)
+                done += size
+            values[first:last] = np.bincount((entries - first).ravel(), terms.ravel(), last - first)
+        return values
+
+
+def _last_axis(position: Indices) -> int:
+    return int(position.shape[-1]) if position.ndim else 1
+
+
+def _summed_to(shape: tuple[int, ...], derivative: Any) -> Any:
+    """Add up the terms of any loop along which the position stays the same."""
+    if np.ndim(derivative) <= 1:
+        return derivative
+    loops = derivative.ndim - 1
+    padded = ((1,) * loops + shape)[-loops:]
+    summed = derivative.sum(axis=tuple(axis for axis in range(loops) if padded[axis] == 1), keepdims=True)
+    return summed.reshape(summed.shape[-len(shape) - 1 :])

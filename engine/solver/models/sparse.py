@@ -1,0 +1,71 @@
+"""Models held as a sparse matrix."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from engine.arrays import Array, Mask, dot, is_finite
+from engine.solver.outcome import Counts
+from engine.solver.parts import GAUSS_NEWTON, Breakdown, Model
+from engine.solver.sparse_point import SparsePoint
+from engine.sparse.matrix import SparseMatrix, Split
+
+
+class SparseModel(Model):
+    """The matrix may be indefinite. Steps and predictions use it with the diagonal that mends that."""
+
+    linearization: SparsePoint | None = None
+    """The point whose J'J this is, if it is one."""
+
+    def __init__(self, name: str, matrix: SparseMatrix, gradient: Split, counts: Counts) -> None:
+        if not is_finite(matrix.values):
+            raise Breakdown
+        self.name, self.matrix, self._split, self._counts = name, matrix, gradient, counts
+        self.gradient = gradient.b + gradient.c @ matrix.long_rows if len(matrix.long_rows) else gradient.b
+
+    @classmethod
+    def at(cls, name: str, point: SparsePoint, matrix: SparseMatrix) -> "SparseModel":
+        return cls(name, matrix, point.split_gradient(len(matrix.long_rows) > 0), point.evaluator.counts)
+
+    @classmethod
+    def gauss_newton(cls, point: SparsePoint, without_long_rows: bool = False) -> "SparseModel":
+        model = cls.at(GAUSS_NEWTON, point, point.sparse_gram(without_long_rows))
+        model.linearization = point
+        return model
+
+    @property
+    def is_mended(self) -> bool:
+        return bool(self._mended[0].any())
+
+    def newton_step(self) -> Array:
+        return self._newton_step
+
+    def curvature(self, v: Array) -> float:
+        return dot(v, self.matrix @ v + self._mended[0] * v)
+
+    def damped(self, diagonal: Array | None) -> tuple[Array, Callable[[Array], Array]]:
+        """The step with a further positive diagonal, and the solver that gave it."""
+        solve: Callable[[Split], Array] | None = self._mended[1]
+        if diagonal is not None:
+            self._counts.factorizations += 1
+            solve = self.matrix.factor(self._mended[0] + diagonal)
+        if solve is None:
+            raise Breakdown
+        return self._newton_step if diagonal is None else -solve(self._split), lambda b: solve(Split(b))
+
+    def on_face(self, held: Mask, moved: Array) -> "SparseModel":
+        b = (self._split.b + self.matrix.sparse_part_times(moved)) * ~held
+        c = self._split.c + self.matrix.long_rows @ moved
+        return SparseModel(self.name, self.matrix.without(held), Split(b, c), self._counts)
+
+    @cached_property
+    def _mended(self) -> tuple[Array, Callable[[Split], Array]]:
+        self._counts.factorizations += 1
+        if (mended := self.matrix.mended()) is None:
+            raise Breakdown
+        return mended
+
+    @cached_property
+    def _newton_step(self) -> Array:
+        return np.negative(self._mended[1](self._split))

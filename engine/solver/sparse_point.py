@@ -1,0 +1,143 @@
+"""Points whose Jacobian is held sparse."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import Array, Mask, dot, is_finite, nonzero, norm
+from engine.problem import Problem, Sparsity
+from engine.solver.evaluator import CommonOptions, Evaluator
+from engine.solver.outcome import Halt, Status
+from engine.solver.point import Point, Projector
+from engine.sparse.elements import Elements
+from engine.sparse.matrix import SparseMatrix, Split
+from engine.sparse.pattern import Pattern
+
+_MOST_REFINEMENTS = 10
+_LEAST_SINGULAR_VALUE = 1e-9
+
+
+class SparseEvaluator(Evaluator):
+    def __init__(self, problem: Problem, start: Array, options: CommonOptions) -> None:
+        super().__init__(problem, start, options)
+        self._elements: dict[bool, Elements] = {}
+        self._shape = (0, len(start))
+
+    def residuals(self, x: Array) -> Array:
+        values = super().residuals(x)
+        self._shape = (len(values), len(x))
+        return values
+
+    @cached_property
+    def sparsity(self) -> Sparsity:
+        """A problem that states none is taken to have a full pattern."""
+        return self.problem.sparsity or Sparsity.of(np.ones(self._shape), self.problem.jacobian)
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        return self.sparsity.pattern()
+
+    def elements(self, without_long_rows: bool) -> Elements:
+        key = without_long_rows and bool(self.pattern.is_long.any())
+        if key not in self._elements:
+            self._elements[key] = Elements(self.pattern, key)
+        return self._elements[key]
+
+    def _own_jacobian(self, x: Array) -> Any:
+        assert self.sparsity.values is not None
+        return self.pattern.matrix(self.sparsity.values(x))
+
+    def _differenced_jacobian(self, x: Array, residuals: Array) -> Any:
+        changes, steps = self.differences(self.residuals, x, residuals).by_colour(self._colours)
+        columns = self.pattern.columns
+        return self.pattern.matrix(changes[self._colours[columns], self.pattern.rows] / steps[columns])
+
+    @cached_property
+    def _colours(self) -> Any:
+        return self.pattern.colours()
+
+
+class SparsePoint(Point):
+    """`jacobian` is one of SciPy's compressed-row arrays, always in the evaluator's pattern."""
+
+    evaluator: SparseEvaluator
+    resolution = 10 * _LEAST_SINGULAR_VALUE
+
+    @property
+    def values(self) -> Array:
+        return np.asarray(self.jacobian.data)
+
+    @cached_property
+    def column_norms(self) -> Array:
+        pattern = self.evaluator.pattern
+        return np.sqrt(np.bincount(pattern.columns, self.values**2, pattern.n))
+
+    def sparse_gram(self, without_long_rows: bool) -> SparseMatrix:
+        elements = self.evaluator.elements(without_long_rows)
+        is_shared = elements is self.evaluator.elements(True)
+        return self._gram_beside_long_rows if is_shared else SparseMatrix.gram(elements, self.jacobian)
+
+    def split_gradient(self, without_long_rows: bool) -> Split:
+        is_apart = self.evaluator.elements(without_long_rows).is_apart
+        if not is_apart.any():
+            return Split(self.gradient, np.empty(0))
+        return Split(self.jacobian.T @ (self.residuals * ~is_apart), self.residuals[is_apart])
+
+    @cached_property
+    def projector(self) -> Projector:
+        return _NormalEquations(self)
+
+    @cached_property
+    def _gram_beside_long_rows(self) -> SparseMatrix:
+        return SparseMatrix.gram(self.evaluator.elements(True), self.jacobian)
+
+    def _is_finite(self, jacobian: Any) -> bool:
+        return is_finite(jacobian.data)
+
+    def _without_columns(self, held: Mask) -> Any:
+        pattern = self.evaluator.pattern
+        return pattern.matrix(self.values * ~held[pattern.columns])
+
+
+class _NormalEquations:
+    """The range of J through J'J, which is blind to singular values below about 1e-6 of the largest."""
+
+    def __init__(self, point: SparsePoint) -> None:
+        self._gram = point.sparse_gram(without_long_rows=True)
+        self._norms = nonzero(point.column_norms)
+        mended = self._gram.mended() if is_finite(self._gram.values) else None
+        if mended is None:
+            raise Halt(Status.NON_FINITE, "J'J overflows at this point")
+        added, self._solve = mended
+        self._step = -self._solve(point.split_gradient(without_long_rows=True))
+        if added[point.column_norms > 0].any():
+            self._refine(point.jacobian, point.residuals)
+        self.projection = norm(point.jacobian @ self._step)
+
+    def _refine(self, J: Any, r: Array) -> None:
+        """Conjugate gradients with J itself, which find what the shift of a nearly singular J'J hid.
+
+        The two tests keep rounding errors along a true null direction from passing for such a find.
+        """
+        left = r + J @ self._step
+        p, previous = np.zeros_like(self._step), np.inf
+        for _ in range(_MOST_REFINEMENTS):
+            g = J.T @ left
+            z = self._solve(Split(g))
+            gz = dot(g, z)
+            p, previous = gz / previous * p - z, gz
+            Jp = J @ p
+            if not (
+                norm(Jp) > _LEAST_SINGULAR_VALUE * norm(self._norms * p) and gz > 3e-6 * norm(Jp) * norm(r)
+            ):
+                return
+            length = -dot(left, Jp) / dot(Jp, Jp)
+            self._step, left = self._step + length * p, left + length * Jp
+
+    def least_squares_step(self) -> Array:
+        return self._step.copy()
+
+    def null_direction(self, mixture: Array) -> Array:
+        part = self._gram.null_part(self._solve, mixture)
+        return part / self._norms if norm(part) > 1e-3 else np.zeros_like(part)

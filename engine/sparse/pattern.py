@@ -1,0 +1,73 @@
+"""Which unknowns each residual reads."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import Array, Indices, Mask
+
+_MOST_LONG_ROWS = 64
+
+
+class Pattern:
+    """Compressed rows: row k has the columns `columns[starts[k]:starts[k + 1]]`, in order and distinct."""
+
+    def __init__(self, starts: Indices, columns: Indices, n: int) -> None:
+        self.starts, self.columns, self.n = starts, columns, n
+        self.lengths: Indices = np.diff(starts)
+
+    @classmethod
+    def of_lengths(cls, lengths: Indices, columns: Indices, n: int) -> "Pattern":
+        return cls(np.concatenate([[0], np.cumsum(lengths)]), columns, n)
+
+    @cached_property
+    def rows(self) -> Indices:
+        """The row of each entry."""
+        return np.repeat(np.arange(len(self.lengths)), self.lengths)
+
+    @cached_property
+    def is_long(self) -> Mask:
+        """The rows that would fill J'J, if they are few enough to be kept out of it."""
+        is_long: Mask = self.lengths > 4 * np.sqrt(self.n)
+        return is_long if is_long.sum() <= _MOST_LONG_ROWS else np.zeros_like(is_long)
+
+    def matrix(self, values: Array) -> Any:
+        from scipy.sparse import csr_array
+
+        return csr_array((values, *self._narrow_indices), shape=(len(self.lengths), self.n))
+
+    @cached_property
+    def _narrow_indices(self) -> tuple[Any, Any]:
+        kind = np.int32 if max(len(self.columns), self.n) < 2**31 else np.int64
+        return self.columns.astype(kind), self.starts.astype(kind)
+
+    def colours(self, rows: Mask | None = None) -> Indices:
+        """A colour for each column, no two alike in any of the rows, so that one difference serves each colour.
+
+        A narrow band is coloured in turn. Otherwise each colour is a maximal independent set, found by the
+        random priorities of [L86], which needs no loop over columns.
+        """
+        lengths = self.lengths if rows is None else self.lengths * rows
+        columns = self.columns if rows is None else self.columns[np.repeat(rows, self.lengths)]
+        lengths = lengths[lengths > 0]
+        firsts = np.cumsum(lengths) - lengths
+        width = np.max(columns[firsts + lengths - 1] - columns[firsts], initial=0) + 1
+        if width <= 2 * lengths.max(initial=1):
+            return np.arange(self.n) % int(width)
+
+        def beside(values: Any) -> Any:
+            """For each entry, the largest of `values` over the columns of its row."""
+            return np.repeat(np.maximum.reduceat(values[columns], firsts), lengths)
+
+        priorities = np.random.default_rng(0).permutation(self.n) + 1
+        colours = np.full(self.n, -1)
+        while (is_open := colours < 0).any():
+            colour = colours.max() + 1
+            while is_open.any():
+                bids, wins = priorities * is_open, is_open.copy()
+                wins[columns[bids[columns] < beside(bids)]] = False
+                colours[wins] = colour
+                is_open[wins] = False
+                is_open[columns[beside(wins)]] = False
+        return colours

@@ -1,0 +1,109 @@
+"""The pattern of a symmetric matrix, and factorizations of values in it."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from engine.arrays import Array, Indices
+from engine.sparse.pattern import Pattern
+
+Solve: TypeAlias = Callable[[Array], Array]
+
+_LEAST_PIVOT = 1e-14
+_BAND_WASTE = 8
+"""LAPACK's band storage is used while it is at most this many times the pattern."""
+
+
+class SymmetricPattern:
+    """The upper triangle by columns, with the whole diagonal."""
+
+    def __init__(self, rows: Indices, columns: Indices, n: int) -> None:
+        self.rows, self.columns, self.n = rows, columns, n
+        self._by_column = Pattern.of_lengths(np.bincount(columns, minlength=n), rows, n)
+        self.diagonal: Indices = self._by_column.starts[1:] - 1
+        self.bandwidth = int((columns - rows).max())
+        self._ldl: Any = None
+        self._factored: Array | None = None
+
+    @classmethod
+    def holding(cls, rows: Indices, columns: Indices, n: int) -> tuple["SymmetricPattern", Indices]:
+        """The pattern of some entries of an upper triangle, which may repeat, and each one's place in it."""
+        band = int(np.max(columns - rows, initial=0))
+        keys = np.concatenate([columns * band + rows + band, np.arange(n) * (band + 1) + band])
+        if n * (band + 1) <= 2 * len(keys):  # few enough possible keys to count them instead of sorting
+            is_present = np.zeros(n * (band + 1), dtype=bool)
+            is_present[keys] = True
+            distinct, places = np.flatnonzero(is_present), (np.cumsum(is_present) - 1)[keys]
+        else:
+            distinct, places = np.unique(keys, return_inverse=True)
+        own_columns, offsets = np.divmod(distinct, band + 1)
+        return cls(own_columns + offsets - band, own_columns, n), places[: len(rows)]
+
+    def times(self, values: Array, v: Array) -> Array:
+        lower = self._by_column.matrix(values)
+        return np.asarray(lower @ v + lower.T @ v - values[self.diagonal] * v)
+
+    @cached_property
+    def colours(self) -> Indices:
+        """Of the columns of the whole matrix."""
+        lower = self._by_column.matrix(np.ones(len(self.rows)))
+        whole = (lower + lower.T).tocsr().sorted_indices()
+        return Pattern(whole.indptr, whole.indices, self.n).colours()
+
+    def factor(self, values: Array, added: Array | float = 0.0) -> Solve | None:
+        """Solves with the matrix plus a diagonal; None unless that is safely positive definite."""
+        values = values.copy()
+        values[self.diagonal] += added
+        if not (values[self.diagonal] > 0).all():
+            return None
+        is_banded = self.n * (self.bandwidth + 1) <= _BAND_WASTE * len(values)
+        solve, pivots = self._banded(values) if is_banded else self._general(values)
+        return solve if (pivots > _LEAST_PIVOT * values[self.diagonal]).all() else None
+
+    def inverse_diagonal(self, values: Array, added: Array | float = 0.0) -> Array:
+        """Of a positive definite matrix, from the inverse's entries on the pattern of its factor alone. [TFC73]."""
+        values = values.copy()
+        values[self.diagonal] += added
+        L, pivots, order = self._factored_by_ldl(values).factors()
+        keys = np.repeat(np.arange(self.n), np.diff(L.indptr)) * self.n + L.indices
+        below, diagonal = np.zeros(len(keys) + 1), 1 / pivots
+        for j in np.flatnonzero(np.diff(L.indptr))[::-1]:
+            own = slice(L.indptr[j], L.indptr[j + 1])
+            rows = L.indices[own].astype(np.intp)
+            known = below[
+                keys.searchsorted(np.minimum.outer(rows, rows) * self.n + np.maximum.outer(rows, rows))
+            ]
+            np.fill_diagonal(known, diagonal[rows])
+            below[own] = -known @ L.data[own]
+            diagonal[j] -= L.data[own] @ below[own]
+        return np.asarray(diagonal[np.argsort(order)])
+
+    def _banded(self, values: Array) -> tuple[Solve, Array]:
+        from scipy.linalg.lapack import dpbtrf, dpbtrs
+
+        band = np.zeros((self.n, self.bandwidth + 1))
+        band.reshape(-1)[self._in_band] = values
+        L, failure = dpbtrf(band.T, lower=1, overwrite_ab=1)
+        return lambda b: np.asarray(dpbtrs(L, b, lower=1)[0]), np.zeros(self.n) if failure else L[0] ** 2
+
+    @cached_property
+    def _in_band(self) -> Indices:
+        return self.rows * self.bandwidth + self.columns
+
+    def _general(self, values: Array) -> tuple[Solve, Array]:
+        _, pivots, order = self._factored_by_ldl(values).factors()
+        return lambda b: np.asarray(self._factored_by_ldl(values).solve(b)), pivots[np.argsort(order)]
+
+    def _factored_by_ldl(self, values: Array) -> Any:
+        """The one LDL' solver, whose ordering is found once; it is refilled if it last held other values."""
+        if self._ldl is None:
+            import qdldl
+
+            identity = (self.rows == self.columns).astype(float)
+            self._ldl = qdldl.Solver(self._by_column.matrix(identity).T, upper=True)
+        if self._factored is not values:
+            self._ldl.update(self._by_column.matrix(values).T, upper=True)
+            self._factored = values
+        return self._ldl
