@@ -28,6 +28,15 @@ class Box(NamedTuple):
         is_pressed = ((x <= self.lower) & (gradient > 0)) | ((x >= self.upper) & (gradient < 0))
         return np.asarray(is_pressed | (self.lower == self.upper))
 
+    def around(self, X: Array, rng: "np.random.Generator") -> Array:
+        """Random points brought inside: mirrored in a lone bound, or drawn anew between two, as are a few more."""
+        lower, upper, shares = self.lower, self.upper, rng.random(X.shape)
+        is_wide = (lower > 0) & (rng.random(X.shape) < 0.5)
+        between = np.where(is_wide, lower * (upper / lower) ** shares, lower + (upper - lower) * shares)
+        mirrored = np.where(lower > X, 2 * lower - X, np.where(upper < X, 2 * upper - X, X))
+        is_redrawn = np.isfinite(upper - lower) & (self.excludes(X) | (rng.random(X.shape) < 0.2))
+        return np.clip(np.where(is_redrawn, between, mirrored), lower, upper)
+
     def cut(self, x: Array, step: Array) -> Array:
         """The step with each entry shortened to stay inside."""
         return np.clip(step, self.lower - x, self.upper - x)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.arrays import Array
+from engine.arrays import Array, Mask
 from engine.box import Box
 from engine.sparse.pattern import Pattern
 
@@ -42,6 +42,22 @@ class Sparsity(NamedTuple):
         return cls(matrix.nnz, matrix.shape[0], lambda: pattern, values if jacobian else None)
 
 
+class Exhausted(Exception):
+    """A search has spent its share of the limits, and must make do with what it has."""
+
+
+class Effort(NamedTuple):
+    """What a search is given to work with."""
+
+    rng: "np.random.Generator"
+    draws: int
+    """The most points to score in a round."""
+    charge: Callable[[int], None]
+    """Counts points that are about to be linearized, or raises `Exhausted`."""
+    keeps_branch: bool
+    """The start was given, so of mirror solutions the nearest to it is wanted."""
+
+
 class Problem(NamedTuple):
     """Minimize the cost r(x)'r(x)/2, for m residuals of n unknowns. Only `residuals` is required."""
 
@@ -58,3 +74,5 @@ class Problem(NamedTuple):
     box: Box | None = None
     """No function here is ever called outside it."""
     sparsity: Sparsity | None = None
+    guess: Callable[[Array, Mask, Effort], list[Array]] | None = None
+    """Promising points, best first, given a start and the unknowns whose values in it are to be ignored."""

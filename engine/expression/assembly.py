@@ -2,19 +2,37 @@
 
 from collections.abc import Sequence
 from functools import cache
+from typing import Protocol
 
 import numpy as np
 
 from engine.arrays import Array
 from engine.expression.block import Block
+from engine.expression.rows import Rows
 from engine.expression.structure import Structure, entries_at_most
 from engine.problem import Problem, Sparsity
 from engine.sparse.pattern import Pattern
 
 
-def as_problem(blocks: Sequence[Block], n: int) -> Problem:
+class Residuals(Protocol):
+    """A `Block`, or something made from one."""
+
+    @property
+    def rows(self) -> Rows: ...
+
+    def values(self, x: Array) -> Array: ...
+
+    def rounding(self, x: Array) -> Array: ...
+
+    def jacobian(self, x: Array) -> Array: ...
+
+    def second_order(self, x: Array, weights: Array) -> Array: ...
+
+
+def as_problem(blocks: Sequence[Residuals], n: int) -> Problem:
     """The blocks' rows one after another. Residuals and Jacobian also take a stack of points."""
     ends = np.cumsum([block.rows.count for block in blocks])
+    graphs = [block for block in blocks if isinstance(block, Block)]
 
     def second_order(x: Array, weights: Array) -> Array:
         parts = zip(blocks, np.split(weights, ends[:-1]), strict=True)
@@ -25,7 +43,7 @@ def as_problem(blocks: Sequence[Block], n: int) -> Problem:
         jacobian=lambda x: _joined([block.jacobian(x) for block in blocks], axis=-2),
         second_order=second_order,
         rounding=lambda x: _joined([block.rounding(x) for block in blocks]),
-        sparsity=_sparsity(blocks, n),
+        sparsity=_sparsity(graphs, n) if len(graphs) == len(blocks) else None,
     )
 
 

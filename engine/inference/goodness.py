@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Array, norm
+from engine.arrays import Array, dot, norm
+from engine.regression.losses import POISSON
+from engine.regression.regression import Regression
+from engine.regression.term import Term
 
 
 class Statistics(NamedTuple):
@@ -20,23 +23,23 @@ class Statistics(NamedTuple):
     aic: float
     bic: float
     errors: str
+    loss_scale: float | None
+    """Of the first block with a robust loss."""
 
 
-def total_squares(observed: Array, scales: Array) -> float:
-    """The weighted sum of squares about the weighted mean. `scales` are what residuals are multiplied by."""
-    weights = (scales / scales.max()) ** 2
-    return norm(scales * (observed - np.average(observed, weights=weights))) ** 2
-
-
-def statistics(residuals: Array, rank: int | None, absolute: bool, total: float = np.nan) -> Statistics:
-    """`residuals` are weighted, and `total` is the `total_squares` of the observations."""
-    rows, rss = len(residuals), residuals @ residuals
+def statistics(regression: Regression, x: Array, cost: float, rank: int | None) -> Statistics:
+    """Latent unknowns, and the residuals that hold them, cancel in `rank` and `rows`."""
+    terms = [term for term in regression.terms if not term.is_latent]
+    rows, total = sum(term.rows.count for term in terms), sum(_total_squares(term, x) for term in terms)
+    rss = np.float64(2 * cost)
+    if any(term.loss for term in terms):
+        rss = np.float64(sum(norm(term.standardized(x)) ** 2 for term in regression.terms))
+    rank = None if rank is None else rank - regression.latent
     dof = None if rank is None else rows - rank
-    with np.errstate(divide="ignore"):
-        deviance = rss if absolute else rows * np.log(rss / rows)
+    deviance = 2 * cost if regression.absolute else rows * np.log(rss / rows)
     fitted = np.nan if rank is None else rank
     return Statistics(
-        cost=float(rss / 2),
+        cost=cost,
         rss=float(rss),
         rows=rows,
         rank=rank,
@@ -45,5 +48,19 @@ def statistics(residuals: Array, rank: int | None, absolute: bool, total: float 
         r2=float(1 - rss / total) if total > 0 else np.nan,
         aic=float(deviance + 2 * fitted),
         bic=float(deviance + np.log(rows) * fitted),
-        errors="absolute" if absolute else "scaled",
+        errors="absolute" if regression.absolute else "scaled",
+        loss_scale=next((term.loss_scale for term in terms if term.robust_loss), None),
     )
+
+
+def _total_squares(term: Term, x: Array) -> float:
+    """The weighted sum of squares that the best constant would leave."""
+    if term.observed is None:
+        return np.nan
+    observed, scales = term.at(term.observed, x), term.at(term.scale, x)
+    if term.loss == POISSON:
+        return float(len(observed) * observed.var() / observed.mean())
+    y, ones = (observed - observed[0]) * scales, scales / scales.max()
+    if term.whitening is not None:
+        y, ones = term.whitening @ y, term.whitening @ ones
+    return norm(y - dot(y, ones) / dot(ones, ones) * ones) ** 2

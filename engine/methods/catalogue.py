@@ -67,7 +67,7 @@ METHODS = {
             "sparse": Form(SparseNewtonHybrid, _SPARSE_LM | _AUTO_SWITCH | {"hessian": "exact"}),
         },
         TrustRegion,
-        defaults={"storage": "auto"},
+        defaults={"storage": "auto", "recover": True},
     ),
     "lm": Method(
         "Levenberg-Marquardt",

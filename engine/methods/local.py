@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from engine.arrays import Array
 from engine.errors import InputError, listing
 from engine.problem import Problem
@@ -29,7 +31,11 @@ class Local(NamedTuple):
     observer: Observer | None
 
     def run(self, start: Array, most_iterations: int | None = None) -> End:
-        run = Run(self.parts, point_at(start, self.evaluator), self.observer, most_iterations)
+        try:
+            run = Run(self.parts, point_at(start, self.evaluator), self.observer, most_iterations)
+        except Halt as halt:  # earlier runs have left nothing of the limits
+            residuals = np.asarray(self.evaluator.problem.residuals(start), dtype=float)
+            return End(start, start, residuals, float(residuals @ residuals / 2), halt.verdict)
         verdict = run.to_the_end()
         return End(start, run.point.x, run.point.residuals, float(run.point.cost), verdict)
 

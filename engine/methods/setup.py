@@ -1,20 +1,21 @@
 """A method's name and a user's options → parts that are ready to run."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.arrays import Array
+from engine.arrays import Array, Mask
 from engine.errors import InputError, closest, listing, located, suggestion
 from engine.methods.catalogue import METHODS, Form, Method
 from engine.methods.local import Local, chosen_storage, refuse_if_too_large
 from engine.methods.presets import PRESETS, Preset
+from engine.methods.recovery import SearchOptions, best_run, first_guesses
 from engine.options import Choice, Option, declared, filled
 from engine.problem import Problem
-from engine.solver.evaluator import CommonOptions, Evaluator
+from engine.solver.evaluator import Account, CommonOptions, Evaluator
 from engine.solver.loop import Parts
 from engine.solver.outcome import Observer, Solution, Status
 from engine.solver.parts import StoppingRule
@@ -37,6 +38,7 @@ class Setup(NamedTuple):
     options: Mapping[str, object]
     """Every option in force, as a result records them."""
     common: CommonOptions
+    searching: SearchOptions
     forms: Mapping[str, Parts]
     """By storage: the one chosen, or those that the problem's pattern will choose between."""
 
@@ -56,12 +58,44 @@ class Setup(NamedTuple):
         return storage
 
     def solve(self, problem: Problem, start: Array, observer: Observer | None = None) -> Solution:
+        return self.solve_from(problem, [start], observer, Account(), is_drawn=False)
+
+    @np.errstate(all="ignore")
+    def guesses(self, problem: Problem, start: Array, is_missing: Mask, account: Account) -> list[Array]:
+        """Starts with values found for the missing ones, best first."""
+        self.storage_for(problem, start)
+        return first_guesses(
+            Evaluator(problem, start, self.common, account), start, is_missing, self.searching
+        )
+
+    def stopped_at(self, problem: Problem, x: Array, account: Account, message: str) -> Solution:
+        residuals = np.asarray(problem.residuals(x))
+        cost = float(residuals @ residuals / 2)
+        return Solution(
+            x, residuals, cost, Status.INTERRUPTED, message, account.counts, self.name, self.options, x
+        )
+
+    def without_search(self) -> "Setup":
+        return self._replace(searching=SearchOptions(search=False, recover=False))
+
+    def solve_from(
+        self,
+        problem: Problem,
+        starts: Sequence[Array],
+        observer: Observer | None,
+        account: Account,
+        is_drawn: bool,
+    ) -> Solution:
+        """From the first of `starts`; the others serve a search. `is_drawn` if no value in them was given."""
+        start = starts[0]
         storage = self.storage_for(problem, start)
-        evaluator = (Evaluator if storage == "dense" else SparseEvaluator)(problem, start, self.common)
+        evaluator = (Evaluator if storage == "dense" else SparseEvaluator)(
+            problem, start, self.common, account
+        )
         local = Local(self.forms[storage], evaluator, observer)
         # Overflow at a trial point is an ordinary event, which the parts test for.
         with np.errstate(all="ignore"):
-            end = local.run(start)
+            end, recovered, minima = best_run(local, starts, self.searching, is_drawn)
             needs_check = end.verdict.status is Status.CONVERGED and not self._verifies
             unverified = local.doubt(end) if needs_check else None
         return Solution(
@@ -76,6 +110,8 @@ class Setup(NamedTuple):
             start=start,
             singular=end.verdict.singular,
             unverified=unverified,
+            recovered=recovered,
+            minima=minima,
         )
 
     @property
@@ -122,7 +158,7 @@ def configure(name: str, options: Mapping[str, object] | None = None) -> Setup:
             if unused := [key for key in options if key not in in_force]:
                 raise InputError(_why_unused(name, str(storage), unused[0]))
             forms[kind] = _parts(method, form, settled)
-    return Setup(name, in_force, filled(CommonOptions, settled), forms)
+    return Setup(name, in_force, filled(CommonOptions, settled), filled(SearchOptions, settled), forms)
 
 
 def acceptable(name: str, required: Mapping[str, object], offered: Mapping[str, object]) -> dict[str, object]:
@@ -148,7 +184,13 @@ def _storage_option(method: Method) -> Option:
 
 
 def _declared(method: Method, form: Form) -> dict[str, Option]:
-    records = (CommonOptions, form.curvature.Options, method.globalization.Options, StoppingOptions)
+    records = (
+        CommonOptions,
+        SearchOptions,
+        form.curvature.Options,
+        method.globalization.Options,
+        StoppingOptions,
+    )
     return {"storage": _storage_option(method)} | {
         key: option for record in records for key, option in declared(record).items()
     }

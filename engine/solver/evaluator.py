@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -36,16 +36,26 @@ class CommonOptions:
     seed: int = option(0, Whole(0), "Seeds the search, the bootstrap and the probes of a doubtful minimum.")
 
 
+@dataclass(frozen=True)
+class Account:
+    """What has been spent. Solves that share one share the limits."""
+
+    counts: Counts = field(default_factory=Counts)
+    began: float = field(default_factory=time.perf_counter)
+
+
 class Evaluator:
-    def __init__(self, problem: Problem, start: Array, options: CommonOptions) -> None:
+    def __init__(
+        self, problem: Problem, start: Array, options: CommonOptions, account: Account | None = None
+    ) -> None:
         if problem.jacobian is None and options.derivatives == "exact":
             raise InputError("exact derivatives need a jacobian; give one, or use forward or central")
         self.problem, self.options = problem, options
-        self.counts = Counts()
+        account = account or Account()
+        self.counts, self._began = account.counts, account.began
         self.is_exact = options.derivatives == "exact"
         self.rank_tolerance = _RANK_TOLERANCES[options.derivatives]
         self._floor = options.difference_floor or np.minimum(nonzero(np.abs(start)), 1.0)
-        self._began = time.perf_counter()
 
     @property
     def seconds(self) -> float:

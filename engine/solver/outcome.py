@@ -25,6 +25,8 @@ class Verdict(NamedTuple):
     """Unknowns that only second derivatives hold in place, so that J says nothing of their errors."""
     lacks_rank: bool = False
     """J is singular at this minimum, and the residuals are not zero."""
+    is_exact: bool = False
+    """The residuals are zero but for rounding, so that no point can be better."""
 
 
 class End(NamedTuple):
@@ -88,6 +90,10 @@ class Solution(NamedTuple):
     """As `Verdict.singular`."""
     unverified: str | None = None
     """Why our own test fails at a point where a paper's rule holds."""
+    recovered: str | None = None
+    """How the run from the start ended, if a search then found this better point."""
+    minima: tuple[End, ...] = ()
+    """The distinct ones that a wide search found, best first."""
 
     @property
     def converged(self) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.arrays import Array, Mask, dot, is_finite, nonzero, norm
 from engine.problem import Problem, Sparsity
-from engine.solver.evaluator import CommonOptions, Evaluator
+from engine.solver.evaluator import Account, CommonOptions, Evaluator
 from engine.solver.outcome import Halt, Status
 from engine.solver.point import Point, Projector
 from engine.sparse.elements import Elements
@@ -19,8 +19,10 @@ _LEAST_SINGULAR_VALUE = 1e-9
 
 
 class SparseEvaluator(Evaluator):
-    def __init__(self, problem: Problem, start: Array, options: CommonOptions) -> None:
-        super().__init__(problem, start, options)
+    def __init__(
+        self, problem: Problem, start: Array, options: CommonOptions, account: Account | None = None
+    ) -> None:
+        super().__init__(problem, start, options, account)
         self._elements: dict[bool, Elements] = {}
         self._shape = (0, len(start))
 

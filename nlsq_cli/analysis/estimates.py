@@ -2,80 +2,77 @@
 
 import numpy as np
 
-from engine.arrays import Array, is_finite
-from engine.expression.block import Block
-from engine.inference.goodness import statistics, total_squares
-from engine.inference.uncertainty import Errors, Uncertainty
-from engine.solver.outcome import Solution
+from engine.arrays import Array
+from engine.inference.goodness import statistics
+from engine.inference.uncertainty import Uncertainty
+from engine.regression.fitting import Fit
 from nlsq_cli.analysis.diagnosis import diagnose
 from nlsq_cli.analysis.expectations import judge
-from nlsq_cli.analysis.result import Estimate, Result
+from nlsq_cli.analysis.intervals import Figures, Tracker, measured, untracked
+from nlsq_cli.analysis.result import STATES, Estimate, Minimum, Result
 from nlsq_cli.compiler.parameters import Parameter
 from nlsq_cli.compiler.problem import CompiledProblem
 
 MAX_COVARIANCE = 200
 """Unknowns, beyond which the matrix is not reported."""
+MAX_WITH_ERRORS = 20_000
+"""Unknowns, beyond which errors are found only if `intervals` asks for them."""
 
 
 @np.errstate(all="ignore")
-def analyse(problem: CompiledProblem, solution: Solution) -> Result:
+def analyse(problem: CompiledProblem, fit: Fit, track: Tracker = untracked) -> Result:
     """Errors describe a minimum, so a run that has not converged gets none."""
-    x, n = solution.x, len(solution.x)
-    jacobian = np.asarray(problem.for_engine().jacobian(x))  # type: ignore[misc]
-    absolute = problem.has_absolute_errors
-    at_end = (
-        Uncertainty(jacobian, solution.residuals, absolute, solution.singular)
-        if is_finite(jacobian)
-        else None
-    )
+    (regression, solution), layout = fit, problem.layout
+    kind = problem.spec.intervals or ("linear" if layout.size <= MAX_WITH_ERRORS else "none")
+    at_end = Uncertainty.at(regression, solution.x, solution.singular)
     at_minimum = at_end if solution.converged else None
-    errors = at_minimum.of(np.eye(n)) if at_minimum else Errors(np.full(n, np.nan), np.ones(n, dtype=bool))
-    reported = at_minimum if problem.spec.intervals == "linear" else None
-    if reported is None:
-        errors = errors._replace(stderr=np.full(n, np.nan))
-    factor = reported.coverage_factor if reported else np.nan
+    reported = None if kind == "none" else at_minimum
+    of_unknowns, of_derived, doubts = measured(problem, fit, reported, kind, track)
 
-    parameters = {each.name: _parameter(each, x, errors, factor) for each in problem.layout.parameters}
-    derived = {name: _derived(block, x, reported) for name, block in problem.derived.items()}
+    is_free = at_minimum.is_free if at_minimum else np.ones(regression.n, dtype=bool)
+    start = np.where(problem.is_missing, solution.start, problem.start)
+    parameters = {each.name: _parameter(each, of_unknowns, start, is_free) for each in layout.parameters}
+    derived = {
+        name: Estimate(*of_derived[name].shaped(each.shape), labels=each.labels)
+        for name, each in problem.derived.items()
+    }
+    is_rank_cheap = at_end and (reported or layout.size <= MAX_WITH_ERRORS or at_end.has_full_rank)
     figures = statistics(
-        solution.residuals, at_end.rank if at_end else None, absolute, _total_squares(problem, x)
+        regression, solution.x, solution.cost, at_end.covariance.rank if at_end and is_rank_cheap else None
     )
-    names = problem.layout.unknown_names()
-    undetermined = [
-        name for name, is_determined in zip(names, errors.is_determined, strict=True) if not is_determined
-    ]
+    is_small = layout.size <= MAX_COVARIANCE
     return Result(
         solution=solution,
+        regression=regression,
         parameters=parameters,
         derived=derived,
         statistics=figures,
-        unknowns=names,
-        covariance=reported.covariance() if reported and n <= MAX_COVARIANCE else None,
-        warnings=[*problem.warnings, *diagnose(solution, figures, undetermined)],
+        intervals=kind,
+        unknowns=list(layout.names()) if is_small else [],
+        covariance=reported.matrix(layout.size) if reported and is_small else None,
+        minima=[
+            Minimum(end.cost, {each.name: each.part_of(end.x) for each in layout.free})
+            for end in solution.minima
+        ],
+        warnings=[*problem.warnings, *diagnose(problem, fit, figures, at_minimum), *doubts],
         expectations=judge(problem, parameters | derived, figures._asdict()),
     )
 
 
-def _parameter(parameter: Parameter, x: Array, errors: Errors, factor: float) -> Estimate:
-    start = parameter.start
+def _parameter(parameter: Parameter, figures: Figures, start: Array, is_free: np.ndarray) -> Estimate:
     if parameter.offset is None:
-        nothing = np.full_like(start, np.nan)
-        return Estimate(start, nothing, nothing, start, np.full(start.shape, "fixed"))
-    stderr = parameter.part_of(errors.stderr)
-    state = np.where(parameter.part_of(errors.is_determined), "free", "undetermined")
-    return Estimate(parameter.part_of(x), stderr, factor * stderr, start, state)
-
-
-def _derived(block: Block, x: Array, uncertainty: Uncertainty | None) -> Estimate:
-    value, stderr, factor = block.values(x).reshape(()), np.array(np.nan), np.nan
-    if uncertainty and not block.root.is_static and is_finite(value):
-        stderr, factor = uncertainty.of(block.jacobian(x)).stderr.reshape(()), uncertainty.coverage_factor
-    return Estimate(value, stderr, factor * stderr)
-
-
-def _total_squares(problem: CompiledProblem, x: Array) -> float:
-    """Each block's observations count about their own mean."""
-    return sum(
-        np.nan if each.observed is None else total_squares(each.at(each.observed, x), each.at(each.scale, x))
-        for each in problem.blocks
+        own = Figures.without_errors(parameter.start.ravel()).shaped(parameter.start.shape)
+        return Estimate(
+            *own, parameter.start, np.full(own.value.shape, STATES.index("fixed"), np.int8), parameter.labels
+        )
+    own = Figures(*map(parameter.part_of, figures))
+    conditions = {
+        "fixed": parameter.lower == parameter.upper,
+        "at-min": own.value <= parameter.lower,
+        "at-max": own.value >= parameter.upper,
+        "undetermined": ~parameter.part_of(is_free),
+    }
+    state = np.select(
+        list(conditions.values()), [STATES.index(name) for name in conditions], STATES.index("free")
     )
+    return Estimate(*own, parameter.part_of(start), state.astype(np.int8), parameter.labels)

@@ -20,7 +20,7 @@ _NUMERIC_STATISTICS = [key for key in Statistics._fields if key != "errors"]
 def refuse_malformed(problem: CompiledProblem) -> None:
     """Judge the expectations on blanks, so that a slip in one is found before the fit and not after."""
     starts = {each.name: each.start for each in problem.layout.parameters}
-    blanks = starts | dict.fromkeys(problem.derived, np.array(np.nan))
+    blanks = starts | {name: np.full(each.shape, np.nan) for name, each in problem.derived.items()}
     judge(problem, {name: Estimate(blank, blank, blank) for name, blank in blanks.items()}, {})
 
 

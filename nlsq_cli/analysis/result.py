@@ -1,15 +1,19 @@
 """Everything that is reported of a fit."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from engine.arrays import Array
 from engine.inference.goodness import Statistics
+from engine.regression.regression import Regression
 from engine.solver.outcome import Solution
-from nlsq_cli.compiler.parameters import entry_names
+from nlsq_cli.compiler.parameters import entry_name
 from nlsq_cli.notice import Notice
+
+STATES = ("free", "fixed", "at-min", "at-max", "undetermined")
 
 
 class Estimate(NamedTuple):
@@ -17,10 +21,12 @@ class Estimate(NamedTuple):
 
     value: Array
     stderr: Array
-    margin: Array
-    """From the value to either end of its 95% interval."""
+    interval: Array
+    """With a last axis of two. An open side is infinite."""
     start: Array | None = None
-    state: np.ndarray[tuple[int, ...], np.dtype[np.str_]] | None = None
+    state: NDArray[np.int8] | None = None
+    """Indices of `STATES`."""
+    labels: Sequence[str] | None = None
 
 
 class Entry(NamedTuple):
@@ -35,19 +41,38 @@ class Entry(NamedTuple):
     state: str | None
 
 
-def entries(name: str, estimate: Estimate) -> Iterator[Entry]:
-    value, stderr, margin, start, state = estimate
-    fields = (value, stderr, value - margin, value + margin, start, state)
-    columns = ([None] * value.size if field is None else np.ravel(field).tolist() for field in fields)
-    return (Entry(*row) for row in zip(entry_names(name, value), *columns, strict=True))
+def entries(name: str, estimate: Estimate, chosen: Sequence[int] | None = None) -> Iterator[Entry]:
+    value, stderr, interval, start, state, labels = estimate
+    for j in range(value.size) if chosen is None else chosen:
+        yield Entry(
+            entry_name(name, value, labels, j),
+            value.item(j),
+            stderr.item(j),
+            interval.item(2 * j),
+            interval.item(2 * j + 1),
+            None if start is None else start.item(j),
+            None if state is None else STATES[state.item(j)],
+        )
+
+
+class Minimum(NamedTuple):
+    cost: float
+    parameters: Mapping[str, Array]
+    """The free ones."""
 
 
 class Result(NamedTuple):
     solution: Solution
+    regression: Regression
+    """With the scales that its losses ended at."""
     parameters: Mapping[str, Estimate]
     derived: Mapping[str, Estimate]
     statistics: Statistics
+    intervals: str
+    """Their kind."""
     unknowns: list[str]
+    """Those of `covariance`."""
     covariance: Array | None
+    minima: list[Minimum]
     warnings: list[Notice]
     expectations: Mapping[str, bool]

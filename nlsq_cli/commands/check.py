@@ -8,10 +8,12 @@ def check(
     data: flags.Data = None,
     starts: flags.Starts = None,
     fixed: flags.Fixed = None,
+    bounds: flags.Bounds = None,
     constants: flags.Constants = None,
     columns: flags.Columns = None,
     sigma: flags.Sigma = None,
     weights: flags.Weights = None,
+    loss: flags.Loss = None,
     where: flags.Where = None,
     method: flags.Method = None,
     options: flags.Options = None,
@@ -29,7 +31,23 @@ def check(
     from nlsq_cli.spec.flags import Flags
 
     job = prepare(
-        spec, Flags(data, starts, fixed, constants, columns, sigma, weights, where, None, method, options)
+        spec,
+        Flags(
+            data,
+            starts,
+            fixed,
+            constants,
+            columns,
+            sigma,
+            weights,
+            where,
+            None,
+            method,
+            options,
+            bounds,
+            loss,
+        ),
     )
-    job.problem.refuse_non_finite_start()
-    show_check(job.problem, job.setup.name)
+    problem = job.problem
+    problem.refuse_non_finite(problem.start, unless_movable=bool(problem.is_missing.any()))
+    show_check(problem, job.setup.name, job.setup.storage_for(problem.regression.problem, problem.start))

@@ -1,5 +1,6 @@
 """`nlsq fit`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -14,16 +15,17 @@ def fit(
     data: flags.Data = None,
     starts: flags.Starts = None,
     fixed: flags.Fixed = None,
+    bounds: flags.Bounds = None,
     constants: flags.Constants = None,
     columns: flags.Columns = None,
     sigma: flags.Sigma = None,
     weights: flags.Weights = None,
+    loss: flags.Loss = None,
     where: flags.Where = None,
     method: flags.Method = None,
     options: flags.Options = None,
-    intervals: Annotated[
-        str | None, Option(metavar="KIND", help="linear, or none to skip the errors.")
-    ] = None,
+    search: flags.Search = False,
+    intervals: flags.Intervals = None,
     as_json: Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")] = False,
     output: Annotated[
         Path | None, Option("-o", "--output", metavar="FILE", help="The result: .json, .csv or .h5.")
@@ -39,7 +41,7 @@ def fit(
     """Fit a model to data.
 
     \b
-      nlsq fit "y = a*exp(-t/tau) + c" decay.csv -p tau=2
+      nlsq fit "y = a*exp(-t/tau) + c" decay.csv
       nlsq fit decay.toml -o decay.json --log decay.log.csv
 
     Exits with 0 if it converged, 1 if not, 2 for bad input, and 3 if an expectation failed.
@@ -48,6 +50,7 @@ def fit(
     from nlsq_cli.report import console, terminal
     from nlsq_cli.report.log import logging_to
     from nlsq_cli.report.outputs import Destinations, failed_name
+    from nlsq_cli.report.progress import tracked
     from nlsq_cli.report.result_files import RESULT_SUFFIXES, as_document, to_json, write_verdict
     from nlsq_cli.report.tables import TABLE_SUFFIXES, write_table
     from nlsq_cli.running.fit import exit_code, prepare, run
@@ -55,7 +58,22 @@ def fit(
 
     job = prepare(
         spec,
-        Flags(data, starts, fixed, constants, columns, sigma, weights, where, intervals, method, options),
+        Flags(
+            data,
+            starts,
+            fixed,
+            constants,
+            columns,
+            sigma,
+            weights,
+            where,
+            intervals,
+            method,
+            options,
+            bounds,
+            loss,
+            search,
+        ),
     )
     problem = job.problem
     destinations = Destinations([problem.spec.label, *problem.tables])
@@ -65,7 +83,7 @@ def fit(
     destinations.claim("--log", log, TABLE_SUFFIXES)
 
     with logging_to(log, verbose) as observer:
-        result = run(job, observer)
+        result = run(job, observer, partial(tracked, quiet=quiet))
     code = exit_code(result, strict)
 
     document = as_document(result, problem, job.document) if as_json or output else {}

@@ -16,6 +16,9 @@ Starts = Annotated[
 Fixed = Annotated[
     list[str] | None, Option("--fix", metavar="NAME=VALUE", help="Hold a parameter at a value.")
 ]
+Bounds = Annotated[
+    list[str] | None, Option("--bound", metavar="NAME=LO:HI", help="Bound a parameter; a side may be empty.")
+]
 Constants = Annotated[list[str] | None, Option("-c", "--constant", metavar="NAME=VALUE", help="A constant.")]
 Columns = Annotated[
     list[str] | None,
@@ -23,6 +26,14 @@ Columns = Annotated[
 ]
 Sigma = Annotated[str | None, Option(metavar="EXPR", help="Known standard deviations: errors are absolute.")]
 Weights = Annotated[str | None, Option(metavar="EXPR", help="Relative weights on the squared residuals.")]
+Loss = Annotated[
+    str | None,
+    Option(metavar="NAME", help="huber, soft_l1, cauchy or tukey for outliers; poisson for counts."),
+]
+Search = Annotated[bool, Option("--search", help="Search widely even though starts are given.")]
+Intervals = Annotated[
+    str | None, Option(metavar="KIND", help="linear, profile, bootstrap, or none to skip the errors.")
+]
 Where = Annotated[str | None, Option(metavar="EXPR", help="Fit only the rows where this holds.")]
 Method = Annotated[
     str | None, Option("-m", "--method", metavar="NAME", help="A method or preset; see `nlsq methods`.")

@@ -1,36 +1,49 @@
-"""One block's description and rows → its weighted residuals."""
+"""One block's description and rows → its term of the regression."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Array, Indices
-from engine.errors import listing
-from engine.expression.block import Block
+from engine.arrays import Array
+from engine.errors import InputError, listing, suggestion
 from engine.expression.checks import Fault, index_fault
 from engine.expression.functions import SQRT
-from engine.expression.graph import Node, column, constant
+from engine.expression.graph import COLUMN, Node, column, constant, in_order
+from engine.expression.indexing import Vector
 from engine.expression.lowering import Lowering, Meaning
 from engine.expression.rows import Rows
 from engine.expression.source import Span
 from engine.expression.syntax import Expr
+from engine.regression.losses import POISSON
+from engine.regression.term import Term
+from nlsq_cli.compiler import noise
+from nlsq_cli.compiler.groups import GroupNumber, Groups
 from nlsq_cli.compiler.selection import Selection
-from nlsq_cli.compiler.values import Constants, evaluate, meaning_of
-from nlsq_cli.data.table import Locator, Selector
+from nlsq_cli.compiler.values import Constants, meaning_of
+from nlsq_cli.data.table import Locator, Selector, Table
 from nlsq_cli.spec.description import BlockSpec
 
 _SHOWN_INPUTS = 4
+_ROW_NUMBER = ("row",)
+"""The key of a column, which no name can be."""
+
+
+class Scope(NamedTuple):
+    """What every block of a problem can name."""
+
+    constants: Constants
+    meanings: Mapping[str, Meaning]
+    definitions: Mapping[str, Expr]
+    groups: Mapping[str, Groups]
 
 
 class CompiledBlock(NamedTuple):
     spec: BlockSpec
-    block: Block
-    observed: Node | None
-    predicted: Node
-    """For a block with no observations, its unweighted residual."""
-    scale: Node
-    """What the residual is multiplied by."""
+    term: Term
+    latent: Sequence[Term]
+    """One for each input that has errors."""
     spans: Mapping[Node, Span]
     source: str | None
     """The data file that gives the rows, if one does."""
@@ -38,92 +51,128 @@ class CompiledBlock(NamedTuple):
     locate: Locator
     notes: Sequence[str]
 
-    def at(self, node: Node, x: Array) -> Array:
-        return Block(node, self.block.rows).values(x)
+    @property
+    def columns(self) -> dict[str, Array]:
+        """Those that the user named, or the variable of the block's `for`."""
+        return {key: values for key, values in self.term.rows.columns.items() if isinstance(key, str)}
+
+    @property
+    def group_keys(self) -> list[GroupNumber]:
+        return [key for key in self.term.rows.columns if isinstance(key, GroupNumber)]
+
+    @property
+    def inputs(self) -> list[str]:
+        """The columns that the model's right side reads."""
+        keys = (node.value for node in in_order([self.term.predicted]) if node.operation is COLUMN)
+        return [key for key in keys if isinstance(key, str)]
 
     def row_of(self, fault: Fault) -> str:
         """For a message: " for line 4 of data.csv (x = 0, y = 2)"."""
         if fault.row is None:
             return ""
-        inputs = [f"{name} = {values[fault.row]:g}" for name, values in self.block.rows.columns.items()]
+        inputs = [f"{name} = {values[fault.row]:g}" for name, values in self.columns.items()]
         return f" for {self.locate([fault.row])}" + (
             f" ({', '.join(inputs[:_SHOWN_INPUTS])})" if self.source else ""
         )
 
 
 def compile_block(
-    spec: BlockSpec,
-    selection: Selection | None,
-    label: str,
-    constants: Constants,
-    meanings: Mapping[str, Meaning],
-    definitions: Mapping[str, Expr],
+    spec: BlockSpec, selection: Selection | None, scope: Scope, covariance: Table | None, first_latent: int
 ) -> CompiledBlock:
-    rows, scope, locate = _rows(spec, selection, label, constants)
-    lower = Lowering({**meanings, **scope}, definitions)
-    notes = list(selection.notes) if selection else []
-    scale = constant(1)
+    """`first_latent` is where the errors of its inputs may begin among the unknowns."""
+    rows, own, locate = _rows(spec, selection, scope)
+    lower = Lowering({**scope.meanings, **own}, scope.definitions)
+    notes, scale = list(selection.notes) if selection else [], constant(1)
     if spec.sigma:
-        advice = 'leave such rows out with `where`, or for counts give them a floor, as in "sqrt(max(y, 1))"'
-        _refuse(spec.sigma, evaluate(spec.sigma, lower, rows), np.greater, f"positive; {advice}", locate)
+        noise.sigmas(spec.sigma, lower, rows, locate)
         scale = 1 / lower(spec.sigma)
     if spec.weights:
-        weights = evaluate(spec.weights, lower, rows)
-        _refuse(
-            spec.weights, weights, np.greater_equal, "0 or more; leave such rows out with `where`", locate
-        )
-        scale = SQRT(lower(spec.weights))
+        weights, scale = noise.not_negative(spec.weights, lower, rows, locate), SQRT(lower(spec.weights))
         if not weights.all():
-            rows, locate = _only(np.flatnonzero(weights), rows, locate, spec.weights)
+            rows, locate = _weighted_only(weights, rows, locate, spec.weights)
             notes.append(f"{len(weights) - rows.count:,} of the rows have no weight, and are left out")
+    if spec.loss == POISSON:
+        noise.not_negative(spec.sides[0], lower, rows, locate, ' to be a count for loss = "poisson"')
+    latent: list[Term] = []
+    if spec.sigma_x:
+        rows = Rows(rows.count, {**rows.columns, _ROW_NUMBER: np.arange(1.0, rows.count + 1)})
+        for name, sigma in spec.sigma_x.items():
+            _refuse_unless_input(name, sigma, rows)
+            noise.not_negative(sigma, lower, rows, locate)
+            error = Vector.of_unknowns(rows.count, first_latent + len(latent) * rows.count).entry(
+                column(_ROW_NUMBER)
+            )
+            own[name] = column(name) + lower(sigma) * error
+            latent.append(Term(rows, error, is_latent=True))
+        lower = Lowering({**scope.meanings, **own}, scope.definitions)
     *left, predicted = map(lower, spec.sides)
-    observed = left[0] if left else None
-    root = (predicted if observed is None else predicted - observed) * scale
-    whole = spec.sides[0].span.through(spec.sides[-1].span)
-    source = label if selection and selection.columns and not spec.loop else None
-    selectors = selection.selectors if selection else {}
-    spans = {root: whole} | lower.spans
-    compiled = CompiledBlock(
-        spec, Block(root, rows), observed, predicted, scale, spans, source, selectors, locate, notes
+    term = Term(
+        rows, predicted, left[0] if left else None, scale, spec.loss, _loss_scale(spec, scope.constants)
     )
-    if fault := index_fault(root, rows, spans):
+    if covariance:
+        kept, out_of = (
+            (selection.kept, selection.out_of)
+            if selection and not spec.loop
+            else (np.arange(rows.count), rows.count)
+        )
+        term = replace(term, whitening=noise.whitening_from(covariance, kept, out_of))
+    whole = spec.sides[0].span.through(spec.sides[-1].span)
+    spans = {term.weighted.root: whole, term.graph.root: whole} | lower.spans
+    source = selection.label if selection and selection.has_rows and not spec.loop else None
+    selectors = selection.selectors if selection else {}
+    compiled = CompiledBlock(spec, term, latent, spans, source, selectors, locate, notes)
+    if fault := index_fault(term.weighted.root, rows, spans):
         raise fault.span.error(f"{fault.problem}{compiled.row_of(fault)}")
     return compiled
 
 
 def _rows(
-    spec: BlockSpec, selection: Selection | None, label: str, constants: Constants
+    spec: BlockSpec, selection: Selection | None, scope: Scope
 ) -> tuple[Rows, dict[str, Meaning], Locator]:
     """The rows of the block's `for`; else of its table, if it reads a column; else one."""
-    columns = selection.columns if selection else {}
-    scope = {name: meaning_of(value) for name, value in (selection.scalars if selection else {}).items()}
+    own = {name: meaning_of(value) for name, value in (selection.scalars if selection else {}).items()}
     if spec.loop:
         variable, place = spec.loop.text, spec.loop.span.origin
-        first, last = (constants.whole(end, place) for end in spec.loop.args)
+        first, last = (scope.constants.whole(end, place) for end in spec.loop.args)
         steps = np.arange(first, last + 1.0)
-        scope |= {name: meaning_of(values) for name, values in columns.items()}
-        scope[variable] = column(variable)
+        own |= {name: meaning_of(values) for name, values in (selection.columns if selection else {}).items()}
+        own[variable] = column(variable)
         return (
             Rows(len(steps), {variable: steps}),
-            scope,
+            own,
             lambda rows: f"{variable} = {listing([first + k for k in rows])}",
         )
-    if selection and columns:
-        scope |= {name: column(name) for name in columns}
-        count = len(next(iter(columns.values())))
-        return Rows(count, columns), scope, lambda rows: f"{selection.locate(rows)} of {label}"
-    return Rows(), scope, lambda _: "the block's one row"
-
-
-def _refuse(noise: Expr, values: Array, holds: np.ufunc, requirement: str, locate: Locator) -> None:
-    if (bad := np.flatnonzero(~(holds(values, 0) & np.isfinite(values)))).size:
-        raise noise.span.error(
-            f"this is {values[bad[0]]:g} for {locate(bad.tolist())}, and must be finite and {requirement}"
+    if selection and selection.has_rows:
+        own |= {name: column(name) for name in selection.columns}
+        columns: dict[Hashable, Array] = {**selection.columns}  # type: ignore[dict-item]
+        columns |= {
+            GroupNumber(per): scope.groups[per].numbers(values) for per, values in selection.groups.items()
+        }
+        return (
+            Rows(len(selection.kept), columns),
+            own,
+            lambda rows: f"{selection.locate(rows)} of {selection.label}",
         )
+    return Rows(), own, lambda _: "the block's one row"
 
 
-def _only(kept: Indices, rows: Rows, locate: Locator, weights: Expr) -> tuple[Rows, Locator]:
+def _weighted_only(weights: Array, rows: Rows, locate: Locator, expression: Expr) -> tuple[Rows, Locator]:
+    kept = np.flatnonzero(weights)
     if not kept.size:
-        raise weights.span.error("every weight is zero")
+        raise expression.span.error("every weight is zero")
     fewer = Rows(kept.size, {name: values[kept] for name, values in rows.columns.items()})
     return fewer, lambda chosen: locate(kept[list(chosen)].tolist())
+
+
+def _refuse_unless_input(name: str, sigma: Expr, rows: Rows) -> None:
+    if name not in rows.columns:
+        remedy = suggestion(name, [key for key in rows.columns if isinstance(key, str)], "columns in use")
+        raise InputError(f"{sigma.span.origin}: {name!r} is not a column that the model reads; {remedy}")
+
+
+def _loss_scale(spec: BlockSpec, constants: Constants) -> float | None:
+    if spec.loss_scale is None:
+        return None
+    if not (scale := float(constants.value(spec.loss_scale))) > 0:
+        raise InputError(f"loss_scale: it must be positive, not {scale:g}")
+    return scale

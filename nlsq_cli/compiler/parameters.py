@@ -6,68 +6,157 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Array
-from engine.errors import InputError
+from engine.arrays import Array, Mask
+from engine.box import Box
+from engine.errors import InputError, listing, suggestion
+from engine.expression.graph import column
 from engine.expression.indexing import Vector, unknown
 from engine.expression.lowering import Meaning
+from nlsq_cli.compiler.groups import GroupNumber
 from nlsq_cli.compiler.values import Constants, meaning_of
-from nlsq_cli.spec.description import ParameterSpec
-
-DEFAULT_START = 1.0
+from nlsq_cli.spec.description import ParameterSpec, Value
 
 
 class Parameter(NamedTuple):
     name: str
     start: Array
-    """0-d for a scalar."""
-    has_start: bool
+    """0-d for a scalar. Where none is given, a stand-in within the bounds."""
+    has_start: Mask
+    lower: Array
+    upper: Array
     offset: int | None
     """Of its first entry among the unknowns; None if it is fixed."""
+    per: str | None = None
+    labels: Sequence[str] | None = None
+    """Its groups, if it has one value `per` group."""
 
     @property
     def meaning(self) -> Meaning:
         if self.offset is None:
-            return meaning_of(self.start)
-        return Vector.of_unknowns(self.start.size, self.offset) if self.start.ndim else unknown(self.offset)
+            whole = meaning_of(self.start)
+        else:
+            whole = (
+                Vector.of_unknowns(self.start.size, self.offset) if self.start.ndim else unknown(self.offset)
+            )
+        return whole.entry(column(GroupNumber(self.per))) if self.per and isinstance(whole, Vector) else whole
 
     def part_of(self, vector: NDArray[Any]) -> NDArray[Any]:
-        """This free parameter's entries of a vector that is laid out like the unknowns."""
+        """This free parameter's entries of an array whose first axis is laid out like the unknowns."""
         assert self.offset is not None
-        return vector[self.offset : self.offset + self.start.size].reshape(self.start.shape)
+        return vector[self.offset : self.offset + self.start.size].reshape(
+            self.start.shape + vector.shape[1:]
+        )
 
 
-def entry_names(name: str, value: Array) -> Iterator[str]:
-    return (f"{name}[{index + 1}]" if value.ndim else name for index in range(value.size))
+def entry_name(name: str, value: Array, labels: Sequence[str] | None, index: int) -> str:
+    return f"{name}[{labels[index] if labels else index + 1}]" if value.ndim else name
 
 
 class Layout:
+    """`groups` has the labels for each column that a `per` names."""
+
     def __init__(
-        self, names: Sequence[str], declared: Mapping[str, ParameterSpec], constants: Constants
+        self,
+        names: Sequence[str],
+        declared: Mapping[str, ParameterSpec],
+        constants: Constants,
+        groups: Mapping[str, Sequence[str]],
     ) -> None:
         self.parameters: list[Parameter] = []
-        count = 0
+        self.size = 0
         for name in names:
-            spec = declared.get(name, ParameterSpec())
-            start = _start(spec, constants, f"parameters.{name}")
-            self.parameters.append(
-                Parameter(name, start, spec.start is not None, None if spec.fixed else count)
-            )
-            count += 0 if spec.fixed else start.size
+            parameter = _parameter(name, declared.get(name, ParameterSpec()), constants, groups, self.size)
+            self.parameters.append(parameter)
+            self.size += 0 if parameter.offset is None else parameter.start.size
         self.free = [parameter for parameter in self.parameters if parameter.offset is not None]
-        self.start: Array = np.concatenate(
-            [np.empty(0), *(parameter.start.ravel() for parameter in self.free)]
-        )
         self.meanings = {parameter.name: parameter.meaning for parameter in self.parameters}
 
-    def unknown_names(self) -> list[str]:
-        return [name for parameter in self.free for name in entry_names(parameter.name, parameter.start)]
+    def start(self, latent: int) -> Array:
+        return self._joined("start", latent, 0.0)
+
+    def is_missing(self, latent: int) -> Mask:
+        return ~self._joined("has_start", latent, True)
+
+    def box(self, latent: int) -> Box | None:
+        box = Box(self._joined("lower", latent, -np.inf), self._joined("upper", latent, np.inf))
+        return box if any(np.isfinite(side).any() for side in box) else None
+
+    def name_of(self, index: int) -> str:
+        for each in self.free:
+            if index < each.start.size:
+                return entry_name(each.name, each.start, each.labels, index)
+            index -= each.start.size
+        return "the error of an input"
+
+    def names(self) -> Iterator[str]:
+        return (
+            entry_name(each.name, each.start, each.labels, j)
+            for each in self.free
+            for j in range(each.start.size)
+        )
+
+    def _joined(self, field: str, latent: int, of_latent: float) -> NDArray[Any]:
+        return np.concatenate(
+            [*(np.ravel(getattr(each, field)) for each in self.free), np.full(latent, of_latent)]
+        )
 
 
-def _start(spec: ParameterSpec, constants: Constants, place: str) -> Array:
-    start = DEFAULT_START if spec.start is None else spec.start
+def _parameter(
+    name: str, spec: ParameterSpec, constants: Constants, groups: Mapping[str, Sequence[str]], offset: int
+) -> Parameter:
+    place, labels = f"parameters.{name}", groups[spec.per] if spec.per else None
+    size = len(labels) if labels else _size(spec, constants, place)
+
+    def numbers(value: Value | Mapping[str, float] | None, absent: float) -> Array:
+        if isinstance(value, Mapping):
+            return _by_group(value, labels or (), place)
+        if value is None:
+            return np.broadcast_to(absent, () if size is None else size)
+        return constants.value(value) if size is None else constants.vector(value, size, place)
+
+    start, lower, upper = (
+        numbers(spec.start, np.nan),
+        numbers(spec.lower, -np.inf),
+        numbers(spec.upper, np.inf),
+    )
+    is_pinned, has_start = lower == upper, ~np.isnan(start) | (lower == upper)
+    start = np.where(is_pinned, lower, np.where(has_start, start, _stand_in(lower, upper)))
+    for is_bad, fault in (
+        (lower > upper, "its min, {lower:g}, is above its max, {upper:g}"),
+        (start < lower, "it starts at {start:g}, below its min of {lower:g}; change one of the two"),
+        (start > upper, "it starts at {start:g}, above its max of {upper:g}; change one of the two"),
+    ):
+        for j in np.flatnonzero(is_bad)[:1]:
+            figures = {"start": start.flat[j], "lower": lower.flat[j], "upper": upper.flat[j]}
+            raise InputError(f"parameters.{entry_name(name, start, labels, j)}: {fault.format(**figures)}")
+    if spec.fixed and not has_start.all():
+        raise InputError(f"{place}: a fixed parameter needs a value for every group")
+    is_fixed = spec.fixed or is_pinned.all()
+    return Parameter(
+        name, start, np.asarray(has_start), lower, upper, None if is_fixed else offset, spec.per, labels
+    )
+
+
+def _size(spec: ParameterSpec, constants: Constants, place: str) -> int | None:
     if spec.size is None:
-        return constants.value(start)
+        lists = (value for value in (spec.start, spec.lower, spec.upper) if isinstance(value, tuple))
+        return next(map(len, lists), None)
     size = constants.whole(spec.size, f"{place}.size")
     if size < 1:
         raise InputError(f"{place}.size: a vector has at least one entry, not {size}")
-    return constants.vector(start, size, place)
+    return size
+
+
+def _by_group(values: Mapping[str, float], labels: Sequence[str], place: str) -> Array:
+    if unknown_groups := list(values.keys() - set(labels)):
+        first = min(unknown_groups)
+        remedy = suggestion(first, labels, "groups") if len(labels) < 1000 else f"they are {listing(labels)}"
+        raise InputError(f"{place}.start: there is no group {first!r}; {remedy}")
+    return np.array([values.get(label, np.nan) for label in labels])
+
+
+@np.errstate(invalid="ignore")
+def _stand_in(lower: Array, upper: Array) -> Array:
+    beside_one_bound = np.where(lower >= 1, 2 * lower, upper - np.maximum(np.abs(upper), 1) / 2)
+    inside = np.where(np.isfinite(upper - lower), (lower + upper) / 2, beside_one_bound)
+    return np.where((lower < 1) & (upper > 1), 1.0, inside)

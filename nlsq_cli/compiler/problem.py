@@ -1,29 +1,29 @@
 """The whole problem, compiled."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Array
+from engine.arrays import Array, Mask
 from engine.errors import InputError, located
-from engine.expression.assembly import as_problem
-from engine.expression.block import Block
-from engine.expression.checks import index_fault, non_finite_fault
-from engine.expression.lowering import Lowering
-from engine.expression.rows import Rows
-from engine.problem import Problem
-from nlsq_cli.compiler.blocks import CompiledBlock, compile_block
+from engine.expression.checks import non_finite_fault
+from engine.regression.losses import POISSON
+from engine.regression.regression import Regression
+from nlsq_cli.compiler.blocks import CompiledBlock, Scope, compile_block
+from nlsq_cli.compiler.derived import Derived, compile_derived
+from nlsq_cli.compiler.groups import Groups
 from nlsq_cli.compiler.parameters import Layout
-from nlsq_cli.compiler.roles import Roles, assign, derived_definitions
-from nlsq_cli.compiler.selection import select
-from nlsq_cli.compiler.values import Constants, meaning_of
+from nlsq_cli.compiler.roles import Roles, assign
+from nlsq_cli.compiler.selection import Selection, select
+from nlsq_cli.compiler.values import Constants
 from nlsq_cli.data import open_table
 from nlsq_cli.data.table import Table
 from nlsq_cli.notice import Notice
 from nlsq_cli.spec.description import ProblemSpec
+from nlsq_cli.spec.source import DataSource
 
 
 class CompiledProblem(NamedTuple):
@@ -33,93 +33,115 @@ class CompiledProblem(NamedTuple):
     constants: dict[str, Array]
     """The data files' scalars included."""
     layout: Layout
+    groups: Mapping[str, Groups]
     blocks: list[CompiledBlock]
-    derived: dict[str, Block]
+    derived: dict[str, Derived]
+    regression: Regression
     warnings: list[Notice]
 
     @property
     def rows(self) -> int:
-        return sum(each.block.rows.count for each in self.blocks)
+        return sum(each.term.rows.count for each in self.blocks)
 
     @property
-    def has_absolute_errors(self) -> bool:
-        if self.spec.scale_errors is not None:
-            return not self.spec.scale_errors
-        return all(each.spec.sigma for each in self.blocks)
+    def start(self) -> Array:
+        return self.layout.start(self.regression.latent)
+
+    @property
+    def is_missing(self) -> Mask:
+        """The unknowns that are given no start."""
+        return self.layout.is_missing(self.regression.latent)
 
     def digests(self) -> dict[str, str]:
         """The SHA-256 of each data file, by path."""
         return {path: table.sha256() for path, table in self.tables.items()}
 
-    def for_engine(self) -> Problem:
-        names = cache(self.layout.unknown_names)
-        return as_problem([each.block for each in self.blocks], len(self.layout.start))._replace(
-            name_of=lambda index: names()[index]
-        )
-
-    def refuse_non_finite_start(self) -> None:
+    @np.errstate(all="ignore")
+    def refuse_non_finite(self, start: Array, unless_movable: bool = False) -> None:
         """Name the row and the subexpression, if the model or a derivative is not finite at the start."""
-        start = self.layout.start
-        with located(self.spec.label), np.errstate(all="ignore"):
+        with located(self.spec.label):
             for each in self.blocks:
-                if fault := non_finite_fault(each.block, start, each.spans):
-                    remedy = (
-                        "give other starts (-p NAME=VALUE)"
-                        if fault.is_movable
-                        else "check the data and constants"
-                    )
-                    remedy += ", or leave such rows out with `where`" * (
-                        bool(each.source) and fault.row is not None
-                    )
-                    when = " at the start" * fault.is_movable
-                    raise fault.span.error(
-                        f"{fault.span.text[:60]} {fault.problem}{when}{each.row_of(fault)}; {remedy}"
-                    )
-            if not np.isfinite(np.sum(np.square(self.for_engine().residuals(start)))):
+                fault = non_finite_fault(each.term.graph, start, each.spans)
+                if fault is None or (fault.is_movable and unless_movable):
+                    continue
+                remedy = (
+                    "give other starts (-p NAME=VALUE)"
+                    if fault.is_movable
+                    else "check the data and constants"
+                )
+                if each.term.loss == POISSON:
+                    remedy = f"counts need a model that is positive: {remedy}"
+                elif each.source and fault.row is not None:
+                    remedy += ", or leave such rows out with `where`"
+                when = " at the start" * fault.is_movable
+                raise fault.span.error(
+                    f"{fault.span.text[:60]} {fault.problem}{when}{each.row_of(fault)}; {remedy}"
+                )
+            if not (
+                unless_movable or np.isfinite(np.sum(np.square(self.regression.problem.residuals(start))))
+            ):
                 raise InputError(
                     "the sum of squares overflows at the start; give other starts, or rescale the data"
                 )
 
 
-def compile_problem(spec: ProblemSpec) -> CompiledProblem:
-    open_once = cache(open_table)
+def compile_problem(spec: ProblemSpec, opener: Callable[[DataSource], Table] = open_table) -> CompiledProblem:
+    open_once = cache(opener)
     tables = [open_once(block.data.source) if block.data else None for block in spec.blocks]
     with located(spec.label):
         constants = Constants(spec.constants)
         roles = assign(spec, tables)
-        layout = Layout(roles.parameters, spec.parameters, constants)
-        meanings = constants.meanings | layout.meanings
-        values, warnings, blocks = dict(constants.values), _suspect_names(roles), []
-        for block, table, block_roles in zip(spec.blocks, tables, roles.blocks, strict=True):
-            selection = None
-            if table and block.data and block_roles.columns.selectors:
-                selection = select(table, block.data, block_roles, meanings, spec.definitions)
-                values |= selection.scalars
-                warnings += [warning for warning in selection.warnings if warning not in warnings]
-            label = table.label if table else ""
-            blocks.append(compile_block(block, selection, label, constants, meanings, spec.definitions))
-        if not any(each.block.rows.count for each in blocks):
+        selections = _selections(spec, tables, roles, constants)
+        read = [each for each in selections if each]
+        groups = {
+            per: Groups(each.groups[per] for each in read if per in each.groups)
+            for per in dict.fromkeys(per for each in read for per in each.groups)
+        }
+        layout = Layout(
+            roles.parameters, spec.parameters, constants, {k: each.labels for k, each in groups.items()}
+        )
+        scope = Scope(constants, constants.meanings | layout.meanings, spec.definitions, groups)
+        blocks, n = [], layout.size
+        for block, selection in zip(spec.blocks, selections, strict=True):
+            blocks.append(
+                compile_block(
+                    block, selection, scope, open_once(block.covariance) if block.covariance else None, n
+                )
+            )
+            n += sum(term.rows.count for term in blocks[-1].latent)
+        if not (blocks := [each for each in blocks if each.term.rows.count]):
             raise InputError("there are no residuals: the range of every `for` is empty")
-        derived = _derived(spec, tables, values, layout)
-    by_path = {
-        block.data.source.file: table
-        for block, table in zip(spec.blocks, tables, strict=True)
-        if block.data and table
+        values = constants.values | {name: value for each in read for name, value in each.scalars.items()}
+        derived = compile_derived(spec, tables, values, layout, groups)
+    terms = [*(each.term for each in blocks), *(term for each in blocks for term in each.latent)]
+    regression = Regression(terms, n, _is_absolute(spec), layout.box(n - layout.size), layout.name_of)
+    warnings = [*_suspect_names(roles), *dict.fromkeys(warning for each in read for warning in each.warnings)]
+    by_path = {source.file: open_once(source) for block in spec.blocks for source in block.sources}
+    return CompiledProblem(spec, by_path, values, layout, groups, blocks, derived, regression, warnings)
+
+
+def _selections(
+    spec: ProblemSpec, tables: Sequence[Table | None], roles: Roles, constants: Constants
+) -> list[Selection | None]:
+    """`where` may name a fixed parameter, but none that is `per` group: groups are known only afterwards."""
+    named = [name for name in roles.parameters if any(name in each.in_where for each in roles.blocks)]
+    ungrouped = {
+        name: each._replace(per=None, start=None, fixed=False) if each.per else each
+        for name, each in spec.parameters.items()
     }
-    blocks = [each for each in blocks if each.block.rows.count]
-    return CompiledProblem(spec, by_path, values, layout, blocks, derived, warnings)
+    meanings = constants.meanings | Layout(named, ungrouped, constants, {}).meanings
+    return [
+        select(table, block.data, own, meanings, spec.definitions)
+        if table and block.data and own.columns.selectors
+        else None
+        for block, table, own in zip(spec.blocks, tables, roles.blocks, strict=True)
+    ]
 
 
-def _derived(
-    spec: ProblemSpec, tables: Sequence[Table | None], constants: dict[str, Array], layout: Layout
-) -> dict[str, Block]:
-    meanings = {name: meaning_of(value) for name, value in constants.items()} | layout.meanings
-    lower, rows, derived = Lowering(meanings, spec.definitions), Rows(), {}
-    for name in derived_definitions(spec, tables, meanings):
-        derived[name] = Block(lower(spec.definitions[name]), rows)
-        if fault := index_fault(derived[name].root, rows, lower.spans):
-            raise fault.span.error(fault.problem)
-    return derived
+def _is_absolute(spec: ProblemSpec) -> bool:
+    if spec.scale_errors is not None:
+        return not spec.scale_errors
+    return all(block.sigma or block.covariance or block.loss == POISSON for block in spec.blocks)
 
 
 def _suspect_names(roles: Roles) -> list[Notice]:

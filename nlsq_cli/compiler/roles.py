@@ -3,13 +3,13 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from engine.errors import InputError, closest, listing
+from engine.errors import InputError, closest, listing, suggestion
 from engine.expression.functions import FUNCTIONS, NAMED_NUMBERS
 from engine.expression.names import FreeNames, Use, Uses
 from engine.expression.source import ExpressionError
 from engine.expression.syntax import Expr
 from nlsq_cli.compiler.headers import Matches, match
-from nlsq_cli.data.table import Table
+from nlsq_cli.data.table import Selector, Table
 from nlsq_cli.spec.description import BlockSpec, ProblemSpec
 
 
@@ -18,6 +18,8 @@ class BlockRoles(NamedTuple):
     in_residual: Uses
     """The names that the residual and its noise use."""
     in_where: Uses
+    per: dict[str, Selector]
+    """The columns that tell its parameters' groups apart."""
 
 
 class Roles(NamedTuple):
@@ -34,7 +36,7 @@ def assign(spec: ProblemSpec, tables: Sequence[Table | None]) -> Roles:
     used: set[str] = set()
     blocks = []
     for block, table in zip(spec.blocks, tables, strict=True):
-        roles = _block_roles(block, table, free, declared)
+        roles = _block_roles(block, table, free, declared, spec)
         known = {*declared, *roles.columns.selectors, *NAMED_NUMBERS, *_loop_variable(block)}
         in_sides = free(*block.sides)
         if not spec.declares_all:
@@ -78,7 +80,8 @@ def derived_definitions(
 
 def names_in_use(spec: ProblemSpec) -> set[str]:
     """Every name that any expression of the problem reads."""
-    values = [*spec.constants.values(), *(part for each in spec.parameters.values() for part in each[:2])]
+    values = [*spec.constants.values(), *(part for each in spec.parameters.values() for part in each[:4])]
+    values += [block.loss_scale for block in spec.blocks]
     items = [item for value in values for item in (value if isinstance(value, tuple) else (value,))]
     expressions = [
         *(expression for block in spec.blocks for expression in _all_expressions(block)),
@@ -89,18 +92,33 @@ def names_in_use(spec: ProblemSpec) -> set[str]:
     return set(FreeNames(spec.definitions)(*expressions))
 
 
-def _block_roles(block: BlockSpec, table: Table | None, free: FreeNames, declared: set[str]) -> BlockRoles:
-    in_residual = free(*block.sides, *filter(None, (block.sigma, block.weights)))
+def _block_roles(
+    block: BlockSpec, table: Table | None, free: FreeNames, declared: set[str], spec: ProblemSpec
+) -> BlockRoles:
+    in_residual = free(*block.sides, *block.noise)
+    grouped = {name: each.per for name, each in spec.parameters.items() if each.per and name in in_residual}
+    for name, per in grouped.items():
+        if table is None or block.loop:
+            raise in_residual[name].span.error(
+                f"{name!r} has a value per {per}, so this block's rows must be those of a data file"
+            )
     if table is None or block.data is None:
-        return BlockRoles(Matches({}, {}), in_residual, {})
+        return BlockRoles(Matches({}, {}), in_residual, {}, {})
     in_where = free(block.data.where) if block.data.where else {}
     names = [name for name in in_residual | in_where if name not in _loop_variable(block)]
-    return BlockRoles(match(names, table, block.data.columns, declared), in_residual, in_where)
+    columns = match(dict.fromkeys([*names, *grouped.values()]), table, block.data.columns, declared)
+    for name, per in grouped.items():
+        if per not in columns.selectors:
+            remedy = suggestion(per, table.headers, "columns")
+            raise InputError(f"parameters.{name}.per: {table.label} has no column {per!r}; {remedy}")
+    return BlockRoles(
+        columns, in_residual, in_where, {per: columns.selectors[per] for per in grouped.values()}
+    )
 
 
 def _all_expressions(block: BlockSpec) -> list[Expr]:
     where = block.data.where if block.data else None
-    return [*block.sides, *filter(None, (block.loop, block.sigma, block.weights, where))]
+    return [*block.sides, *block.noise, *filter(None, (block.loop, where))]
 
 
 def _loop_variable(block: BlockSpec) -> tuple[str, ...]:

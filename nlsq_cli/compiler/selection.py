@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from engine.arrays import Array, Mask
+from engine.arrays import Array, Indices, Mask
 from engine.errors import InputError, counted, listing
 from engine.expression.graph import COLUMN, column, in_order
 from engine.expression.lowering import Lowering, Meaning, TextColumn, TextMatch
@@ -19,13 +20,22 @@ from nlsq_cli.spec.description import DataSpec
 
 
 class Selection(NamedTuple):
+    label: str
     columns: dict[str, Array]
     """Those that the residual reads."""
+    groups: dict[str, NDArray[Any]]
+    """Those that tell groups apart: text, or numbers."""
     scalars: dict[str, Array]
     selectors: Mapping[str, Selector]
+    kept: Indices
+    out_of: int
     locate: Locator
     notes: list[str]
     warnings: list[Notice]
+
+    @property
+    def has_rows(self) -> bool:
+        return bool(self.columns or self.groups)
 
 
 def select(
@@ -42,14 +52,19 @@ def select(
             raise use.span.error(
                 f"{name!r} is compared with text, which only `where` can do, and is then no number"
             )
-    read = table.read(list(dict.fromkeys(selectors.values())), as_text={selectors[name] for name in texts})
+    numeric = {selectors[name] for name in {*roles.in_residual, *roles.in_where} - texts if name in selectors}
+    as_text = {selectors[name] for name in texts} | (set(roles.per.values()) - numeric)
+    read = table.read(list(dict.fromkeys(selectors.values())), as_text)
     values = {name: read.values[selector] for name, selector in selectors.items()}
-    scalars = {name: value for name, value in values.items() if value.ndim == 0}
+    scalars = {name: value for name, value in values.items() if value.ndim == 0 and name not in roles.per}
     columns = {name: value for name, value in values.items() if value.ndim and name in roles.in_residual}
     notes = [f"{name} is the column {header!r}" for name, header in roles.columns.loose.items()]
     warnings = [Notice("doubtful-data", f"{table.label}: {text}") for text in read.warnings]
-    if not columns:
-        return Selection({}, scalars, selectors, read.locate, notes, warnings)
+    groups = {name: np.broadcast_to(values[name], read.rows) for name in roles.per}
+    if not (columns or groups):
+        return Selection(
+            table.label, {}, {}, scalars, selectors, np.arange(0), 0, read.locate, notes, warnings
+        )
 
     is_wanted, has_gap = np.ones(read.rows, dtype=bool), np.zeros(read.rows, dtype=bool)
     if data.where:
@@ -57,7 +72,7 @@ def select(
         verdicts = _where(data.where, Lowering({**meanings, **scope}, definitions), values, read.rows)
         is_wanted, has_gap = verdicts != 0, np.isnan(verdicts)
         notes.append(f"`where` leaves out {counted(int((~is_wanted).sum()), 'row')}")
-    gaps: dict[str, Mask] = {name: np.isnan(value) & is_wanted for name, value in columns.items()}
+    gaps: dict[str, Mask] = {name: _is_gap(value) & is_wanted for name, value in (columns | groups).items()}
     causes = [name for name, is_gap in gaps.items() if is_gap.any()] + ["`where`"] * bool(has_gap.any())
     has_gap = np.logical_or.reduce([has_gap, *gaps.values()])
     if causes:
@@ -77,14 +92,23 @@ def select(
         )
     if kept.size < read.rows:
         columns = {name: value[kept] for name, value in columns.items()}
+        groups = {name: value[kept] for name, value in groups.items()}
     return Selection(
+        table.label,
         columns,
+        groups,
         scalars,
         selectors,
+        kept,
+        read.rows,
         lambda rows: read.locate(kept[list(rows)].tolist()),
         [*notes, *read.notes],
         warnings,
     )
+
+
+def _is_gap(values: NDArray[Any]) -> Mask:
+    return np.asarray(np.isnan(values) if values.dtype.kind == "f" else values == "")
 
 
 def _meaning(name: str, value: Any, is_text: bool) -> Meaning | TextColumn:

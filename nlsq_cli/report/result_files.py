@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nlsq_cli.analysis.result import Estimate, Result, entries
+from nlsq_cli.analysis.result import STATES, Estimate, Result, entries
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.report.outputs import failed_name, replacing, writing_to
 from nlsq_cli.report.tables import jsonable, write_table
@@ -16,7 +16,7 @@ from nlsq_cli.report.tables import jsonable, write_table
 RESULT_FORMAT = 1
 RESULT_SUFFIXES = (".json", ".csv", ".h5")
 _CSV_HEADER = ("name", "value", "stderr", "interval_low", "interval_high", "start", "state", "status")
-_JSON_IN_HDF5 = ("warnings", "inputs", "problem", "options", "expectations")
+_JSON_IN_HDF5 = ("warnings", "inputs", "problem", "options", "expectations", "minima")
 
 
 def as_document(result: Result, problem: CompiledProblem, call: Mapping[str, Any]) -> dict[str, Any]:
@@ -32,7 +32,9 @@ def as_document(result: Result, problem: CompiledProblem, call: Mapping[str, Any
         "parameters": {name: _fields(estimate) for name, estimate in result.parameters.items()},
         "derived": {name: _fields(estimate) for name, estimate in result.derived.items()},
         "statistics": result.statistics._asdict(),
+        "intervals": result.intervals,
         "covariance": covariance,
+        "minima": [each._asdict() for each in result.minima],
         "solver": {"method": solution.method, "options": solution.options, **asdict(solution.counts)},
         "warnings": [warning._asdict() for warning in result.warnings],
         "expectations": result.expectations,
@@ -44,12 +46,13 @@ def as_document(result: Result, problem: CompiledProblem, call: Mapping[str, Any
 
 
 def to_json(document: Mapping[str, Any]) -> str:
-    plain = jsonable(document)
-    for estimate in (*plain["parameters"].values(), *plain["derived"].values()):
-        interval = estimate["interval"]
-        is_vector = isinstance(estimate["value"], list)
-        estimate["interval"] = [_or_null(each) for each in interval] if is_vector else _or_null(interval)
-    return json.dumps(plain, indent=2, allow_nan=False, default=str) + "\n"
+    shown = {
+        key: {name: _in_json(fields) for name, fields in value.items()}
+        if key in ("parameters", "derived")
+        else jsonable(value)
+        for key, value in document.items()
+    }
+    return json.dumps(shown, indent=2, allow_nan=False, default=str) + "\n"
 
 
 def write_verdict(path: Path, result: Result, document: Mapping[str, Any], is_success: bool) -> Path:
@@ -87,18 +90,25 @@ def _write(path: Path, result: Result, document: Mapping[str, Any]) -> None:
 
 
 def _fields(estimate: Estimate) -> dict[str, Any]:
-    value, stderr, margin, start, state = estimate
-    fields = {
-        "value": value,
-        "stderr": stderr,
-        "interval": np.stack([value - margin, value + margin], axis=-1),
-    }
-    return fields if state is None else fields | {"start": start, "state": state.tolist()}
+    value, stderr, interval, start, state, labels = estimate
+    fields: dict[str, Any] = {"value": value, "stderr": stderr, "interval": interval}
+    if state is not None:
+        fields |= {"start": start, "state": np.array(STATES, dtype=object)[state, ...].tolist()}
+    return fields | ({"groups": labels} if labels else {})
 
 
-def _or_null(interval: list[float | None]) -> list[float | None] | None:
-    """A null side means an open one, so no interval at all is null as a whole."""
-    return None if interval == [None, None] else interval
+def _in_json(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """A null side of an interval is an open one, so no interval at all is null as a whole."""
+    shown = {key: jsonable(value) for key, value in fields.items() if key != "groups"}
+    is_absent = np.isnan(fields["interval"]).any(axis=-1)
+    if is_absent.ndim:
+        shown["interval"] = [
+            None if absent else pair for absent, pair in zip(is_absent, shown["interval"], strict=True)
+        ]
+    elif is_absent:
+        shown["interval"] = None
+    labels = fields.get("groups")
+    return {key: dict(zip(labels, values, strict=True)) for key, values in shown.items()} if labels else shown
 
 
 def _write_group(group: Any, document: Mapping[str, Any]) -> None:

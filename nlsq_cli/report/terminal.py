@@ -3,10 +3,13 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 
-from engine.errors import counted, listing
+import numpy as np
+
+from engine.errors import counted
 from engine.inference.goodness import Statistics
+from engine.regression.term import Term
 from engine.solver.outcome import Solution, Status
-from nlsq_cli.analysis.result import Entry, Estimate, Result, entries
+from nlsq_cli.analysis.result import STATES, Entry, Estimate, Result, entries
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.notice import Notice
 from nlsq_cli.report import console
@@ -16,8 +19,9 @@ from nlsq_cli.report.rounding import plain, to_error
 _LONGEST_VECTOR = 12
 _LONGEST_FORMULA = 240
 _MOST_BLOCKS = 6
+_NOTABLE_CORRELATION = 0.5
 _REMEDIES = {
-    Status.STALLED: "Try other starts (-p NAME=VALUE); -v shows the path taken.",
+    Status.STALLED: "Try other starts (-p NAME=VALUE) or bounds; -v shows the path taken.",
     Status.DIVERGING: "The data may have no finite optimum in this model: try a simpler one, or other starts.",
     Status.LIMIT: "Raise the limit with -O, or give better starts.",
     Status.NON_FINITE: "Try other starts (-p NAME=VALUE).",
@@ -28,12 +32,20 @@ def show_fit(problem: CompiledProblem, result: Result) -> None:
     screen = console.out()
     show_heading(screen, problem)
     screen.line()
-    _show_estimates(screen, "parameter", result.parameters)
+    _show_estimates(screen, "parameter", result.parameters, result.intervals)
     if result.derived:
         screen.line()
-        _show_estimates(screen, "derived", result.derived)
+        _show_estimates(screen, "derived", result.derived, result.intervals)
     screen.line()
+    if correlations := _correlations(result):
+        screen.line("correlations: ", correlations)
     screen.line(_goodness(result.statistics))
+    for term in result.regression.terms:
+        if term.robust_loss:
+            screen.line(
+                f"{term.loss} loss with scale {plain(term.loss_scale, 4)}: ", _outliers(term, result.solution)
+            )
+    _show_minima(screen, result)
     _show_outcome(screen, result.solution)
     _show_cautions(screen, result)
 
@@ -52,20 +64,21 @@ def show_heading(screen: Console, problem: CompiledProblem) -> None:
     for each in problem.blocks[:_MOST_BLOCKS]:
         text = each.spec.text
         screen.line(screen.styled(text[:_LONGEST_FORMULA] + " ..." * (len(text) > _LONGEST_FORMULA), "bold"))
-        rows = counted(each.block.rows.count, "row") + (f" of {each.source}" if each.source else "")
+        rows = counted(each.term.rows.count, "row") + (f" of {each.source}" if each.source else "")
         noise = [
             f"{key} = {given.span.source}"
             for key in ("sigma", "weights")
             if (given := getattr(each.spec, key))
         ]
+        noise += [f"sigma of {name} = {given.span.source}" for name, given in each.spec.sigma_x.items()]
+        noise += [f"covariance in {source.file}" for source in filter(None, [each.spec.covariance])]
+        noise += [f"{each.spec.loss} loss"] * bool(each.spec.loss)
         screen.line("  ", "; ".join([rows, *noise, *each.notes]))
     if len(problem.blocks) > _MOST_BLOCKS:
         screen.line(f"and {counted(len(problem.blocks) - _MOST_BLOCKS, 'more block')}")
     for table in problem.tables.values():
         for text in table.skipped:
             screen.line(f"  {table.label}: {text}")
-    if unstarted := [each.name for each in problem.layout.free if not each.has_start]:
-        screen.line(f"  no start is given for {listing(unstarted)}, so 1 is used")
 
 
 def show_warnings(screen: Console, warnings: Iterable[Notice]) -> None:
@@ -80,20 +93,28 @@ def _show_cautions(screen: Console, result: Result) -> None:
             screen.line(screen.styled("expectation failed", "red"), f": {name}")
 
 
-def _show_estimates(screen: Console, kind: str, estimates: Mapping[str, Estimate]) -> None:
+def _show_estimates(screen: Console, kind: str, estimates: Mapping[str, Estimate], intervals: str) -> None:
     rows = [row for name, estimate in estimates.items() for row in _rows(name, estimate)]
-    screen.table((kind, "value", "std. error", "95% interval", ""), rows, "<>><<")
+    screen.table(
+        (kind, "value", "std. error", f"95% {intervals} interval".replace("linear ", ""), ""), rows, "<>><<"
+    )
 
 
 def _rows(name: str, estimate: Estimate) -> Iterator[tuple[str, ...]]:
-    listed = list(entries(name, estimate))
-    if len(listed) <= _LONGEST_VECTOR:
-        yield from map(_row, listed)
+    size = estimate.value.size
+    if size <= _LONGEST_VECTOR:
+        yield from map(_row, entries(name, estimate))
         return
-    yield from map(_row, listed[:3])
+    yield from map(_row, entries(name, estimate, range(3)))
     extent = f"from {plain(estimate.value.min(), 4)} to {plain(estimate.value.max(), 4)}"
-    yield "...", "", "", "", f"{len(listed):,} in all, {extent}; -o writes them"
-    yield _row(listed[-1])
+    counts = () if estimate.state is None else np.bincount(estimate.state)
+    states = "".join(
+        f", {count:,} {state}"
+        for count, state in zip(counts, STATES, strict=False)
+        if count and state != "free"
+    )
+    yield "...", "", "", "", f"{size:,} in all, {extent}{states}; -o writes them"
+    yield from map(_row, entries(name, estimate, [size - 1]))
 
 
 def _row(entry: Entry) -> tuple[str, ...]:
@@ -101,7 +122,7 @@ def _row(entry: Entry) -> tuple[str, ...]:
     remark = "" if entry.state in (None, "free") else str(entry.state)
     if math.isnan(entry.stderr):
         return entry.name, formatted(entry.value) or "undefined", "", "", remark
-    interval = f"{formatted(entry.low)} to {formatted(entry.high)}"
+    interval = " to ".join("open" if math.isinf(end) else formatted(end) for end in (entry.low, entry.high))
     return entry.name, formatted(entry.value), formatted(entry.stderr), interval, remark
 
 
@@ -118,10 +139,45 @@ def _goodness(figures: Statistics) -> str:
     return ", ".join(parts)
 
 
+def _correlations(result: Result) -> str:
+    """The strongest few."""
+    if result.covariance is None or (deviations := np.sqrt(result.covariance.diagonal())).size < 2:
+        return ""
+    first, second = np.triu_indices(len(deviations), 1)
+    with np.errstate(all="ignore"):
+        values = result.covariance[first, second] / deviations[first] / deviations[second]
+    if np.isnan(values).all():
+        return ""
+    strong = [j for j in np.argsort(-np.abs(values), kind="stable") if abs(values[j]) >= _NOTABLE_CORRELATION]
+    pairs = [
+        f"{result.unknowns[first[j]]} and {result.unknowns[second[j]]} {values[j]:+.3f}" for j in strong[:4]
+    ]
+    more = f", and {len(strong) - 4} more beyond ±{_NOTABLE_CORRELATION}" * (len(strong) > 4)
+    return ", ".join(pairs) + more or f"none beyond ±{_NOTABLE_CORRELATION}"
+
+
+def _outliers(term: Term, solution: Solution) -> str:
+    beyond = np.count_nonzero(np.abs(term.standardized(solution.x)) > (term.loss_scale or math.inf))
+    return f"{beyond:,} of {counted(term.rows.count, 'residual')} beyond it"
+
+
+def _show_minima(screen: Console, result: Result) -> None:
+    if not result.minima:
+        return
+    names = [name for name, value in result.minima[0].parameters.items() if not value.ndim][:8]
+    rows = [
+        (str(number), plain(each.cost, 8), *(plain(float(each.parameters[name])) for name in names))
+        for number, each in enumerate(result.minima, 1)
+    ]
+    screen.line()
+    screen.table(("minimum", "cost", *names), rows, "<" + ">" * (1 + len(names)))
+    screen.line()
+
+
 def _show_outcome(screen: Console, solution: Solution) -> None:
-    effort = (
-        f" after {counted(solution.counts.iterations, 'iteration')} of {solution.method}: {solution.message}"
-    )
+    storage = solution.options["storage"]
+    method = solution.method + f" ({storage})" * (storage != "dense")
+    effort = f" after {counted(solution.counts.iterations, 'iteration')} of {method}: {solution.message}"
     if solution.converged:
         screen.line(screen.styled("converged", "green"), effort)
         return

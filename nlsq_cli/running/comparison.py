@@ -14,6 +14,7 @@ from engine.errors import InputError, located
 from engine.methods.local import exact_point
 from engine.methods.presets import PRESETS
 from engine.methods.setup import acceptable, configure
+from engine.regression.fitting import fit
 from nlsq_cli.compiler.problem import CompiledProblem, compile_problem
 from nlsq_cli.compiler.roles import names_in_use
 from nlsq_cli.spec.description import SolverSpec
@@ -87,12 +88,15 @@ def plan(
 def perform(run: PlannedRun) -> RunRow:
     try:
         problem = _compiled(run.spec, run.constants)
-        setup, functions = configure(run.method, run.options), problem.for_engine()
+        setup, start = configure(run.method, run.options), problem.start
         began = time.perf_counter()
         with np.errstate(all="ignore"):
-            solution = setup.solve(functions, run.scale * problem.layout.start)
+            start, box = np.where(problem.is_missing, start, run.scale * start), problem.regression.box
+            regression, solution = fit(
+                problem.regression, setup, np.clip(start, *box) if box else start, problem.is_missing
+            )
             seconds = time.perf_counter() - began
-            end = exact_point(functions, solution.x)
+            end = exact_point(regression.problem, solution.x)
             slope = norm(end.face.gradient) if end.linearize() else np.nan
     except Exception as error:  # whatever went wrong, it costs only this row
         return lost_run(run, str(error) or type(error).__name__)

@@ -2,12 +2,16 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from engine.errors import InputError, closest, located
 from engine.methods.presets import PRESETS
 from engine.methods.setup import Setup, acceptable, configure
+from engine.regression.fitting import fit
 from engine.solver.outcome import Observer, Status
 from nlsq_cli.analysis.estimates import analyse
 from nlsq_cli.analysis.expectations import refuse_malformed
+from nlsq_cli.analysis.intervals import Tracker, untracked
 from nlsq_cli.analysis.result import Result
 from nlsq_cli.compiler.problem import CompiledProblem, compile_problem
 from nlsq_cli.compiler.roles import names_in_use
@@ -45,15 +49,22 @@ def set_up(solver: SolverSpec) -> Setup:
     return configure(solver.method, acceptable(solver.method, solver.options, inherited))
 
 
-def run(job: Job, observer: Observer | None = None) -> Result:
+def run(job: Job, observer: Observer | None = None, track: Tracker = untracked) -> Result:
     problem = job.problem
     with located(problem.spec.label):
         if not problem.layout.free:
             raise InputError("there is no free parameter to fit; `nlsq check` shows the cost as it stands")
-        solution = job.setup.solve(problem.for_engine(), problem.layout.start, observer)
-    if solution.status is Status.NON_FINITE and not solution.counts.iterations:
-        problem.refuse_non_finite_start()
-    return analyse(problem, solution)
+        found = fit(problem.regression, job.setup, problem.start, problem.is_missing, observer)
+    solution = found.solution
+    if solution.status is Status.NON_FINITE and np.array_equal(solution.x, solution.start):
+        problem.refuse_non_finite(solution.start)
+    try:
+        return analyse(problem, found, track)
+    except KeyboardInterrupt:
+        message = "interrupted while the errors were being found"
+        return analyse(
+            problem, found._replace(solution=solution._replace(status=Status.INTERRUPTED, message=message))
+        )
 
 
 def exit_code(result: Result, strict: bool) -> Exit:

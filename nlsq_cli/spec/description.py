@@ -28,6 +28,19 @@ class BlockSpec(NamedTuple):
     sigma: Expr | None
     weights: Expr | None
     data: DataSpec | None
+    loss: str | None
+    loss_scale: float | Expr | None
+    sigma_x: Mapping[str, Expr]
+    covariance: DataSource | None
+
+    @property
+    def noise(self) -> tuple[Expr, ...]:
+        """The expressions that weigh the residual."""
+        return (*filter(None, (self.sigma, self.weights)), *self.sigma_x.values())
+
+    @property
+    def sources(self) -> tuple[DataSource, ...]:
+        return tuple(filter(None, (self.data and self.data.source, self.covariance)))
 
     @property
     def sides(self) -> tuple[Expr, ...]:
@@ -40,9 +53,13 @@ class BlockSpec(NamedTuple):
 
 
 class ParameterSpec(NamedTuple):
-    start: Value | None = None
+    start: Value | Mapping[str, float] | None = None
+    """A table gives one for each group."""
     size: float | Expr | None = None
+    lower: Value | None = None
+    upper: Value | None = None
     fixed: bool = False
+    per: str | None = None
 
 
 class SolverSpec(NamedTuple):
@@ -64,6 +81,6 @@ class ProblemSpec(NamedTuple):
     declares_all: bool
     """There is a `[parameters]` table, so no other name is a parameter."""
     scale_errors: bool | None
-    intervals: str
+    intervals: str | None
     solver: SolverSpec
     expectations: Mapping[str, Expr]

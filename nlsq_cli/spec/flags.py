@@ -19,6 +19,9 @@ class Flags(NamedTuple):
     intervals: str | None = None
     method: str | None = None
     options: Sequence[str] | None = None
+    bounds: Sequence[str] | None = None
+    loss: str | None = None
+    search: bool = False
 
 
 def assignments(flag: str, given: Sequence[str] | None) -> dict[str, str]:
@@ -48,22 +51,41 @@ def data_tables(document: dict[str, Any]) -> Iterator[dict[str, Any]]:
             yield owner["data"]
 
 
+def paths(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    """Every table that names a file, with the key that does."""
+    yield from ((table, "file") for table in data_tables(document))
+    for block in blocks_of(document):
+        matrix = block.get("covariance")
+        yield (matrix, "file") if isinstance(matrix, dict) else (block, "covariance")
+
+
 def apply(flags: Flags, document: dict[str, Any]) -> None:
     _apply_to_data(flags, document)
     _apply_to_noise(flags, document)
     for name, value in assignments("-c", flags.constants).items():
         _table(document, "constants")[name] = _value(value, f"-c {name}")
-    for flag, given in (("-p", flags.starts), ("--fix", flags.fixed)):
-        for name, value in assignments(flag, given).items():
-            parameters = _table(document, "parameters")
-            earlier = parameters.get(name)
-            parameters[name] = {
-                **(earlier if isinstance(earlier, dict) else {}),
-                **({"fixed": True} if flag == "--fix" else {}),
-                "start": _value(value, f"{flag} {name}"),
-            }
+    _apply_to_parameters(flags, document)
     if flags.intervals is not None:
         document["intervals"] = Flagged(flags.intervals, "--intervals")
+
+
+def _apply_to_parameters(flags: Flags, document: dict[str, Any]) -> None:
+    def change(name: str, **keys: Any) -> None:
+        """A key of None goes."""
+        parameters = _table(document, "parameters")
+        earlier = parameters.get(name, {})
+        merged = (earlier if isinstance(earlier, dict) else {"start": earlier}) | keys
+        parameters[name] = {key: value for key, value in merged.items() if value is not None}
+
+    for name, value in assignments("-p", flags.starts).items():
+        change(name, start=_value(value, f"-p {name}"))
+    for name, value in assignments("--bound", flags.bounds).items():
+        if value.count(":") != 1:
+            raise InputError(f"--bound {name}={value}: expected LO:HI, where either side may be empty")
+        low, high = (_value(side, f"--bound {name}") if side.strip() else None for side in value.split(":"))
+        change(name, min=low, max=high)
+    for name, value in assignments("--fix", flags.fixed).items():
+        change(name, start=_value(value, f"--fix {name}"), fixed=True, min=None, max=None)
 
 
 def _apply_to_data(flags: Flags, document: dict[str, Any]) -> None:
@@ -89,9 +111,13 @@ def _apply_to_noise(flags: Flags, document: dict[str, Any]) -> None:
     noise = {
         key: text for key, text in (("sigma", flags.sigma), ("weights", flags.weights)) if text is not None
     }
-    for block in blocks_of(document) if noise else ():
-        block.pop("sigma", None)
-        block.pop("weights", None)
+    outdated = ["sigma", "weights", "covariance"] if noise or flags.loss == "poisson" else []
+    if flags.loss is not None:
+        noise["loss"] = flags.loss
+        outdated += ["loss_scale"] * (flags.loss in ("linear", "poisson"))
+    for block in blocks_of(document):
+        for key in outdated:
+            block.pop(key, None)
         block.update({key: Flagged(text, f"--{key}") for key, text in noise.items()})
 
 

@@ -9,7 +9,7 @@ from engine.errors import located
 from nlsq_cli.spec.description import ProblemSpec, SolverSpec
 from nlsq_cli.spec.fields import Fields, Flagged
 from nlsq_cli.spec.files import read_document
-from nlsq_cli.spec.flags import Flags, apply, assignments, data_tables
+from nlsq_cli.spec.flags import Flags, apply, assignments, paths
 from nlsq_cli.spec.schema import describe
 from nlsq_cli.spec.source import STANDARD_INPUT
 
@@ -31,9 +31,9 @@ def load(spec: str, flags: Flags) -> Loaded:
     label = "" if is_formula(spec) else spec
     with located(label):
         document: dict[str, Any] = read_document(Path(spec)) if label else {"model": Flagged(spec, "formula")}
-        for table in data_tables(document):
-            if isinstance(file := table.get("file"), str) and file not in ("", STANDARD_INPUT):
-                table["file"] = str(Path(spec).parent / file)
+        for table, key in paths(document):
+            if isinstance(file := table.get(key), str) and file not in ("", STANDARD_INPUT):
+                table[key] = str(Path(spec).parent / file)
         declares_all = "parameters" in document
         own_constants = set(Fields(document).within("constants").table)
         apply(flags, document)
@@ -45,7 +45,7 @@ def load(spec: str, flags: Flags) -> Loaded:
 def _solver(document: dict[str, Any], flags: Flags) -> SolverSpec:
     fields = Fields(document).within("solver")
     from_file = {key: value for key, value in fields.table.items() if key != "method"}
-    from_flags = assignments("-O", flags.options)
+    from_flags = assignments("-O", flags.options) | ({"search": "true"} if flags.search else {})
     method = from_flags.pop("method", None)
     method = flags.method or method
     if method is None:

@@ -32,7 +32,7 @@ _RUNAWAY = 100.0
 def verify(point: Point, settled_at: Array) -> Verdict:
     """`settled_at` is where the cost last fell noticeably."""
     if point.residual_norm == 0:
-        return Verdict(Status.CONVERGED, "the residuals are zero")
+        return Verdict(Status.CONVERGED, "the residuals are zero", is_exact=True)
     point = point.exactly()
     size, projector = point.residual_norm, point.face.projector
     has_full_rank = not null_direction(point).any()
@@ -41,7 +41,7 @@ def verify(point: Point, settled_at: Array) -> Verdict:
     floor = rounding if has_full_rank else rounding * point.resolution / EPS
     if size <= floor:
         measures = f"norm {size:.2g}, rounding {floor:.2g}"
-        return Verdict(Status.CONVERGED, f"the residuals are at rounding level ({measures})")
+        return Verdict(Status.CONVERGED, f"the residuals are at rounding level ({measures})", is_exact=True)
 
     offset, tolerance = projector.projection / size, OFFSET_TOLERANCE + rounding / size
     measures = f"relative offset {offset:.2g}, tolerance {tolerance:.2g}"

@@ -1,0 +1,117 @@
+"""(J'J)⁺, held so that what is asked of it costs no more than the factorization did.
+
+Where J lacks rank, a quantity is still determined if it does not change along J's null space.
+"""
+
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from engine.arrays import EPS, Array, Mask, column_norms, dot, nonzero
+from engine.linalg.scaled_svd import ScaledSVD
+from engine.sparse.matrix import SINGULAR_SHIFT, SparseMatrix, Split
+
+
+class Errors(NamedTuple):
+    stderr: Array
+    is_determined: Mask
+
+
+class Covariance(Protocol):
+    @property
+    def rank(self) -> int: ...
+
+    def diagonal(self) -> Errors: ...
+
+    def is_determined(self) -> Mask: ...
+
+    def of(self, gradients: Any) -> Errors:
+        """Of quantities whose gradients are the rows."""
+
+    def leading(self, count: int) -> Array:
+        """The block of the first unknowns."""
+
+
+class DenseCovariance:
+    """From the SVD of J with unit columns; J'J is never formed."""
+
+    def __init__(self, svd: ScaledSVD) -> None:
+        self._svd, self._root, self.rank = svd, svd.inverse_root(), svd.rank
+        self.null_space = svd.right[svd.rank :]
+        # A singular subspace is uncertain by the size of what was dropped, over the gap to what was kept.
+        dropped = max(np.append(svd.values, 0.0)[svd.rank], EPS)
+        self.accuracy = (
+            float(np.clip(100 * dropped / svd.values[svd.rank - 1], 1e-10, 1e-2)) if svd.rank else 0.0
+        )
+
+    def diagonal(self) -> Errors:
+        return Errors(column_norms(self._root), self.is_determined())
+
+    def is_determined(self) -> Mask:
+        return column_norms(self.null_space) <= self.accuracy
+
+    def of(self, gradients: Any) -> Errors:
+        gradients = gradients.toarray() if hasattr(gradients, "toarray") else gradients
+        scaled = (gradients / self._svd.norms).T
+        is_determined = column_norms(self.null_space @ scaled) <= self.accuracy * column_norms(scaled)
+        return Errors(column_norms(self._root @ gradients.T), is_determined)
+
+    def leading(self, count: int) -> Array:
+        return self._root[:, :count].T @ self._root[:, :count]
+
+
+class SparseCovariance:
+    """From a sparse factor of J'J, to which singular values below 1e-6 of the largest are zero."""
+
+    def __init__(self, gram: SparseMatrix) -> None:
+        self._gram, self._is_empty = gram, gram.diagonal == 0
+        self._norms = nonzero(np.sqrt(gram.diagonal))
+        shift = SINGULAR_SHIFT * gram.diagonal
+        self.is_singular = gram.factor(self._is_empty - shift) is None
+        self._added = self._is_empty + shift * self.is_singular
+        solve = gram.factor(self._added)
+        if solve is None:
+            raise np.linalg.LinAlgError
+        self._solve = solve
+
+    @cached_property
+    def rank(self) -> int:
+        # The shift times the inverse has the eigenvalue 1 for each null direction, and 0 otherwise.
+        nullity = (
+            round(dot(self._added, self._inverse_diagonal)) if self.is_singular else self._is_empty.sum()
+        )
+        return len(self._norms) - int(nullity)
+
+    def diagonal(self) -> Errors:
+        return Errors(np.sqrt(self._inverse_diagonal), self.is_determined())
+
+    def is_determined(self) -> Mask:
+        return np.asarray(np.abs(self._null_vector) < 1e-6)
+
+    def of(self, gradients: Any) -> Errors:
+        from scipy.sparse import csr_array
+
+        rows, null = csr_array(gradients), self._null_vector / self._norms
+        variances = np.empty(rows.shape[0])
+        for index in range(len(variances)):
+            own, g = slice(*rows.indptr[index : index + 2]), np.zeros(len(null))
+            g[rows.indices[own]] = rows.data[own]
+            variances[index] = dot(g, self._solve(Split(g)))
+        return Errors(np.sqrt(variances), np.abs(rows @ null) <= 1e-6 * (abs(rows) @ (1 / self._norms)))
+
+    def leading(self, count: int) -> Array:
+        block = np.array(
+            [self._solve(Split(np.eye(1, len(self._norms), j)[0]))[:count] for j in range(count)]
+        )
+        return np.asarray(block + block.T) / 2
+
+    @cached_property
+    def _inverse_diagonal(self) -> Array:
+        return self._gram.inverse_diagonal(self._added)
+
+    @cached_property
+    def _null_vector(self) -> Array:
+        if not self.is_singular:
+            return self._is_empty.astype(float)
+        return self._gram.null_part(self._solve, np.random.default_rng(0).normal(size=len(self._norms)))

@@ -1,0 +1,1 @@
+"""Observations, a model and their noise, turned into the least-squares problem that the solvers take."""

@@ -1,0 +1,46 @@
+"""All the terms of a fit together."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from engine.arrays import Array, Mask
+from engine.box import Box
+from engine.expression.assembly import as_problem
+from engine.problem import Effort, Problem
+from engine.regression.term import Term
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    terms: Sequence[Term]
+    n: int
+    """Unknowns, the latent ones included, which come last."""
+    absolute: bool = False
+    """The noise's size is known, and not estimated from the residuals."""
+    box: Box | None = None
+    name_of: Callable[[int], str] = "x[{}]".format
+
+    @property
+    def latent(self) -> int:
+        return sum(term.rows.count for term in self.terms if term.is_latent)
+
+    @cached_property
+    def problem(self) -> Problem:
+        problem = as_problem([term.minimized for term in self.terms], self.n)
+        return problem._replace(name_of=self.name_of, box=self.box, guess=self._guess)
+
+    @cached_property
+    def plain_problem(self) -> Problem:
+        """Before any loss."""
+        if all(term.plain is term.minimized for term in self.terms):
+            return self.problem
+        return as_problem([term.plain for term in self.terms], self.n)
+
+    def _guess(self, x: Array, is_open: Mask, effort: Effort) -> list[Array]:
+        from engine.search.guesses import Target, guesses
+
+        is_open = is_open.copy()
+        is_open[self.n - self.latent :] = False
+        targets = [Target(*term.rough()) for term in self.terms if not term.is_latent]
+        return guesses(targets, self.box, any(term.robust_loss for term in self.terms), x, is_open, effort)

@@ -1,0 +1,292 @@
+"""Random points at which a model does something within the range of the data.
+
+The graph is walked from the leaves up. A node hands its parent *handles*: ways to multiply its value, by
+changing unknowns that nothing has set yet. The parent pulls one to meet a need of its own, and that gives an
+unknown its role:
+
+- the terms of a sum must be comparable, or cancel at some row: an amplitude, a half-way point, a location;
+- the argument of `exp` and its kin must pass through 1 at some row: a width or a rate;
+- the argument of `sin` must turn as often as the residuals do: a frequency;
+- an exponent must be modest, and its base near 1.
+
+Every size is thus taken from the data, so that units and offsets do not matter. The chances are empirical.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Array, Mask
+from engine.expression import functions as f
+from engine.expression.graph import LOG, POWER, Node
+from engine.expression.logic import AT_MOST, IF, LESS
+from engine.search import clues
+from engine.search.landscape import Sample
+from engine.search.scalar_form import is_unknown
+from engine.search.shape import Shape, factors, index_of, terms
+
+_LOGARITHMS = {LOG: 1.0, f.LOG2: np.log(2), f.LOG10: np.log(10)}
+_PERIODIC = (f.SIN, f.COS, f.TAN)
+_MEETINGS = (LESS, AT_MOST, f.MIN, f.MAX)
+_BETWEEN_LIKE_SIZES = (f.HYPOT, f.ATAN2, f.MOD, f.VOIGT)
+
+
+class _Use(Enum):
+    """What a node's value is for, with the chance that a sum there is made to pass through zero."""
+
+    ARGUMENT = 0.8
+    RESIDUAL = 0.7
+    DIVISOR = 0.1
+    """Also a root's or logarithm's argument."""
+
+
+class _Handle(NamedTuple):
+    pull: Callable[[Array], None]
+    """Multiplies the node by a factor for each draw."""
+    versions: Mapping[int, int]
+    """Of the unknowns that it changes. It is spent once something else has set one."""
+    is_signed: bool
+
+
+class Drawing:
+    """Sets the open unknowns of the stack `X`, whose other entries stay."""
+
+    def __init__(
+        self, shape: Shape, X: Array, is_open: Mask, is_linear: Mask, rng: np.random.Generator
+    ) -> None:
+        self._shape, self._X, self._is_linear, self._rng = shape, X, is_linear, rng
+        self._count = len(X)
+        self._versions = np.where(is_open, 0, 1)
+        X[:, is_open] = self._spread(0.1, 10, (len(X), int(is_open.sum())))
+
+    def through(self, sample: Sample, residuals: Array) -> None:
+        """`residuals` are those of the best fit so far."""
+        self._sample, self._residuals = sample, residuals
+        self._visited: dict[Node, list[_Handle]] = {}
+        self._offsets: dict[Node, tuple[Node, float, _Handle]] = {}
+        self._handles(sample.root, _Use.RESIDUAL)
+
+    def _handles(self, node: Node, use: _Use) -> list[_Handle]:
+        if node not in self._visited:
+            self._visited[node] = self._visit(node, use) if self._shape.reads[node] else []
+        return [each for each in self._visited[node] if self._is_unspent(each)]
+
+    def _visit(self, node: Node, use: _Use) -> list[_Handle]:
+        operation, args = node.operation, node.args
+        if is_unknown(node):
+            return self._of_unknown(index_of(node))
+        if node not in (parts := factors(node)):
+            return self._product(node, parts, use)
+        if node not in (parts := terms(node)):
+            return self._sum(node, parts, use)
+        if operation is POWER:
+            return self._power(node, *args)
+        if operation in _LOGARITHMS:
+            return self._logarithm(node, args[0])
+        if operation in (f.EXP, f.EXPM1):
+            return self._exponential(args[0], 1.0)
+        if operation in _MEETINGS:
+            self._sum(node, {args[0]: 1.0, args[1]: -1.0}, _Use.ARGUMENT)
+        elif operation in _BETWEEN_LIKE_SIZES:
+            self._like_sizes([arg for arg in args if arg.axes or not arg.is_static])
+        elif operation in _PERIODIC:
+            self._periodic(args[0])
+        else:
+            for arg in args:
+                self._handles(arg, use) if operation is IF else self._through_one(arg, 0.75)
+        return []
+
+    def _of_unknown(self, index: int) -> list[_Handle]:
+        def pull(factor: Array) -> None:
+            self._X[:, index] *= np.where(np.isfinite(factor) & (factor != 0), factor, 1.0)
+            self._versions[index] += 1
+
+        return [] if self._versions[index] else [self._handle(pull, [index], is_signed=True)]
+
+    def _product(self, node: Node, parts: Mapping[Node, float], use: _Use) -> list[_Handle]:
+        handles = []
+        for part in self._in_turn(parts):
+            power = parts[part]
+            own = _Use.DIVISOR if power < 0 or power % 1 else _Use.ARGUMENT if power > 1 else use
+            handles += [
+                _raised(each, power, keeps_sign=power % 2 == 1 and node.operation is not f.ABS)
+                for each in self._handles(part, own)
+            ]
+        return sorted(handles, key=lambda each: not self._is_linear[list(each.versions)].all())
+
+    def _sum(self, node: Node, parts: Mapping[Node, float], use: _Use) -> list[_Handle]:
+        handles: dict[Node, _Handle] = {}
+        for part in self._in_turn(parts):
+            self._handles(part, use)
+        for part in self._in_turn(parts):
+            taken = {index for each in handles.values() for index in each.versions}
+            if free := [each for each in self._handles(part, use) if taken.isdisjoint(each.versions)]:
+                handles[part] = free[0]
+        if not handles:
+            return []
+        anchors = [part for part in parts if part not in handles]
+        set_terms = anchors or [next(iter(handles))]
+        total = np.sum([parts[part] * self._value(part) for part in set_terms], axis=0)
+        for part, handle in handles.items():
+            if part not in set_terms:
+                value = parts[part] * self._value(part)
+                factor = self._to_join(value, total, handle, use, is_offset=not part.axes)
+                handle.pull(factor)
+                total = total + factor[:, None] * value
+            if not part.axes and handle.is_signed:
+                self._offsets[node] = part, parts[part], handle
+        only_offsets_stay = use is _Use.ARGUMENT and node.axes and not any(part.axes for part in anchors)
+        return [self._together(handles.values())] if not anchors or only_offsets_stay else []
+
+    def _to_join(self, term: Array, total: Array, handle: _Handle, use: _Use, is_offset: bool) -> Array:
+        """The factor that makes a term cancel the rest at some row, or just beyond them all, or match it."""
+        ratios = -total / term
+        matching = self._by_rank(np.abs(ratios), from_either_end=True) * self._spread(0.2, 5)
+        if not handle.is_signed:
+            return matching
+        matching *= self._signs(0.75)
+        rows = clues.bumps(ratios[0], self._residuals, self._count, self._rng)
+        cancelling = ratios[np.arange(self._count), rows]
+        low, high = ratios.min(axis=1), ratios.max(axis=1)
+        if is_offset:
+            cancelling += (high - low) * self._rng.normal(0, 0.3 / len(self._residuals), self._count)
+            distance = (high - low) * self._spread(0.003, 10)
+            beyond = np.where(self._happens(0.5), low - distance, high + distance)
+            matching = np.where(self._happens(0.5) & (high > low), beyond, matching)
+        # Terms that are alike in every row would cancel in all of them.
+        may_cancel = (high > low) | (use is _Use.RESIDUAL)
+        chance = use.value if is_offset else 0.6 * use.value + 0.1
+        return np.where(self._happens(chance) & may_cancel, cancelling, matching)
+
+    def _like_sizes(self, args: list[Node]) -> None:
+        first, *others = self._in_turn(args)
+        self._handles(first, _Use.ARGUMENT)
+        for other in others:
+            for handle in self._handles(other, _Use.ARGUMENT)[:1]:
+                sizes = np.abs(self._value(first) / self._value(other))
+                handle.pull(self._by_rank(sizes) * self._spread(0.3, 3))
+
+    def _through_one(self, argument: Node, chance_of_plus: float) -> None:
+        for handle in self._handles(argument, _Use.ARGUMENT)[:1]:
+            handle.pull(self._signs(chance_of_plus if handle.is_signed else 1) / self._reach(argument))
+
+    def _reach(self, argument: Node) -> Array:
+        """About the size of an argument at some row; or of its change, for one that is far from zero."""
+        sizes = np.abs(self._value(argument))
+        if argument.axes:
+            sizes -= sizes.min(axis=1, keepdims=True) * self._happens(0.5)[:, None]
+        return self._by_rank(sizes) * self._spread(0.25, 4)
+
+    def _exponential(self, argument: Node, log_base: float) -> list[_Handle]:
+        own = self._handles(argument, _Use.ARGUMENT)
+        self._through_one(argument, 0.6)
+        offset = (argument, 1.0, own[0]) if own and not argument.axes else self._offsets.get(argument)
+        if offset is None or not offset[2].is_signed:
+            return []
+        term, sign, handle = offset
+
+        def pull(factor: Array) -> None:
+            handle.pull(1 + np.log(np.abs(factor)) / log_base / (sign * self._value(term)[:, 0]))
+
+        return [self._handle(pull, handle.versions, is_signed=False)]
+
+    def _logarithm(self, node: Node, argument: Node) -> list[_Handle]:
+        handle = self._near_one(argument)
+        if handle is None or node.axes:
+            return []
+
+        def pull(factor: Array) -> None:
+            handle.pull(self._value(argument)[:, 0] ** (factor - 1))
+
+        return [self._handle(pull, handle.versions, is_signed=True)]
+
+    def _power(self, node: Node, base: Node, exponent: Node) -> list[_Handle]:
+        if base.is_static and not base.axes:
+            return self._exponential(exponent, float(np.log(self._value(base)[0, 0])))
+        if exponent.axes:
+            self._through_one(exponent, 0.75)
+            for handle in self._handles(base, _Use.DIVISOR)[:1]:
+                handle.pull(np.exp(self._signs(0.5) / self._reach(exponent)) / self._anywhere(base))
+            return []
+        for handle in self._handles(exponent, _Use.DIVISOR)[:1]:
+            size = self._spread(0.25, 5) / np.abs(self._value(exponent)[:, 0])
+            handle.pull(size * self._signs(0.75 if handle.is_signed else 1))
+        if (of_base := self._near_one(base)) is None:
+            return []
+
+        def pull(factor: Array) -> None:
+            of_base.pull(np.abs(factor) ** (1 / self._value(exponent)[:, 0]))
+
+        return [] if base.axes else [self._handle(pull, of_base.versions, is_signed=False)]
+
+    def _near_one(self, node: Node) -> _Handle | None:
+        for handle in self._handles(node, _Use.DIVISOR)[:1]:
+            handle.pull(self._spread(0.5, 2) / self._anywhere(node))
+            return handle
+        return None
+
+    def _periodic(self, angle: Node) -> None:
+        for handle in self._handles(angle, _Use.ARGUMENT)[:1]:
+            angles = self._value(angle)
+            if not angle.axes:
+                handle.pull(self._rng.uniform(-np.pi, np.pi, self._count) / angles[:, 0])
+                return
+            turns = clues.cycles(angles[0], self._residuals, self._sample.thinning, self._count, self._rng)
+            handle.pull(2 * np.pi * turns / np.ptp(angles, axis=1) * self._signs(0.85))
+
+    def _handle(self, pull: Callable[[Array], None], unknowns: Iterable[int], is_signed: bool) -> _Handle:
+        return _Handle(pull, {index: int(self._versions[index]) for index in unknowns}, is_signed)
+
+    def _together(self, handles: Iterable[_Handle]) -> _Handle:
+        handles = list(handles)
+        is_signed = all(each.is_signed for each in handles)
+
+        def pull(factor: Array) -> None:
+            for each in handles:
+                each.pull(factor if is_signed else np.abs(factor))
+
+        return self._handle(pull, (index for each in handles for index in each.versions), is_signed)
+
+    def _is_unspent(self, handle: _Handle) -> bool:
+        return all(self._versions[index] == version for index, version in handle.versions.items())
+
+    def _in_turn(self, nodes: Iterable[Node]) -> list[Node]:
+        """Those that meet the data come first, the deepest foremost: they have most to say of an unknown."""
+        return sorted(nodes, key=lambda node: (not node.axes, -self._shape.heights[node]))
+
+    def _value(self, node: Node) -> Array:
+        """Draws by rows."""
+        return self._sample.values(node, self._X)
+
+    def _anywhere(self, node: Node) -> Array:
+        values = self._value(node)
+        return values[np.arange(self._count), self._rng.integers(values.shape[1], size=self._count)]
+
+    def _by_rank(self, sizes: Array, from_either_end: bool = False) -> Array:
+        """One of each draw's sizes. Half are picked evenly in the logarithm of rank, to reach narrow features."""
+        ordered = np.sort(np.where(sizes > 0, sizes, np.inf), axis=1)
+        usable, share = np.maximum(np.isfinite(ordered).sum(axis=1), 1), self._rng.random(self._count)
+        ranks = np.where(self._happens(0.5), (usable + 1) ** share - 1, usable * share).astype(np.intp)
+        if from_either_end:
+            ranks = np.where(self._happens(0.5), ranks, usable - 1 - ranks)
+        return np.asarray(ordered[np.arange(self._count), np.clip(ranks, 0, usable - 1)])
+
+    def _spread(self, low: float, high: float, shape: tuple[int, int] | None = None) -> Array:
+        return np.exp(self._rng.uniform(np.log(low), np.log(high), shape or self._count))
+
+    def _happens(self, chance: float) -> Mask:
+        return self._rng.random(self._count) < chance
+
+    def _signs(self, chance_of_plus: float) -> Array:
+        return np.where(self._happens(chance_of_plus), 1.0, -1.0)
+
+
+def _raised(handle: _Handle, power: float, keeps_sign: bool) -> _Handle:
+    is_signed = handle.is_signed and keeps_sign
+
+    def pull(factor: Array) -> None:
+        handle.pull(np.abs(factor) ** (1 / power) * (np.sign(factor) if is_signed else 1))
+
+    return _Handle(pull, handle.versions, is_signed)

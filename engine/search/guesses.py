@@ -1,0 +1,108 @@
+"""Promising points for a whole problem, from searches of its scalar form."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Array, Indices, Mask
+from engine.box import Box
+from engine.expression.block import Block
+from engine.expression.rows import Rows
+from engine.problem import Effort, Exhausted
+from engine.search.exploration import explored
+from engine.search.landscape import Landscape, sampled
+from engine.search.scalar_form import ScalarForm, scalar_form
+from engine.search.stack import Stack, projected, refined
+
+_GROUPS_SEARCHED = 40
+"""Beyond this many groups, each only descends from where all together ended."""
+_GROUPS_REFINED = 300
+
+
+class Target(NamedTuple):
+    """One block of plain, weighted residuals."""
+
+    residuals: Block
+    observed: Block
+    """The weighted observations, or anything else that shows where the features lie."""
+
+
+def guesses(
+    targets: Sequence[Target], box: Box | None, is_robust: bool, x: Array, is_open: Mask, effort: Effort
+) -> list[Array]:
+    """Best first. The open unknowns are drawn; the others start from `x`, and so choose the branch."""
+    rows = [each.residuals.rows for each in targets]
+    form = scalar_form([each.residuals.root for each in targets], rows, x, is_open)
+    if form is None:
+        return []
+    whole = _Whole(form, targets, box or Box.unbounded(len(x)), is_robust, x, effort)
+    scalars, is_drawn = whole.reduced(x), whole.reduced(is_open.astype(float)) > 0
+    preferred = np.where(is_drawn & (not effort.keeps_branch), np.nan, scalars)
+    landscape = whole.landscape([np.arange(each.count) for each in rows])
+    found = explored(landscape, scalars, is_drawn, effort.draws, effort.rng, preferred)
+    is_freed = is_drawn | landscape.shape.linear(np.ones_like(is_drawn))
+    if (is_freed & ~is_drawn).any():
+        # A poor start for an amplitude would hide good draws of the rest.
+        freed = explored(landscape, scalars, is_freed, effort.draws, effort.rng, preferred)
+        found = found.plus(freed).distinct(apart=1e-3)
+    points = [whole.expanded(each) for each in found.X]
+    with suppress(Exhausted):
+        if points and (by_group := whole.by_group(found.X[0], is_drawn, preferred)) is not None:
+            points.insert(0, by_group)
+    return points
+
+
+class _Whole:
+    """Passes between the problem's unknowns and those of its scalar form."""
+
+    def __init__(
+        self, form: ScalarForm, targets: Sequence[Target], box: Box, is_robust: bool, x: Array, effort: Effort
+    ) -> None:
+        self._form, self._box, self._is_robust, self._x, self._effort = form, box, is_robust, x, effort
+        self._rows: list[Rows] = [each.residuals.rows for each in targets]
+        self._observed = [np.nan_to_num(each.observed.values(x)) for each in targets]
+        self._firsts = np.unique(form.members, return_index=True)[1][int(form.members.min() < 0) :]
+
+    def reduced(self, vector: Array) -> Array:
+        return vector[self._firsts]
+
+    def expanded(self, scalars: Array) -> Array:
+        return np.clip(np.where(self._form.members < 0, self._x, scalars[self._form.members]), *self._box)
+
+    def landscape(self, chosen: Sequence[Indices]) -> Landscape:
+        blocks = zip(self._form.roots, self._rows, chosen, self._observed, strict=True)
+        samples = [
+            sampled(root, rows, own, observed[own], self._effort.rng)
+            for root, rows, own, observed in blocks
+            if own.size
+        ]
+        box = Box(*map(self.reduced, self._box))
+        return Landscape(samples, box, self._is_robust, self._effort.charge)
+
+    def by_group(self, together: Array, is_drawn: Mask, preferred: Array) -> Array | None:
+        """Each group fitted alone, with the median of their values for what they share."""
+        groups, members, effort = self._form.groups, self._form.members, self._effort
+        leaders = np.unique(
+            np.concatenate([np.empty(0, np.intp), *(each for each in groups if each is not None)])
+        )
+        size = np.bincount(members[members >= 0])
+        is_tied = size > 1
+        if not 1 < len(leaders) <= _GROUPS_REFINED or (size[is_tied] != len(leaders)).any():
+            return None
+        fits = []
+        for leader in leaders:
+            alone = self.landscape(
+                [np.empty(0, np.intp) if each is None else np.flatnonzero(each == leader) for each in groups]
+            )
+            is_linear = alone.shape.linear(is_tied)
+            found: Stack = refined(alone, projected(alone, together[None], is_linear), is_linear, 15)
+            if len(leaders) <= _GROUPS_SEARCHED:
+                anew = explored(alone, together, is_drawn, effort.draws // 5, effort.rng, preferred)
+                found = found.plus(anew).distinct(apart=0.05)
+            fits.append(found.X[0] if len(found.X) else together)
+        point = self.expanded(np.median(fits, axis=0))
+        for scalar in np.flatnonzero(is_tied):
+            point[members == scalar] = np.array(fits)[:, scalar]
+        return np.clip(point, *self._box)

@@ -1,0 +1,106 @@
+"""The same residuals as a graph without loops, in a few scalar unknowns."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Array, Indices, Mask
+from engine.expression.graph import ROW_AXIS, UNKNOWNS, Node, constant, in_order, intern
+from engine.expression.indexing import ENTRY, LIST, LOOP, PRODUCT, SUM, axis_bit, unknown
+from engine.expression.rows import Rows
+
+_MOST_UNKNOWNS = 60
+_MOST_TERMS = 20
+_MOST_NODES = 3000
+_MOST_DEPTH = 150
+
+
+class ScalarForm(NamedTuple):
+    roots: list[Node]
+    members: Indices
+    """For each of the problem's unknowns, the scalar that stands for it; -1 if it is held at its value."""
+    groups: list[Indices | None]
+    """For each root, an unknown that each row picks by its data, if the rows pick any that are open."""
+
+
+def scalar_form(roots: Sequence[Node], rows: Sequence[Rows], x: Array, is_open: Mask) -> ScalarForm | None:
+    """Short loops are written out. Unknowns that rows pick between are tied into one, or held if none is open.
+
+    None if the result would not be small.
+    """
+    if len(in_order(roots)) > _MOST_NODES:
+        return None
+    roots = [_rebuilt(root, lambda node: _unrolled(node, own)) for root, own in zip(roots, rows, strict=True)]  # noqa: B023
+    nodes = in_order(roots, lambda node: not node.is_static)
+    if len(nodes) > _MOST_NODES or _depth(nodes) > _MOST_DEPTH or any(node.axes > ROW_AXIS for node in nodes):
+        return None
+    picks = [
+        {node: own.static([node.args[1]])[0].ravel() for node in in_order([root]) if is_unknown(node)}
+        for root, own in zip(roots, rows, strict=True)
+    ]
+    labels = np.full(len(x), -1)
+    for node, picked in (item for each in picks for item in each.items()):
+        if not node.axes or is_open[picked].any():
+            labels[np.isin(labels, np.setdiff1d(labels[picked], -1))] = labels[picked] = picked.min()
+    distinct = np.setdiff1d(labels, -1)
+    if not 0 < len(distinct) <= _MOST_UNKNOWNS:
+        return None
+    members = np.where(labels < 0, -1, np.searchsorted(distinct, labels))
+    return ScalarForm(
+        [_rebuilt(root, _scalars(each, members, x).get) for root, each in zip(roots, picks, strict=True)],
+        members,
+        [next((p for node, p in each.items() if node.axes and members[p[0]] >= 0), None) for each in picks],
+    )
+
+
+def is_unknown(node: Node) -> bool:
+    return node.operation is ENTRY and node.args[0] is UNKNOWNS
+
+
+def _scalars(picks: Mapping[Node, Indices], members: Indices, x: Array) -> dict[Node, Node]:
+    return {
+        node: unknown(int(members[picked[0]]))
+        if members[picked[0]] >= 0
+        else intern(ENTRY, (intern(LIST, value=tuple(x.tolist())), node.args[1]))
+        for node, picked in picks.items()
+    }
+
+
+def _unrolled(node: Node, rows: Rows) -> Node | None:
+    if node.operation not in (SUM, PRODUCT) or node.is_static:
+        return None
+    term, variable = node.args[0], node.args[1].args[0]
+    if variable.axes != axis_bit(node.args[2]):
+        return None
+    steps, is_used = (np.ravel(each) for each in np.broadcast_arrays(*rows.static([variable, node.args[1]])))
+    if node.args[1].axes != variable.axes or len(steps) > _MOST_TERMS or len(in_order([term])) > _MOST_NODES:
+        return None
+    total = constant(node.operation is PRODUCT)
+    for step in steps[is_used == 1]:
+        each = _rebuilt(term, {variable: constant(step)}.get)
+        total = total + each if node.operation is SUM else total * each
+    return total
+
+
+def _rebuilt(root: Node, replacement: Callable[[Node], Node | None]) -> Node:
+    """`replacement` is offered each node once its arguments have been replaced."""
+    new: dict[Node, Node] = {}
+    for node in in_order([root]):
+        same = node
+        if node.args:
+            same = intern(
+                node.operation,
+                tuple(new[arg] for arg in node.args),
+                adds_axes=axis_bit(node.args[2]) if node.operation is LOOP else 0,
+                drops_axes=axis_bit(node.args[2]) if node.operation in (SUM, PRODUCT) else 0,
+            )
+        new[node] = replacement(same) or same
+    return new[root]
+
+
+def _depth(nodes: list[Node]) -> int:
+    depths: dict[Node, int] = {}
+    for node in nodes:
+        depths[node] = 1 + max((depths.get(arg, 0) for arg in node.args), default=0)
+    return max(depths.values())

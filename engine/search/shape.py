@@ -1,0 +1,119 @@
+"""What a graph of scalar unknowns is made of: terms, factors, linear unknowns and separate components."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from engine.arrays import Mask
+from engine.expression.functions import ABS, CBRT, SQRT
+from engine.expression.graph import (
+    ADD,
+    CONSTANT,
+    DIVIDE,
+    MULTIPLY,
+    NEGATE,
+    POWER,
+    SQUARE,
+    SUBTRACT,
+    Node,
+    in_order,
+)
+from engine.expression.logic import IF
+from engine.search.scalar_form import is_unknown
+
+_SIGNS = {ADD: (1.0, 1.0), SUBTRACT: (1.0, -1.0), NEGATE: (-1.0,)}
+_POWERS = {
+    MULTIPLY: (1, 1),
+    DIVIDE: (1, -1),
+    NEGATE: (1,),
+    SQUARE: (2,),
+    SQRT: (0.5,),
+    CBRT: (1 / 3,),
+    ABS: (1,),
+}
+
+
+def index_of(unknown: Node) -> int:
+    return int(unknown.args[1].args[2].value)
+
+
+def terms(node: Node) -> dict[Node, float]:
+    """The terms of a sum, with their signs. Anything else is its own one term."""
+    return _flattened(node, lambda each: _SIGNS.get(each.operation))
+
+
+def factors(node: Node) -> dict[Node, float]:
+    """The factors of a product's size, with their powers."""
+
+    def powers(each: Node) -> Sequence[float] | None:
+        if each.operation is POWER and each.args[1].operation is CONSTANT:
+            return (each.args[1].value,)
+        return _POWERS.get(each.operation)
+
+    return _flattened(node, powers)
+
+
+def _flattened(root: Node, shares: Callable[[Node], Sequence[float] | None]) -> dict[Node, float]:
+    def opens(node: Node) -> bool:
+        return not node.is_static and shares(node) is not None
+
+    weights: dict[Node, float] = defaultdict(float, {root: 1.0})
+    nodes = in_order([root], opens)
+    for node in filter(opens, reversed(nodes)):
+        for arg, share in zip(node.args, shares(node) or (), strict=False):
+            weights[arg] += share * weights[node]
+    return {node: weights[node] for node in nodes if not opens(node) and weights[node]}
+
+
+class Shape:
+    def __init__(self, roots: Sequence[Node], n: int) -> None:
+        self.roots, self.n = roots, n
+        self._nodes = in_order(roots, lambda node: not node.is_static and not is_unknown(node))
+        self.reads: dict[Node, frozenset[int]] = {}
+        self.heights: dict[Node, int] = {}
+        for node in self._nodes:
+            args = () if node.is_static or is_unknown(node) else node.args
+            own = {index_of(node)} if is_unknown(node) else set()
+            self.reads[node] = frozenset(own.union(*(self.reads[arg] for arg in args)))
+            self.heights[node] = 1 + max((self.heights[arg] for arg in args), default=0)
+
+    def linear(self, among: Mask) -> Mask:
+        """As many unknowns as the residuals are linear in together, those nearest the top being taken first."""
+        distances = dict.fromkeys(self.roots, 0)
+        for node in reversed(self._nodes):
+            for arg in node.args if node in distances and node.operation is not CONSTANT else ():
+                distance = distances[node] + (node.operation in (ADD, SUBTRACT))
+                distances[arg] = min(distance, distances.get(arg, distance))
+        chosen: set[int] = set()
+        for index in map(index_of, sorted(filter(is_unknown, self._nodes), key=distances.__getitem__)):
+            if among[index] and self._is_linear_in(chosen | {index}):
+                chosen.add(index)
+        return np.isin(np.arange(self.n), list(chosen))
+
+    def components(self, among: Mask) -> list[list[int]]:
+        """The unknowns of each term, or else each factor, at the first level where there are several."""
+        wanted, level = set(np.flatnonzero(among).tolist()), list(self.roots)
+        while True:
+            level = [node for node in level if self.reads[node] & wanted]
+            found = list(dict.fromkeys(tuple(sorted(self.reads[node] & wanted)) for node in level))
+            below = list(dict.fromkeys(part for node in level for part in self._parts(node)))
+            if (len(found) > 1 and level != list(self.roots)) or below == level:
+                return [list(each) for each in found]
+            level = below
+
+    def _parts(self, node: Node) -> Sequence[Node]:
+        for parts in (terms(node), factors(node)):
+            if node not in parts:
+                return list(parts)
+        return [node] if is_unknown(node) else node.args
+
+    def _is_linear_in(self, chosen: set[int]) -> bool:
+        for node in self._nodes:
+            reading = [bool(self.reads.get(arg, set()) & chosen) for arg in node.args]
+            if not any(reading) or node.operation in _SIGNS:
+                continue
+            is_harmless = {MULTIPLY: not all(reading), DIVIDE: not reading[-1], IF: not reading[0]}
+            if not is_harmless.get(node.operation):
+                return False
+        return True

@@ -1,0 +1,53 @@
+"""Rows in groups, by the values of a column."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.arrays import Array
+
+_DIGITS_OF_A_DOUBLE = 15
+
+
+class GroupNumber(NamedTuple):
+    """The key of a column that holds each row's group, counted from 1."""
+
+    column: str
+
+
+class Groups:
+    """The groups of one column over all tables, in order of first appearance. 1 and 1.0 are one group."""
+
+    def __init__(self, columns: Iterable[NDArray[Any]]) -> None:
+        spellings = [text for each in columns for text in _in_order_of_appearance(each)]
+        keys: Sequence[object] = _as_numbers(spellings) or spellings
+        firsts = dict(zip(reversed(keys), reversed(spellings), strict=True))
+        numbers = {key: number for number, key in enumerate(dict.fromkeys(keys), 1)}
+        self.labels = [firsts[key] for key in numbers]
+        self._numbers = {text: numbers[key] for text, key in zip(spellings, keys, strict=True)}
+
+    def numbers(self, values: NDArray[Any]) -> Array:
+        distinct, places = np.unique(values, return_inverse=True)
+        return np.array([self._numbers[_label(each)] for each in distinct.tolist()], dtype=float)[places]
+
+    def named(self, numbers: Array) -> NDArray[Any]:
+        return np.array(self.labels, dtype=object)[numbers.astype(np.intp) - 1]
+
+
+def _in_order_of_appearance(values: NDArray[Any]) -> list[str]:
+    return [_label(each) for each in values[np.sort(np.unique(values, return_index=True)[1])].tolist()]
+
+
+def _label(value: str | float) -> str:
+    return value if isinstance(value, str) else repr(value).removesuffix(".0")
+
+
+def _as_numbers(spellings: Sequence[str]) -> list[float] | None:
+    try:
+        numbers = [float(text) for text in spellings]
+    except ValueError:
+        return None
+    is_identifier = any(text.isdecimal() and len(text) > _DIGITS_OF_A_DOUBLE for text in spellings)
+    return numbers if np.isfinite(numbers).all() and not is_identifier else None

@@ -1,0 +1,58 @@
+"""What a block says of its noise, checked against its rows."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from engine.arrays import Array, Indices, Mask
+from engine.errors import InputError, located
+from engine.expression.lowering import Lowering
+from engine.expression.rows import Rows
+from engine.expression.syntax import Expr
+from engine.regression.whitened import whitening
+from nlsq_cli.compiler.values import evaluate
+from nlsq_cli.data.table import Locator, Table
+
+_MOST_CORRELATED_ROWS = 10_000
+_LEAVE_OUT = "leave such rows out with `where`"
+
+
+def sigmas(sigma: Expr, lower: Lowering, rows: Rows, locate: Locator) -> Array:
+    requirement = f'positive; for counts use loss = "poisson" in place of sigma, or else {_LEAVE_OUT}'
+    return _checked(sigma, evaluate(sigma, lower, rows), lambda values: values > 0, requirement, locate)
+
+
+def not_negative(expression: Expr, lower: Lowering, rows: Rows, locate: Locator, why: str = "") -> Array:
+    values = evaluate(expression, lower, rows)
+    return _checked(expression, values, lambda values: values >= 0, f"0 or more{why}; {_LEAVE_OUT}", locate)
+
+
+def _checked(
+    expression: Expr, values: Array, holds: Callable[[Array], Mask], requirement: str, locate: Locator
+) -> Array:
+    if (bad := np.flatnonzero(~(holds(values) & np.isfinite(values)))).size:
+        raise expression.span.error(
+            f"this is {values[bad[0]]:g} for {locate(bad.tolist())}, and must be finite and {requirement}"
+        )
+    return values
+
+
+def whitening_from(table: Table, kept: Indices, out_of: int) -> Array:
+    """The matrix has a row and a column for each row of the data, or for each that is `kept`."""
+    with located(f"covariance: {table.label}"):
+        if (width := len(table.headers)) > _MOST_CORRELATED_ROWS + 1:
+            raise InputError(f"it has {width:,} columns; the limit is {_MOST_CORRELATED_ROWS:,}")
+        has_row_names = width - 1 in (out_of, len(kept)) and table.read([width]).rows == width - 1
+        positions = range(1 + has_row_names, width + 1)
+        read = table.read(positions)
+        if read.rows != len(positions) or read.rows not in (out_of, len(kept)):
+            sizes = f"{out_of:,}" + f" (or the {len(kept):,} that are fitted)" * (len(kept) < out_of)
+            raise InputError(
+                f"it has {read.rows:,} rows of {len(positions):,} numbers, "
+                f"and needs a row and a column for each of the data's rows: {sizes}"
+            )
+        matrix = np.column_stack([read.values[position] for position in positions])
+        matrix = matrix[np.ix_(kept, kept)] if read.rows > len(kept) else matrix
+        if not np.isfinite(matrix).all():
+            raise InputError("it has a gap or an infinite entry; fill it in")
+        return whitening(matrix)

@@ -1,0 +1,124 @@
+"""The keys of a block of residuals: its model, its noise and its data."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from engine.errors import InputError, located
+from engine.expression.syntax import parse_equation, parse_range
+from nlsq_cli.spec.description import BlockSpec, DataSpec
+from nlsq_cli.spec.fields import Fields
+from nlsq_cli.spec.files import refuse_escaped_path
+from nlsq_cli.spec.source import DataSource
+
+T = TypeVar("T")
+
+LOSSES = ("linear", "huber", "soft_l1", "cauchy", "tukey", "poisson")
+SHORTHAND = ("model", "sigma", "weights", "loss", "loss_scale", "sigma_x", "covariance")
+"""At the top level these describe one block."""
+PLAIN_KEYS = ("format", "title", *SHORTHAND, "data", "scale_errors", "intervals")
+_BLOCK_KEYS = (*SHORTHAND, "expr", "for", "data")
+_READING_KEYS = ("file", "delimiter", "decimal", "encoding", "skip", "header", "na", "group", "sheet")
+_CONFLICTS = {
+    ("sigma", "weights"): "give sigma (known standard deviations) or weights (relative ones), not both",
+    ("covariance", "sigma"): "the covariance holds the variances too; remove sigma",
+    ("covariance", "weights"): "the covariance holds the variances too; remove weights",
+    ("covariance", "sigma_x"): "errors in the inputs cannot be combined with a covariance; remove one",
+}
+
+
+def blocks(top: Fields) -> tuple[BlockSpec, ...]:
+    listed = top.table.get("residuals", [])
+    if not isinstance(listed, list) or not all(isinstance(table, dict) for table in listed):
+        raise top.error("residuals", "write each block under a line [[residuals]], with double brackets")
+    tables = [Fields(table, f"residuals[{number}]") for number, table in enumerate(listed, 1)]
+    for table in tables:
+        table.allow(_BLOCK_KEYS, elsewhere=PLAIN_KEYS)
+    if "model" in top.table:
+        tables.insert(0, top)
+    elif not tables:
+        raise InputError(
+            'there is nothing to fit; above the first [table], write for example: model = "y = a*x + b"'
+        )
+    elif stray := next((key for key in SHORTHAND if key in top.table), None):
+        raise top.error(stray, "at the top level this goes with `model`; move it into a [[residuals]] block")
+    shared = _data(top)
+    return tuple(_block(table, shared if table is top else _data(table) or shared) for table in tables)
+
+
+def _block(fields: Fields, data: DataSpec | None) -> BlockSpec:
+    def parsed(key: str, parser: Callable[[str, str], T]) -> T | None:
+        text = fields.get(key, str)
+        return None if text is None else parser(str(text), fields.place(key))
+
+    if ("model" in fields.table) == ("expr" in fields.table):
+        raise InputError(
+            f"{fields.path}: a block has either `model` (observed = predicted) or `expr` (the residual)"
+        )
+    for (first, second), reason in _CONFLICTS.items():
+        if first in fields.table and second in fields.table:
+            raise fields.error(second, reason)
+    of_inputs, covariance = fields.within("sigma_x"), _file_table(fields, "covariance")
+    if of_inputs.table and not fields.table.keys() & {"sigma", "weights"}:
+        raise fields.error("sigma_x", "give sigma too: the fit weighs errors in the inputs against it")
+    return BlockSpec(
+        model=parsed("model", parse_equation),
+        expr=fields.expression("expr"),
+        loop=parsed("for", parse_range),
+        sigma=fields.expression("sigma"),
+        weights=fields.expression("weights"),
+        data=data,
+        loss=_loss(fields),
+        loss_scale=fields.scalar("loss_scale"),
+        sigma_x={name: sigma for name in of_inputs.names() if (sigma := of_inputs.expression(name))},
+        covariance=_source(covariance) if covariance else None,
+    )
+
+
+def _loss(fields: Fields) -> str | None:
+    loss = fields.choice("loss", *LOSSES)
+    if "loss_scale" in fields.table and loss in ("linear", "poisson"):
+        raise fields.error("loss_scale", "this goes with a robust loss: huber, soft_l1, cauchy or tukey")
+    if loss == "linear":
+        return None
+    for key in ("sigma_x", "covariance", *("sigma", "weights") * (loss == "poisson")):
+        if key in fields.table:
+            raise fields.error("loss", f"the {loss} loss cannot be combined with {key}; remove one")
+    if loss == "poisson" and "model" not in fields.table:
+        raise fields.error("loss", "the poisson loss needs a `model`, with the counts on its left")
+    return str(loss)
+
+
+def _file_table(owner: Fields, key: str, *further: str) -> Fields | None:
+    given = owner.get(key, str, dict)
+    if given is None:
+        return None
+    fields = Fields({"file": given} if isinstance(given, str) else given, owner.place(key))
+    fields.allow((*_READING_KEYS, *further), elsewhere=PLAIN_KEYS)
+    return fields
+
+
+def _source(fields: Fields) -> DataSource:
+    if not (file := fields.get("file", str)):
+        raise fields.error("file", "no data file is named; set this key, or give the file after the problem")
+    with located(fields.place("file")):
+        refuse_escaped_path(file)
+    if (fields.get("skip", int) or 0) < 0 or (fields.get("header", bool, int) or 0) < 0:
+        raise InputError(f"{fields.path}: skip and header count lines, and cannot be negative")
+    na = fields.get("na", list, str, float)
+    return DataSource(
+        file=str(file),
+        **{key: fields.get(key, str) for key in ("delimiter", "decimal", "encoding", "group")},
+        skip=fields.get("skip", int),
+        header=fields.get("header", bool, int),
+        na=tuple(map(str, na if isinstance(na, list) else [] if na is None else [na])),
+        sheet=fields.get("sheet", str, int),
+    )
+
+
+def _data(owner: Fields) -> DataSpec | None:
+    if (fields := _file_table(owner, "data", "columns", "where", "missing")) is None:
+        return None
+    source, columns = _source(fields), fields.within("columns")
+    selectors = {name: columns.get(name, str, int) for name in columns.names()}
+    drops_gaps = fields.choice("missing", "drop", "error") == "drop"
+    return DataSpec(source, selectors, fields.expression("where"), drops_gaps)
