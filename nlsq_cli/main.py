@@ -2,6 +2,7 @@
 
 import io
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -50,12 +51,20 @@ def _root(
 
 def main(args: list[str] | None = None) -> None:
     _prepare_streams()
+    if "=" in (sys.argv if args is None else args):
+        _refuse(
+            "the shell has split this at the blanks around '='; put quotes around it, as in 'y = a*x + b'"
+        )
     try:
         app(args, prog_name="nlsq")
     except InputError as error:
         _refuse(str(error))
     except MemoryError:
         _refuse("there is not enough memory for this problem; fit fewer rows or unknowns")
+    except OSError as error:
+        with suppress(InputError):
+            console.out().write("")  # or what is buffered would fail again on exit
+        _refuse(f"{error.filename or 'input or output failed'}: {error.strerror or error}")
 
 
 def _prepare_streams() -> None:

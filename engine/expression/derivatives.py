@@ -29,13 +29,8 @@ def gradient(root: Node) -> dict[Node, Node]:
     A position that varies along a loop keeps the loop's axis in its derivative, with a term for each unknown.
     Several positions may name one unknown; their derivatives then add. They are the sparsity pattern.
     """
-    return gradients([root])[0]
-
-
-def gradients(roots: list[Node]) -> list[dict[Node, Node]]:
-    """The `gradient` of each, from one sweep over what they share."""
-    nodes = _varying(roots)
-    uses_left = Counter([*roots, *(arg for node in nodes for arg in node.args)])
+    nodes = _varying([root])
+    uses_left = Counter(arg for node in nodes for arg in node.args)
     found: dict[Node, dict[Node, Node]] = {}
     made = 0
     for node in nodes:
@@ -56,10 +51,7 @@ def gradients(roots: list[Node]) -> list[dict[Node, Node]]:
             for position, change in changes.items():
                 total[position] = total.get(position, _ZERO) + carry(change, position.axes)
         found[node] = total
-    return [
-        {position: change for position, change in found.get(root, {}).items() if change is not _ZERO}
-        for root in roots
-    ]
+    return {position: change for position, change in found.get(root, {}).items() if change is not _ZERO}
 
 
 def along_direction(roots: list[Node]) -> list[Node]:

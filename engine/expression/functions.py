@@ -30,7 +30,7 @@ MIN = Operation("min", np.minimum, lambda f, u, v: (AT_MOST(u, v), LESS(v, u)))
 MAX = Operation("max", np.maximum, lambda f, u, v: (AT_MOST(v, u), LESS(u, v)))
 MOD = Operation("mod", np.mod, lambda f, u, v: (1, -QUOTIENT(u, v)))
 # Not floor(u/v), whose rounding can put it on the next branch: mod(1, 0.1) takes 0.1 away nine times.
-QUOTIENT = Operation("quotient", np.floor_divide)
+QUOTIENT: Operation = Operation("quotient", np.floor_divide)
 SIGN = Operation("sign", np.sign)
 FLOOR = Operation("floor", np.floor)
 CEIL = Operation("ceil", np.ceil)

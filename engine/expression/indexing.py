@@ -75,9 +75,9 @@ def shape_of(node: Node, arg_shapes: Sequence[tuple[int, ...]]) -> tuple[int, ..
     return tuple(shape)
 
 
-def refuse_beyond_limit(terms: float) -> None:
-    if terms > MAX_TERMS:
-        raise InputError(f"a sum or product has {terms:.10g} terms in all; the limit is {MAX_TERMS:,}")
+def refuse_beyond_limit(terms: float, limit: int = MAX_TERMS) -> None:
+    if terms > limit:
+        raise InputError(f"a sum or product has {terms:,.15g} terms in all; the limit is {limit:,}")
 
 
 def _position(index: Array, size: float, offset: float) -> Indices:

@@ -22,9 +22,14 @@ class Rows:
     def static(self, nodes: Sequence[Node]) -> list[Any]:
         """The values of static nodes, each with only the axes that it varies along."""
         values: dict[Node, Any] = {}
+        steps = in_order(nodes, lambda node: node not in self._kept)
+        last_reader = {arg: node for node in steps for arg in node.args} | dict.fromkeys(nodes)
         with np.errstate(all="ignore"):
-            for node in in_order(nodes, lambda node: node not in self._kept):
+            for node in steps:
                 values[node] = self._value(node, [values.get(arg) for arg in node.args])
+                for arg in node.args:
+                    if last_reader[arg] is node:
+                        values.pop(arg, None)
         self._kept.update((node, values[node]) for node in nodes)
         return [values[node] for node in nodes]
 

@@ -1,6 +1,7 @@
 """An expression's text, and errors that point into it."""
 
 from typing import NamedTuple
+from unicodedata import combining, east_asian_width
 
 from engine.errors import InputError
 
@@ -35,6 +36,12 @@ class Span(NamedTuple):
         before = "... " * (first > 0) + self.source[first : self.start]
         line = before + self.source[self.start : last] + " ..." * (last < len(self.source))
         line = "".join(character if character.isprintable() else " " for character in line)
-        marks = " " * len(before) + "^" * max(1, end - self.start)
+        marked = line[len(before) :][: end - self.start]
+        marks = " " * _width(line[: len(before)]) + "^" * max(1, _width(marked))
         place = f"{self.origin}: " if self.origin else ""
         return ExpressionError(f"{place}{message}\n    {line}\n    {marks}")
+
+
+def _width(text: str) -> int:
+    """In a terminal's cells."""
+    return sum(0 if combining(each) else 2 if east_asian_width(each) in "WF" else 1 for each in text)

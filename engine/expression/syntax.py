@@ -62,6 +62,8 @@ def parse_equation(source: str, origin: str = "") -> Equation:
     if parser.next.kind == "end":
         raise observed.span.error("a model has the form 'observed = predicted', as in 'y = a*x + b'")
     parser.expect("=")
+    if observed.kind == "call" and len(observed.text) == 1:
+        raise observed.span.error("the left side is the observed column's name alone, as in 'y = a*x + b'")
     predicted = parser.expression()
     parser.expect("end")
     return Equation(observed, predicted)
@@ -169,8 +171,14 @@ class _Parser:
             )
         if found.kind == "=":
             return found.span.error("unexpected '='; a model has one, and a comparison is written '=='")
-        if found.kind == "," and previous.kind == "number" and wanted in ("end", "="):
-            return found.span.error("unexpected ','; write decimals with a point")
+        if found.kind == "," and wanted in ("end", "="):
+            is_decimal = previous.kind == self._tokens[self._position + 1].kind == "number"
+            advice = (
+                "write decimals with a point"
+                if is_decimal
+                else "give one expression, and repeat a flag for more"
+            )
+            return found.span.error(f"unexpected ','; {advice}")
         if wanted == "end":
             return found.span.error(f"unexpected {_described(found)}")
         return found.span.error(f"expected {wanted!r}, but found {_described(found)}")
@@ -183,6 +191,8 @@ def _binary(symbol: str, left: Expr, right: Expr) -> Expr:
 def _missing_operator_advice(previous: Token, found: Token) -> str:
     if found.text == "if":
         return "write a choice as if(condition, a, b)"
+    if previous.kind == "number" and found.text.lstrip("_.")[:1].isdigit():
+        return "write a number without separators, as in 1000.5"
     if previous.kind == "name" and previous.text in FUNCTIONS:
         return f"write {previous.text}({found.text}) for the function, or else {previous.text}*{found.text}"
     return f"for a product write {previous.span.text}*{found.text}"

@@ -14,6 +14,7 @@ import numpy as np
 from engine.arrays import Array
 from engine.expression.graph import CHAIN, DIRECTION, INPUT, ROW_AXIS, UNKNOWNS, Node, in_order
 from engine.expression.indexing import refuse_beyond_limit, shape_of
+from engine.expression.limits import MAX_STREAMED_TERMS
 from engine.expression.rows import Rows, in_rows
 
 BLOCK_SIZE = 8192
@@ -45,7 +46,10 @@ class Tape:
 
         computed = [node for node in nodes if not node.is_static and node.operation is not INPUT]
         by_block = [node for node in computed if node.axes & ROW_AXIS]
-        self._by_point = _program([node for node in computed if not node.axes & ROW_AXIS], slot, set(nodes))
+        by_point = [node for node in computed if not node.axes & ROW_AXIS]
+        self._by_point = _program(
+            by_point, slot, {*outputs, *(arg for node in by_block for arg in node.args)}
+        )
         self._by_block = _program(by_block, slot, set(outputs))
         # A plain product is several times faster, and the same wherever it does not give NaN.
         self._by_block_quickly = [
@@ -112,4 +116,5 @@ def _widest_row(nodes: list[Node], static_values: list[Any]) -> int:
         shapes[node] = shape_of(node, [shapes[arg] for arg in node.args]) if is_computed else np.shape(value)
     widths = {node: math.prod(shape[:-1]) for node, shape in shapes.items()}
     refuse_beyond_limit(max(widths.values()))
+    refuse_beyond_limit(max(map(math.prod, shapes.values())), MAX_STREAMED_TERMS)
     return max((width for node, width in widths.items() if node.axes & ROW_AXIS), default=1)

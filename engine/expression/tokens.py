@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from engine.expression.limits import MAX_CHARACTERS
+from engine.expression.limits import MAX_CHARACTERS, MAX_TOKENS
 from engine.expression.source import ExpressionError, Span
 
 KEYWORDS = frozenset({"and", "or", "not"})
@@ -37,7 +37,9 @@ _ADVICE = {
     "%": "write mod(a, b)",
     "~": "write the model as 'observed = predicted'",
     "≤≥≠": "write <=, >= or !=",
-    "?:": "write if(condition, a, b)",
+    "?": "write if(condition, a, b)",
+    ":": "write a range as first..last, and a choice as if(condition, a, b)",
+    ";": "separate arguments with commas",
     "√": "write sqrt(x)",
     "$`.@#": "to use a column whose header is not a plain name, give it one with --column or data.columns",
 }
@@ -58,7 +60,7 @@ def tokenize(source: str, origin: str) -> list[Token]:
     if len(source) > MAX_CHARACTERS:
         raise Span(source, 0, 1, origin).error(f"the expression is over {MAX_CHARACTERS:,} characters long")
     plain = source.translate(_PASTED)
-    tokens = []
+    tokens: list[Token] = []
     position = 0
     while position < len(plain):
         match = _TOKEN.match(plain, position)
@@ -73,6 +75,8 @@ def tokenize(source: str, origin: str) -> list[Token]:
             kind = _SYNONYMS.get(text, text)
         if kind != "blank":
             tokens.append(Token(kind, text, span))
+        if len(tokens) > MAX_TOKENS:
+            raise span.error(f"the expression has over {MAX_TOKENS:,} parts; write it with sum()")
     return [*tokens, Token("end", "", Span(source, position, position + 1, origin))]
 
 

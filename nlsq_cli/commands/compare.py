@@ -1,11 +1,13 @@
 """`nlsq compare`."""
 
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
+from engine.errors import InputError
 from nlsq_cli.commands import flags
 from nlsq_cli.exits import Exit
 
@@ -49,6 +51,7 @@ def compare(
     from nlsq_cli.report.tables import TABLE_SUFFIXES, write_table
     from nlsq_cli.running.comparison import RunRow, lost_run, perform, plan
 
+    _refuse_formula_with_data(specs)
     runs, inputs = plan(specs, methods or [], scales, constants or [], options or [])
     destinations = Destinations(inputs)
     destinations.claim("-o", output, TABLE_SUFFIXES)
@@ -72,3 +75,13 @@ def compare(
     if not quiet:
         comparison.show_summary(rows)
     raise typer.Exit(code)
+
+
+def _refuse_formula_with_data(specs: list[str]) -> None:
+    from nlsq_cli.spec.loading import is_formula
+
+    for spec, following in pairwise(specs):
+        if is_formula(spec) and not is_formula(following) and not following.endswith(".toml"):
+            raise InputError(
+                f"{following}: compare takes no data file; put `model` and `data` in a problem file"
+            )

@@ -1,15 +1,15 @@
 """Which names of a problem are which columns of a table."""
 
-import re
 from collections.abc import Collection, Iterable, Mapping
 from shlex import quote
 from typing import NamedTuple
+from unicodedata import normalize
 
 from engine.errors import InputError, listing
 from engine.expression.functions import NAMED_NUMBERS
 from nlsq_cli.data.table import Selector, Table
 
-_TRAILING_UNIT = re.compile(r"(\(.*\)|\[.*\]|\{.*\})$", re.DOTALL)
+_OPENING = {")": "(", "]": "[", "}": "{"}
 
 
 class Matches(NamedTuple):
@@ -23,6 +23,11 @@ def match(
 ) -> Matches:
     """Match by `columns`; else exactly; else ignoring case, outer blanks and a trailing unit in brackets."""
     headers = table.headers
+    if not headers and not mapped:
+        raise InputError(
+            f"{table.label} has no columns here ({'; '.join(table.notes)}); "
+            "set data.group, or give each name's path with --column NAME=PATH (the key data.columns)"
+        )
     renamed = {_header(selector, table) for selector in mapped.values()}
     for name in declared:
         if name in mapped or (name in headers and name not in renamed):
@@ -45,8 +50,13 @@ def _header(selector: Selector, table: Table) -> Selector:
     return table.headers[int(selector) - 1] if is_position else selector
 
 
+def _bare(header: str) -> str:
+    text = normalize("NFC", header).strip()
+    return text.partition(_OPENING[text[-1]])[0].rstrip() if text[-1:] in _OPENING else text
+
+
 def _loosely(names: list[str], headers: list[str], label: str) -> dict[str, str]:
-    bare = {header: _TRAILING_UNIT.sub("", header.strip()).rstrip() for header in headers}
+    bare = {header: _bare(header) for header in headers}
     candidates: dict[str, list[str]] = {}
     for header, text in bare.items():
         # A name in the header's own case comes first: of t and T, "t (s)" is t.

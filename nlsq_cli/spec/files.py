@@ -2,13 +2,15 @@
 
 import codecs
 import re
+import sys
 from pathlib import Path
 from typing import Any
 
 from engine.errors import InputError, closest
 from engine.expression.source import Span
 
-MAX_BYTES = 16 << 20
+MAX_BYTES = 4 << 20
+_MAX_DEPTH = 16
 
 # UTF-32's little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -45,7 +47,7 @@ def read_document(path: Path) -> dict[str, Any]:
 
     text = _decoded(_read(path)).replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return tomli.loads(text)
+        document = tomli.loads(text)
     except tomli.TOMLDecodeError as error:
         line = text.split("\n")[error.lineno - 1]
         is_repeat = error.msg.startswith("Cannot")
@@ -53,15 +55,29 @@ def read_document(path: Path) -> dict[str, Any]:
         place = Span(line, error.colno - 1, error.colno, f"line {error.lineno}")
         raise place.error(f"not valid TOML: {error.msg[:1].lower()}{error.msg[1:200]}{advice}") from None
     except (RecursionError, ValueError):
-        raise InputError(
-            "not valid TOML: something in it is nested too deeply, or is too long a number"
-        ) from None
+        raise InputError("something in it is nested too deeply, or is too long a number") from None
+    _refuse_extremes(document, ())
+    return document
 
 
 def refuse_escaped_path(path: str) -> None:
     r"""A path such as "C:\temp\new.csv" is valid TOML, but not what was meant."""
     if re.search(r"[\x00-\x1f]", path):
         raise InputError(f"the path {path!r} holds a control character: {_WINDOWS_PATH}")
+
+
+def _refuse_extremes(value: object, keys: tuple[str, ...], depth: int = 0) -> None:
+    """What is valid TOML, but could not even be quoted in a message or a result."""
+    if depth > _MAX_DEPTH:
+        raise InputError(f"{'.'.join(keys)}: lists and tables are nested over {_MAX_DEPTH} deep")
+    if isinstance(value, dict):
+        for key, item in value.items():
+            _refuse_extremes(item, (*keys, key), depth + 1)
+    elif isinstance(value, list):
+        for item in value:
+            _refuse_extremes(item, keys, depth + 1)
+    elif isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise InputError(f"{'.'.join(keys)}: this number is too large for a double")
 
 
 def _advice(line: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from engine.errors import located
+from engine.errors import InputError, located
 from nlsq_cli.spec.description import ProblemSpec, SolverSpec
 from nlsq_cli.spec.fields import Fields, Flagged
 from nlsq_cli.spec.files import read_document
@@ -24,22 +24,33 @@ class Loaded(NamedTuple):
 
 def is_formula(spec: str) -> bool:
     # Not pathlib, which raises for a formula that is too long to be a file's name.
-    return "=" in spec and not os.path.exists(spec)  # noqa: PTH110
+    return "=" in spec and not spec.endswith(".toml") and not os.path.exists(spec)  # noqa: PTH110
 
 
 def load(spec: str, flags: Flags) -> Loaded:
+    if not spec.strip():
+        raise InputError("SPEC is empty; give a problem file, or a formula such as 'y = a*x + b'")
     label = "" if is_formula(spec) else spec
     with located(label):
         document: dict[str, Any] = read_document(Path(spec)) if label else {"model": Flagged(spec, "formula")}
         for table, key in paths(document):
             if isinstance(file := table.get(key), str) and file not in ("", STANDARD_INPUT):
-                table[key] = str(Path(spec).parent / file)
+                table[key] = _data_path(Path(spec), file)
         declares_all = "parameters" in document
         own_constants = set(Fields(document).within("constants").table)
         apply(flags, document)
         return Loaded(
             describe(document, label, declares_all, _solver(document, flags)), document, own_constants
         )
+
+
+def _data_path(problem: Path, file: str) -> str:
+    """From the problem file's folder; a problem that comes through a pipe has none."""
+    folder = problem.parent if problem.is_file() and problem != Path("/dev/stdin") else Path()
+    as_written = Path.home() / file[2:] if file.startswith("~/") else folder / file
+    from_windows = folder / file.replace("\\", "/")
+    is_from_windows = not os.path.exists(as_written) and os.path.exists(from_windows)  # noqa: PTH110
+    return str(from_windows if is_from_windows else as_written)
 
 
 def _solver(document: dict[str, Any], flags: Flags) -> SolverSpec:
