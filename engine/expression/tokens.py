@@ -19,8 +19,8 @@ _TOKEN = re.compile(
       | (?P<symbol>\*\*|\.\.|[<>=!]=|[-+*/^<>=(),\[\]])""",
     re.VERBOSE,
 )
-# What a word processor or a web page makes of an operator. One character each, so that places hold.
-_PASTED = str.maketrans("−–×·⋅∗÷∕", "--****//")
+# What a word processor or an East Asian keyboard makes of an operator. One character each: places hold.
+_PASTED = str.maketrans("−–×·⋅∗÷∕＋－＊／＾（），", "--****//+-*/^(),")
 _SYNONYMS = {"**": "^"}
 _MODULES = ("np", "numpy", "math", "Math", "scipy")
 _ADVICE = {

@@ -55,14 +55,20 @@ def _bare(header: str) -> str:
     return text.partition(_OPENING[text[-1]])[0].rstrip() if text[-1:] in _OPENING else text
 
 
+def _folded(text: str) -> str:
+    """Also makes one of x and the italic x of an equation editor."""
+    return normalize("NFKC", text).casefold()
+
+
 def _loosely(names: list[str], headers: list[str], label: str) -> dict[str, str]:
-    bare = {header: _bare(header) for header in headers}
+    by_folded: dict[str, list[str]] = {}
+    for name in names:
+        by_folded.setdefault(_folded(name), []).append(name)
     candidates: dict[str, list[str]] = {}
-    for header, text in bare.items():
+    for header in dict.fromkeys(headers):
+        text = _bare(header)
         # A name in the header's own case comes first: of t and T, "t (s)" is t.
-        alike = [name for name in names if name == text] or [
-            n for n in names if n.casefold() == text.casefold()
-        ]
+        alike = [text] if text in names else by_folded.get(_folded(text), [])
         if len(alike) > 1:
             raise InputError(
                 f"{listing(alike)} could each be the column {header!r} of {label}; "

@@ -9,6 +9,7 @@ from unicodedata import category
 from engine.errors import InputError
 
 _STYLES = {"bold": 1, "dim": 2, "red": 31, "green": 32, "yellow": 33}
+_HARMLESS = "\n\u200c\u200d"  # Persian words and emoji are spelt with these two joiners
 
 
 class Styled(str):
@@ -25,7 +26,7 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(
-        each if each.isprintable() or each == "\n" or category(each) == "Zs" else repr(each)[1:-1]
+        each if each.isprintable() or each in _HARMLESS or category(each) == "Zs" else repr(each)[1:-1]
         for each in text
     )
 

@@ -22,6 +22,7 @@ _MARKS = (
 _WINDOWS_PATH = "in double quotes a backslash begins an escape; put a Windows path in single quotes, or use /"
 _ORDER = "the problem file or formula comes first, and the data file second"
 _ADVICE = (
+    (r"^\s*```", "remove the lines of ``` that were copied with the text"),
     (r"[“”„‘’]", "use plain quotes, not typographic ones"),
     (r'"[^"]*\\', _WINDOWS_PATH),
     (r"\u00a0", "this line holds a no-break space; use an ordinary one"),

@@ -47,6 +47,7 @@ from engine.expression.syntax import parse, parse_equation, parse_range
         ("sum(j = -1..1+1, j)", 2),
         ("1 +\n\t2", 3),
         ("5 − 2 × 2 ÷ 4 – 1·1", 3),
+        ("max（1，2）＊3", 6),
         ("1e−2", 0.01),
         ("\ufeff1\u00a0+\u200b 1", 2),
     ],
