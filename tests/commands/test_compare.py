@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from engine.methods.setup import Setup
 from nlsq_cli.report.profiles import performance_ratios
+from nlsq_cli.running import comparison
 from nlsq_cli.running.comparison import RunRow
 
 COUNTS = ("iterations", "residual_evaluations", "jacobian_evaluations", "factorizations")
@@ -78,13 +78,13 @@ def test_without_a_method_each_file_uses_its_own(nlsq, write):
     [(lambda: 1 / 0, "division by zero"), (lambda: os.kill(os.getpid(), signal.SIGKILL), "died")],
 )
 def test_a_run_that_fails_costs_only_its_row(compare, monkeypatch, jobs, accident, says):
-    solve, parent = Setup.solve, os.getpid()
+    fit, parent = comparison.fit, os.getpid()
 
-    def unreliable(self, problem, start, *rest):
+    def unreliable(regression, setup, start, *rest):
         assert os.getpid() != parent
-        return accident() if start.tolist() == [2, 0] else solve(self, problem, start, *rest)
+        return accident() if start.tolist() == [2, 0] else fit(regression, setup, start, *rest)
 
-    monkeypatch.setattr(Setup, "solve", unreliable)
+    monkeypatch.setattr(comparison, "fit", unreliable)
     monkeypatch.setattr("nlsq_cli.running.workers.Process", multiprocessing.get_context("fork").Process)
     rows, call = compare("-m", "lm", "--scale-start", "1,2,3", "--jobs", jobs)
     assert [row["status"] for row in rows] == ["converged", "failed", *["converged"] * 4]

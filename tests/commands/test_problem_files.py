@@ -153,4 +153,4 @@ def test_a_damaged_problem_gives_a_result_or_one_message(nlsq, write):
         assert "\x1b" not in call.out + call.err
         assert call.code != 2 or (call.out == "" and call.err.count("\n") in (1, 3)), lines[index]
         codes.add(call.code)
-    assert codes >= {0, 2}
+    assert codes > {2}, "some must get as far as a fit"

@@ -85,7 +85,10 @@ def test_a_full_disk_under_standard_output_is_one_message(start):
 def test_ctrl_c_reports_the_best_point_as_a_failure(start, write):
     valley = """
         parameters.x = { size = 200, start = -1.2 }
-        residuals = [{ for = "i = 1..199", expr = "100*(x[i+1] - x[i]^2)" }, { for = "i = 1..199", expr = "1 - x[i]" }]
+        residuals = [
+            { for = "i = 1..199", expr = "100*(x[i+1] - x[i]^2)" },
+            { for = "i = 1..199", expr = "1 - x[i]" },
+        ]
     """
     with start(
         "fit", write("p.toml", valley), "-m", "variable-metric", "-v", "-q", "-o", "r.json"
