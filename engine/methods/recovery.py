@@ -71,7 +71,7 @@ def best_run(local: Local, starts: Sequence[Array], options: SearchOptions, is_d
 def _is_suspicious(end: End, evaluator: Evaluator) -> bool:
     status, n, options = end.verdict.status, len(end.x), evaluator.options
     if status is Status.CONVERGED:
-        return end.verdict.lacks_rank and n <= _LARGE
+        return bool(end.verdict.lacks_rank or end.verdict.singular) and n <= _LARGE
     if status is Status.LIMIT:
         return n <= _LARGE and not (
             options.max_iterations is not None or options.max_evaluations or options.max_seconds
@@ -99,8 +99,9 @@ def _run_further(
             starts = [*guess(first.start, np.ones(len(first.x), dtype=bool), effort), *starts]
         informed = _ranked(evaluator, starts, effort)
         run_from(informed if options.search else informed[:1])
-        # A second informed run that ends no lower settles it: the first was suspect for want of rank alone.
-        if options.search or not (informed and _best(ends).verdict.status is Status.CONVERGED):
+        # A verified minimum that an informed search cannot better is the answer, even if it lacks rank.
+        verdict = _best(ends).verdict
+        if options.search or not (informed and verdict.status is Status.CONVERGED and not verdict.singular):
             run_from(informed[1 : 0 if options.search else 3])
             run_from(_ranked(evaluator, _blind_draws(evaluator, first.start, effort), effort)[:_RUNS])
 

@@ -181,7 +181,7 @@ class Drawing:
 
     def _exponential(self, argument: Node, log_base: float) -> list[_Handle]:
         own = self._handles(argument, _Use.ARGUMENT)
-        self._through_one(argument, 0.6)
+        self._through_one(argument, 0.7)
         offset = (argument, 1.0, own[0]) if own and not argument.axes else self._offsets.get(argument)
         if offset is None or not offset[2].is_signed:
             return []

@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from engine.arrays import Array, Mask
+from engine.box import Box
 from engine.problem import Exhausted
 from engine.search.draws import Drawing
 from engine.search.landscape import Landscape
@@ -13,6 +14,7 @@ from engine.search.stack import Stack, projected, refined
 
 _MOST_ROUNDS = 12
 _KEPT = 8
+_MANY_COMPONENTS = 3
 
 
 def explored(
@@ -21,10 +23,23 @@ def explored(
     """The best distinct minima. The unknowns that are not open start from `x`, and are not drawn."""
     search = _Search(landscape, is_open, rng)
     with suppress(Exhausted):
+        if len(landscape.shape.components(is_open & ~search.is_linear)) >= _MANY_COMPONENTS:
+            search.adopt(_with_positive_amplitudes(landscape, x, is_open, draws, rng))
         search.run(x, draws)
         for point in search.found.X[:4]:
             point[:] = natural(landscape, point, search.is_linear, preferred)
     return search.found
+
+
+def _with_positive_amplitudes(
+    landscape: Landscape, x: Array, is_open: Mask, draws: int, rng: np.random.Generator
+) -> Array:
+    """Overlapping components have many false minima in which one cancels another. This search meets none."""
+    lower, upper = landscape.box
+    is_amplitude = landscape.shape.amplitudes(landscape.shape.linear(is_open)) & (lower < 0) & (upper > 0)
+    search = _Search(landscape.within(Box(np.where(is_amplitude, 0.0, lower), upper)), is_open, rng)
+    search.run(x, draws)
+    return search.found.X
 
 
 class _Search:
@@ -54,6 +69,10 @@ class _Search:
             ]
             self._descend(_joined([_promising(each, 8, self._rng) for each in stacks]), 8 * len(stacks))
             idle = 0 if self.found.costs[0] < (1 - 1e-3) * before else idle + 1
+
+    def adopt(self, X: Array) -> None:
+        if len(X):
+            self._descend(projected(self._landscape, X, self.is_linear), _KEPT)
 
     def _drawn(self, x: Array, is_drawn: Mask, count: int, residuals: list[Array]) -> Stack:
         X = np.tile(x, (count, 1))

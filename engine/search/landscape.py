@@ -77,6 +77,9 @@ class Landscape:
         parts = [each.linearized(X, np.flatnonzero(unknowns)) for each in self.samples]
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 
+    def within(self, box: Box) -> "Landscape":
+        return Landscape(self.samples, box, self.is_robust, self._charge)
+
     def costs(self, residuals: Array) -> Array:
         """Norms, in fact: they order points as costs do, over twice the range."""
         sizes = np.abs(residuals)

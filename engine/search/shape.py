@@ -91,6 +91,13 @@ class Shape:
                 chosen.add(index)
         return np.isin(np.arange(self.n), list(chosen))
 
+    def amplitudes(self, is_linear: Mask) -> Mask:
+        """The linear unknowns that multiply something nonlinear, and not just the data."""
+        linear = set(np.flatnonzero(is_linear).tolist())
+        products = (self.reads[node] for node in self._nodes if node.operation in (MULTIPLY, DIVIDE))
+        found = [own & linear for own in products if len(own & linear) == 1 and own - linear]
+        return np.isin(np.arange(self.n), [index for (index,) in found])
+
     def components(self, among: Mask) -> list[list[int]]:
         """The unknowns of each term, or else each factor, at the first level where there are several."""
         wanted, level = set(np.flatnonzero(among).tolist()), list(self.roots)
