@@ -72,7 +72,7 @@ def compare(
     if plot and not code:
         profiles.write_profiles(plot, rows)
     comparison.show_failures(rows)
-    if not quiet:
+    if rows and not quiet:
         comparison.show_summary(rows)
     raise typer.Exit(code)
 

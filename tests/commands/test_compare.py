@@ -92,6 +92,17 @@ def test_a_run_that_fails_costs_only_its_row(compare, monkeypatch, jobs, acciden
     assert says in call.err
 
 
+def test_ctrl_c_shows_the_totals_so_far_and_writes_no_file(nlsq, files, monkeypatch):
+    def interrupted(items, total, quiet):
+        yield next(items)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("nlsq_cli.report.progress.tracked", interrupted)
+    before = files()
+    call = nlsq("compare", "line.toml", "--scale-start", "1,2,3", "-o", "runs.csv")
+    assert (call.code, call.out.splitlines()[1].split()[:2], files()) == (130, ["auto", "1/1"], before)
+
+
 @pytest.mark.parametrize(
     ("args", "says"),
     [

@@ -165,6 +165,16 @@ def test_blocks_have_their_own_rows_and_share_parameters(fit, problem, write, li
     assert of(result) == close(np.polyfit(t, y, 1, w=[1] * 12 + [2]))
 
 
+def test_under_a_for_a_column_is_a_vector(fit, write, line):
+    text = 'data = "line.csv"\n[[residuals]]\nfor = "i = 2..8"\nmodel = "y[i] = a*y[i-1] + b"'
+    result = fit(write("p.toml", text), "-p", "a=1", "-p", "b=0")
+    assert of(result) == close(np.polyfit(line.y[:-1], line.y[1:], 1))
+
+
+def test_where_may_read_a_fixed_parameter(fit):
+    assert fit("line.toml", "--fix", "b=1", "--where", "t > b")["statistics"]["rows"] == 6
+
+
 def test_data_after_the_problem_replaces_its_file(fit, write):
     write("other.csv", "y,t\n5,0\n2,1\n-1,2\n")
     assert of(fit("line.toml", "other.csv")) == close([-3, 5])

@@ -88,6 +88,7 @@ def test_bad_toml_is_shown_with_its_line_and_a_remedy(refused, write, text, says
         (TEXT.replace("line.csv", r"C:\temp\new.csv").encode(), "Windows path in single quotes"),
         (b"format = 0x" + b"f" * 5000, "format: this number is too large"),
         (b"[data]\nna = " + b"[" * 300 + b"]" * 300, "data.na: lists and tables are nested"),
+        (b"#" * 5_000_000, "at most 4 MB"),
         (b"a = " + b"[" * 50_000, "nested too deeply"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

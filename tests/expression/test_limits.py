@@ -59,12 +59,12 @@ def test_deep_nesting(block, opening, closing):
 
 @pytest.mark.parametrize("term", ["(t + {})", "sum(j = 1..20000, exp(a/j + {}))"])
 def test_spent_arrays_are_freed(block, term):
-    built = block("a*(" + " + ".join(map(term.format, range(200))) + ")", t=range(20_000))
+    built = block("a*(" + " + ".join(map(term.format, range(60))) + ")", t=range(20_000))
     tracemalloc.start()
     built.values(np.ones(1))
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert peak < 50 * 8 * 20_000
+    assert peak < 20 * 8 * 20_000
 
 
 FAN = {"d0": "a"} | {f"d{k + 1}": " + ".join(f"sum(j = 1..{n}, d{k})" for n in range(1, 9)) for k in range(8)}
@@ -121,9 +121,8 @@ def test_too_long_a_sum(compiled, text):
         (1e9, "i = 1..2", "x[i]", "parameters.x.size: 1000000000 is beyond the limit"),
         (1, "i = 1..1e9", "x[1] - i", "for: 1000000000 is beyond the limit"),
         (1, "i = 1..1e5", "sum(j = 1..1e5, if(i > 2, j*x[1], 0))", "10,000,000,000 terms"),
-        (1, "i = 1..2", "x[1] + " * 700_000, "at most 4 MB"),
     ],
-    ids=["unknowns", "rows", "terms", "file"],
+    ids=["unknowns", "rows", "terms"],
 )
 def test_refusals_under_a_memory_cap(nlsq_process, write, size, loop, expr, says):
     text = f"parameters.x = {{ size = {size}, start = 1 }}\n[[residuals]]\nfor = '{loop}'\nexpr = '{expr}'"
