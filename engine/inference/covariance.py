@@ -104,7 +104,7 @@ class SparseCovariance:
         block = np.array(
             [self._solve(Split(np.eye(1, len(self._norms), j)[0]))[:count] for j in range(count)]
         )
-        return np.asarray(block + block.T) / 2
+        return np.asarray((block + block.T) / 2)
 
     @cached_property
     def _inverse_diagonal(self) -> Array:

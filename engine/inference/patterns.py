@@ -9,6 +9,7 @@ from engine.arrays import Array, dot
 _LEAST_ROWS = 12
 _BINS = 32
 _LEAST_CORRELATION = 0.25
+_SMOOTH = 0.85
 _SCORE = 4.0
 """In standard deviations, so that noise passes for a pattern less than once in 10,000 fits."""
 
@@ -38,4 +39,5 @@ def _correlation(values: Array) -> float | None:
     # The second score stays honest where the noise's size varies, but cannot exceed √count.
     is_sure = np.arctanh(correlation) * np.sqrt(count) > _SCORE
     is_sure &= products.sum() / np.sqrt(dot(products, products)) > min(_SCORE, 0.55 * np.sqrt(count))
+    is_sure |= products.sum() > _SMOOTH * dot(centred, centred)  # a bump that few rows make
     return float(correlation) if is_sure and correlation > _LEAST_CORRELATION else None

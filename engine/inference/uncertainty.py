@@ -9,6 +9,7 @@ import numpy as np
 from engine.arrays import Array, Mask, is_finite, norm
 from engine.inference.covariance import Covariance, DenseCovariance, Errors, SparseCovariance
 from engine.inference.distributions import NORMAL_95, student_95
+from engine.inference.infinity import unbounded
 from engine.linalg.scaled_svd import ScaledSVD
 from engine.methods.local import exact_point
 from engine.regression.regression import Regression
@@ -32,6 +33,7 @@ class Uncertainty:
         self.covariance, self._residuals, self._absolute = covariance, residuals, absolute
         self.is_held, self._is_singular = is_held, np.isin(np.arange(len(is_held)), singular)
         self.has_no_effect = np.zeros_like(is_held)
+        self.unbounded: list[int] = []
 
     @classmethod
     def at(cls, regression: Regression, x: Array, singular: Sequence[int] = ()) -> "Uncertainty | None":
@@ -52,7 +54,9 @@ class Uncertainty:
                 covariance = _of_dense(point.jacobian, scales, is_held)
         except np.linalg.LinAlgError:
             return None
-        uncertainty = cls(covariance, residuals, regression.absolute, is_held, singular)
+        endless = unbounded(point)
+        uncertainty = cls(covariance, residuals, regression.absolute, is_held, [*singular, *endless])
+        uncertainty.unbounded = endless
         uncertainty.has_no_effect = (point.column_norms == 0) & ~is_held
         return uncertainty
 
@@ -97,7 +101,9 @@ class Uncertainty:
 
     def entangled(self) -> list[list[int]]:
         """The undetermined unknowns that have an effect, in sets that are determined only together."""
-        loose = np.flatnonzero(~self.is_free & ~self.is_held & ~self.has_no_effect)
+        loose = np.setdiff1d(
+            np.flatnonzero(~self.is_free & ~self.is_held & ~self.has_no_effect), self.unbounded
+        )
         if not isinstance(self.covariance, DenseCovariance):
             return [loose.tolist()] if loose.size else []
         null = self.covariance.null_space[:, loose]

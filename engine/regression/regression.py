@@ -43,4 +43,6 @@ class Regression:
         is_open = is_open.copy()
         is_open[self.n - self.latent :] = False
         targets = [Target(*term.rough()) for term in self.terms if not term.is_latent]
-        return guesses(targets, self.box, any(term.robust_loss for term in self.terms), x, is_open, effort)
+        found = guesses(targets, self.box, any(term.robust_loss for term in self.terms), x, is_open, effort)
+        # Until a robust loss has its scale, the caller would rank these by their squares.
+        return found[:1] if any(term.robust_loss and not term.loss_scale for term in self.terms) else found

@@ -137,6 +137,10 @@ class Drawing:
                 total = total + factor[:, None] * value
             if not part.axes and handle.is_signed:
                 self._offsets[node] = part, parts[part], handle
+        if anchors and not node.axes and node in self._offsets:
+            return [
+                self._by_offset(node, lambda factor: (factor - 1) * self._value(node)[:, 0], is_signed=True)
+            ]
         only_offsets_stay = use is _Use.ARGUMENT and node.axes and not any(part.axes for part in anchors)
         return [self._together(handles.values())] if not anchors or only_offsets_stay else []
 
@@ -182,15 +186,20 @@ class Drawing:
     def _exponential(self, argument: Node, log_base: float) -> list[_Handle]:
         own = self._handles(argument, _Use.ARGUMENT)
         self._through_one(argument, 0.7)
-        offset = (argument, 1.0, own[0]) if own and not argument.axes else self._offsets.get(argument)
-        if offset is None or not offset[2].is_signed:
+        if own and not argument.axes and own[0].is_signed:
+            self._offsets.setdefault(argument, (argument, 1.0, own[0]))
+        if argument not in self._offsets:
             return []
-        term, sign, handle = offset
+        return [self._by_offset(argument, lambda factor: np.log(np.abs(factor)) / log_base, is_signed=False)]
+
+    def _by_offset(self, of_sum: Node, added: Callable[[Array], Array], is_signed: bool) -> _Handle:
+        """A handle that works by adding to the term of a sum that is the same in every row."""
+        term, sign, handle = self._offsets[of_sum]
 
         def pull(factor: Array) -> None:
-            handle.pull(1 + np.log(np.abs(factor)) / log_base / (sign * self._value(term)[:, 0]))
+            handle.pull(1 + added(factor) / (sign * self._value(term)[:, 0]))
 
-        return [self._handle(pull, handle.versions, is_signed=False)]
+        return self._handle(pull, handle.versions, is_signed)
 
     def _logarithm(self, node: Node, argument: Node) -> list[_Handle]:
         handle = self._near_one(argument)

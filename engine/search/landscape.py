@@ -64,7 +64,7 @@ def sampled(root: Node, rows: Rows, among: Indices, unexplained: Array, rng: np.
 
 
 class Landscape:
-    """With `is_robust`, a point's cost is the sum of its residuals' sizes, and not of their squares."""
+    """With `is_robust`, a point's cost adds the roots of its residuals' sizes, and not their squares."""
 
     def __init__(
         self, samples: Sequence[Sample], box: Box, is_robust: bool, charge: Callable[[int], None]
@@ -85,5 +85,9 @@ class Landscape:
         sizes = np.abs(residuals)
         largest = sizes.max(axis=-1, keepdims=True)
         shares = sizes / np.where(largest > 0, largest, 1.0)
-        norms = shares.sum(axis=-1) if self.is_robust else np.sqrt(np.einsum("km,km->k", shares, shares))
+        norms = (
+            np.sqrt(shares).sum(axis=-1) ** 2
+            if self.is_robust
+            else np.sqrt(np.einsum("km,km->k", shares, shares))
+        )
         return np.where(np.isnan(norms), np.inf, norms * largest[:, 0])

@@ -38,12 +38,12 @@ def natural(landscape: Landscape, x: Array, is_linear: Mask, preferred: Array) -
     components = landscape.shape.components(~is_linear)
 
     def oddness(point: Array) -> tuple[float, ...]:
-        is_given, is_negative = ~np.isnan(preferred), point < 0
+        is_negative = point < 0
         distances = np.abs(point - preferred) / (np.abs(point) + np.abs(preferred))
         return (
             round(float(np.nansum(distances)), 3),
-            sum(is_negative & ~is_given & ~is_linear & ~is_phase),
-            sum(is_negative & ~is_given & is_linear),
+            sum(is_negative & ~is_linear & ~is_phase),
+            sum(is_negative & is_linear),
             round(float(np.abs(point[is_phase]).sum()), 6),
             *(float(f"{point[own[0]]:.5g}") for own in components),
         )
@@ -63,8 +63,12 @@ def _mirrors(x: Array, components: list[list[int]], is_phase: Mask, preferred: A
         near = x[j] - np.pi * np.round((x[j] - np.nan_to_num(preferred[j])) / np.pi)
         yield from (_with(x, [j], near + turn) for turn in (0, np.pi, -np.pi))
     everything = sorted({j for own in components for j in own})
-    pairs = [list(pair) for own in components for pair in combinations(own, 2)]
-    for flipped in [[j] for j in everything] + pairs + components:
+    pairs = [
+        list(pair)
+        for own in (components if len(everything) > 8 else [everything])
+        for pair in combinations(own, 2)
+    ]
+    for flipped in [[j] for j in everything] + pairs + components + [everything]:
         yield _with(x, flipped, -x[flipped])
     for first, second in combinations(components, 2):
         one, other = [j for j in first if j not in second], [j for j in second if j not in first]

@@ -77,7 +77,7 @@ def _steps(landscape: Landscape, system: Array, ridges: Array) -> Array:
     if landscape.is_robust:
         sizes = np.abs(system[:, -1])
         floor = 0.3 * np.median(sizes, axis=1, keepdims=True) + 1e-9 * sizes.max(axis=1, keepdims=True)
-        system = system / np.sqrt(np.maximum(sizes, floor))[:, None]
+        system = system * (np.maximum(sizes, floor) ** -0.75)[:, None]
     largest = np.abs(system).max(axis=2)
     is_usable = np.isfinite(largest).all(axis=1)
     largest[largest == 0] = 1.0

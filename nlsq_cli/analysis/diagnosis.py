@@ -61,6 +61,10 @@ def _undetermined(regression: Regression, uncertainty: Uncertainty) -> Iterator[
 
     if idle := named(np.flatnonzero(uncertainty.has_no_effect).tolist()):
         yield Notice("no-effect", f"the fit does not depend on {idle} here; fix or remove what has no effect")
+    if endless := named(uncertainty.unbounded):
+        yield Notice(
+            "runs-away", f"the fit is as good with {endless} infinite; fix it, or simplify the model"
+        )
     for indices in uncertainty.entangled()[:_MOST_SETS]:
         if len(indices) == 1:
             yield Notice("undetermined", f"the data do not determine {named(indices)}; fix it, or remove it")

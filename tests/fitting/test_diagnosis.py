@@ -1,0 +1,101 @@
+import re
+
+import numpy as np
+import pytest
+
+from engine.inference.patterns import serial_correlation
+
+X = np.linspace(1, 10, 40)
+NOISE = np.random.default_rng(7).normal(0, 0.1, 40)
+
+
+def test_each_set_that_is_determined_only_together_is_named_and_the_rest_keep_their_errors(fit, table):
+    table(x=X, y=6 * np.exp(-X / 3) + 2 + NOISE)
+    result, plain = fit("y = a*b*exp(-x/t) + c + d"), fit("y = a*exp(-x/t) + c")
+    assert result.codes == ["undetermined"] * 2
+    assert [re.search(r"determine (.*) only", each["message"])[1] for each in result["warnings"]] == [
+        "a and b",
+        "c and d",
+    ]
+    assert result.of("stderr") == dict.fromkeys("abcd") | {"t": pytest.approx(plain.of("stderr")["t"])}
+    assert result["statistics"]["rank"] == 3
+
+
+def test_a_determined_combination_of_undetermined_parameters_has_its_error(fit, table):
+    table(x=X, y=6 * X + NOISE)
+    result = fit('model = "y = a*b*x"\ndata = "data.csv"\ndefine = { product = "a*b", ratio = "a/b" }')
+    assert result.of("stderr")["product"] == pytest.approx(fit("y = a*x").of("stderr")["a"])
+    assert result.of("stderr")["ratio"] is None
+
+
+def test_a_parameter_without_effect(fit, table):
+    table(x=X, z=0 * X, y=2 * X + NOISE)
+    result = fit("y = a*x + b*z")
+    assert result.codes == ["no-effect"]
+    assert result.of("state") == {"a": "free", "b": "undetermined"}
+
+
+@pytest.mark.parametrize("starts", [True, False])
+@pytest.mark.parametrize(
+    ("formula", "y", "given"),
+    [
+        ("y = v*x/(k + x)", X + 0.01 * X**2, ["-pv=10", "-pk=5", "--bound=k=0:"]),
+        ("y = a*(1 - exp(-k*x))", X + 0.01 * X**2, ["-pa=10", "-pk=0.1", "--bound=k=0:"]),
+        ("y = a*exp(-x/t)", 1 + 0.01 * X, ["-pa=1", "-pt=10", "--bound=t=0:"]),
+        ("y = 1/(1 + exp(-k*(x - c)))", 1.0 * (X > 5), ["-pk=1", "-pc=4", "--bound=k=0:"]),
+        ("y = a*exp(-k*x) + c", 5 - 0.3 * X, ["-pa=1", "-pk=0.5", "-pc=1", "--bound=k=0:"]),
+    ],
+    ids=["saturation", "rise", "decay", "step", "line"],
+)
+def test_an_optimum_at_infinity_is_no_clean_success(nlsq, table, formula, y, given, starts):
+    table(x=X, y=y)
+    call = nlsq("fit", formula, "data.csv", *(given if starts else given[-1:]), "--json")
+    codes = {warning["code"] for warning in call.json["warnings"]}
+    assert call.code == 1 or codes & {"no-effect", "undetermined", "runs-away"}
+    assert call.json["status"] != "diverging" or "runs-away" in codes
+
+
+def test_a_missing_term_leaves_a_pattern_whatever_the_order_of_the_rows(fit, table):
+    order = np.random.default_rng(0).permutation(40)
+    table(x=X[order], y=(X + 0.1 * X**2 + NOISE)[order])
+    assert fit("y = a + b*x").codes == ["residual-pattern"]
+    assert fit("y = a + b*x + c*x^2").codes == []
+
+
+def test_a_faint_pattern_shows_in_many_rows(fit, table):
+    x = np.linspace(0, 1, 30_000)
+    table(x=x, y=x + 0.2 * np.sin(12 * x) + np.random.default_rng(0).normal(size=len(x)))
+    assert fit("y = a + b*x").codes == ["residual-pattern"]
+
+
+@pytest.mark.parametrize("rows", [12, 30, 200])
+def test_noise_is_not_taken_for_a_pattern(rows):
+    rng, x = np.random.default_rng(rows), np.linspace(0, 1, rows)
+    kinds = (
+        lambda: rng.normal(size=rows),
+        lambda: rng.normal(size=rows) * np.exp(-12 * x),
+        lambda: rng.standard_cauchy(rows),
+    )
+    alarms = sum(serial_correlation(kind(), [x]) is not None for kind in kinds for _ in range(500))
+    assert alarms <= 3
+
+
+@pytest.mark.parametrize(("sigma", "words"), [(0.02, "too small"), (1, "too large"), (0.1, None)])
+def test_a_chi_square_that_does_not_fit_the_sigmas(fit, table, sigma, words):
+    table(x=X, y=2 * X + NOISE)
+    warnings = fit("y = a*x", "--sigma", sigma)["warnings"]
+    assert [(each["code"], words in each["message"]) for each in warnings] == [("chi-square", True)] * bool(
+        words
+    )
+
+
+def test_counts_that_scatter_too_much(fit, table):
+    table(x=X, y=np.random.default_rng(0).negative_binomial(3, 0.03, 40))
+    assert fit("y = a", "--loss", "poisson").codes == ["chi-square"]
+
+
+def test_no_degrees_of_freedom(fit, table):
+    table(x=[1, 2], y=[3, 5])
+    for kind in ("linear", "profile", "bootstrap"):
+        result = fit("y = a + b*x", "--intervals", kind)
+        assert (result.codes, result.of("stderr")) == (["no-degrees-of-freedom"], {"a": None, "b": None})
