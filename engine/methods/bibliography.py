@@ -7,8 +7,8 @@ BIBLIOGRAPHY = {
     "WLQ10": "F. Wang, D.-H. Li and L. Qi, Global convergence of Gauss-Newton-MBFGS method for solving the "
     "nonlinear least squares problem, 2010.",
     "Y91": "H. Yabe, Variations of structured Broyden families for nonlinear least squares problems, 1991.",
-    "YT91": "H. Yabe and T. Takahashi, Numerical comparison among structured quasi-Newton methods for nonlinear "
-    "least squares problems, 1991.",
+    "YT91": "H. Yabe and T. Takahashi, Numerical comparison among structured quasi-Newton methods for "
+    "nonlinear least squares problems, 1991.",
 }
 
 

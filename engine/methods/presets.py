@@ -54,7 +54,7 @@ _Y91 = {
     "sz-broyden": _of("factorized", project=True, phi=0.5, sizing="none"),
     "yabe-yamaki": _of("factorized", project=False, phi=0.5, sizing="none"),
     "al-baali-fletcher": _of("structured", update="convex", phi=0.0, sizing="none"),
-    "revised-dgw": _of("structured", update="convex", phi=1.0, sizing="dgw"),
+    "revised-dgw": _of("structured", update="convex", phi=1.0, sizing="none"),
     "martinez": _of("structured", update="convex", phi=0.5, sizing="none"),
     "sized": _of("structured", update="convex", phi=0.5, sizing="dgw"),
 }

@@ -18,12 +18,13 @@ from engine.solver.point import Point, Step
 @dataclass(frozen=True)
 class DampedOptions:
     damping: float = option(
-        0.1, POSITIVE, "A nearly singular J'J has this times √cost added to its diagonal."
+        0.1, POSITIVE, "A nearly singular J'J has this times (√cost)^gamma added to its diagonal."
     )
+    gamma: float = option(1.0, Real("[1, 2]"), "The power of √cost in that damping.")
     singularity: str = option(
         "relative",
         Choice("relative", "absolute"),
-        "Whether Cholesky pivots are measured against the diagonal. Absolute depends on the residuals' units.",
+        "Whether Cholesky pivots are measured against the diagonal. Absolute depends on the units.",
     )
     singular_below: float = option(
         1e-8,
@@ -61,7 +62,8 @@ class _PositiveDefinite(Curvature[_Damped]):
             self.matrix, self.model = G, TriangularModel(GAUSS_NEWTON, point, R)
 
     def _damping(self, point: Point) -> float:
-        return float(self.options.damping * np.sqrt(point.cost))
+        """[WLQ10] section 4, with the power from the remark on Algorithm 1."""
+        return float(self.options.damping * np.sqrt(point.cost) ** self.options.gamma)
 
     @staticmethod
     def _factor(point: Point, B: Array) -> Array | None:
@@ -80,7 +82,7 @@ _Switch = TypeVar("_Switch", bound=SwitchOptions)
 
 
 class _Switching(_PositiveDefinite[_Switch]):
-    """Gauss-Newton after a fast step; after a slow one, the BFGS update of the B just used, damping and all."""
+    """Gauss-Newton after a fast step; after a slow one, the BFGS update of the last B, damping and all."""
 
     update_name: str
 
@@ -107,8 +109,9 @@ def _mbfgs_option(default: float, case: str) -> Any:
 class GnMbfgsOptions(SwitchOptions):
     c: float = _mbfgs_option(1e-6, "c where z's > 0")
     c_negative: float = _mbfgs_option(1.0, "c elsewhere")
-    alpha: float = _mbfgs_option(2.0, "alpha where |g| <= 1")
+    alpha: float = _mbfgs_option(2.0, "alpha where |g| <= far_above")
     alpha_far: float = _mbfgs_option(0.01, "alpha elsewhere")
+    far_above: float = option(1.0, NON_NEGATIVE, "The gradient's norm above which alpha_far applies.")
 
 
 class GnMbfgs(_Switching[GnMbfgsOptions]):
@@ -121,7 +124,7 @@ class GnMbfgs(_Switching[GnMbfgsOptions]):
         options, s = self.options, step.s
         zs, slope = dot(step.z, s), norm(step.new.gradient)
         c = options.c if zs > 0 else options.c_negative
-        alpha = options.alpha_far if slope > 1 else options.alpha
+        alpha = options.alpha_far if slope > options.far_above else options.alpha
         return step.z + (c * slope**alpha + max(-zs / dot(s, s), 0.0)) * s  # type: ignore[no-any-return]
 
 
@@ -133,7 +136,7 @@ class AfxOptions(SwitchOptions):
 
 
 class Afx(_Switching[AfxOptions]):
-    """Al-Baali, Fletcher and Xu's hybrid. (4.2)."""
+    """Al-Baali, Fletcher and Xu's hybrid. (4.1) and (4.2)."""
 
     Options = AfxOptions
     update_name = "bfgs"
@@ -162,19 +165,20 @@ class Huschens(_PositiveDefinite[DampedOptions]):
             self._use_gauss_newton(point)
         else:
             change = huschens_change(A, step)
-            self._use_correction(point, A + change if is_finite(change) else A)
+            self._use_correction(point, A + change if change is not None and is_finite(A + change) else A)
 
     def _use_correction(self, point: Point, A: Array) -> None:
         self._correction = A
         self._use("huschens", point, point.gram + point.residual_norm * A)
 
 
-def huschens_change(A: Array, step: Step) -> Array:
-    """The change of A that is the BFGS update of J₊'J₊ + |r₊|A; not finite unless the curvature is positive.
+def huschens_change(A: Array, step: Step) -> Array | None:
+    """The change of A that is the BFGS update of J₊'J₊ + |r₊|A; None unless the curvature is positive.
 
     Dividing v by the old residuals' norm looks like a misprint, and is what reproduces the paper's tables.
     """
     s, weight = step.s, step.new.residual_norm
     target = step.v / step.old.residual_norm
     u, w = step.Gs + weight * target, step.Gs + weight * (A @ s)
-    return dennis_change(s, target - A @ s, u + np.sqrt(dot(s, u) / dot(s, w)) * w)
+    su, sw = dot(s, u), dot(s, w)
+    return dennis_change(s, target - A @ s, u + np.sqrt(su / sw) * w) if su > 0 and sw > 0 else None

@@ -27,6 +27,12 @@ def _delta_option() -> Any:
     )
 
 
+def _sized(beta: float, correction: Array) -> Array:
+    """A factor that is not finite is discarded, or it would spoil every later update."""
+    sized = beta * correction
+    return sized if is_finite(sized) else correction
+
+
 @dataclass(frozen=True)
 class FactorizedOptions:
     project: bool = option(True, FLAG, "Keep L'r = 0, as Sheng and Zou do.")
@@ -46,7 +52,7 @@ class FactorizedOptions:
 
 
 class Factorized(Curvature[FactorizedOptions]):
-    """B = (J + L)'(J + L), which always gives a descent direction."""
+    """B = (J + L)'(J + L), which cannot be indefinite. [YT91] (3.1) and section 6."""
 
     Options = FactorizedOptions
 
@@ -57,7 +63,7 @@ class Factorized(Curvature[FactorizedOptions]):
         options, point = self.options, step.new
         u = step.z if options.secant == "z" else step.y
         r = point.residuals if options.project else None
-        sized = self._sizing(step) * self._correction
+        sized = _sized(self._sizing(step), self._correction)
         self._use(point, factorized_broyden(point.jacobian, sized, step.s, u, r, options.phi, options.delta))
 
     def _sizing(self, step: Step) -> float:
@@ -97,7 +103,10 @@ class StructuredOptions:
 
 
 class Structured(Curvature[StructuredOptions]):
-    """B = J'J + A. The papers give the updates alone; where B is not positive definite we step by J'J, and keep A."""
+    """B = J'J + A.
+
+    The papers give the updates alone. Where B is not positive definite we step by J'J, and keep A.
+    """
 
     Options = StructuredOptions
 
@@ -105,9 +114,9 @@ class Structured(Curvature[StructuredOptions]):
         self._use(point, np.zeros((len(point.x), len(point.x))))
 
     def accept(self, step: Step) -> None:
-        A = self._sizing(step) * self._correction
+        A = _sized(self._sizing(step), self._correction)
         change = structured_change(self.options.update, self.options.phi, A @ step.s, step)
-        self._use(step.new, A + change if change is not None and is_finite(change) else A)
+        self._use(step.new, A + change if change is not None and is_finite(A + change) else A)
 
     def _sizing(self, step: Step) -> float:
         if self.options.sizing == "biggs":
@@ -129,7 +138,11 @@ class Structured(Curvature[StructuredOptions]):
 
 
 def structured_change(update: str, phi: float, As: Array, step: Step) -> Array | None:
-    """The change of A after which As = v; None where it is unsafe. [YT91] (2.4)-(2.7), [Y91] (43), (47), (51)."""
+    """The change of the sized A after which A₊s = v; None where it is unsafe.
+
+    Sources: [YT91] (2.5) for sr1 and (2.7) for dgw; [Y91] (51) and (52) for the convex class, whose ends are
+    (43) and (47).
+    """
     s, miss = step.s, step.v - As
 
     def is_positive(u: Array) -> bool:

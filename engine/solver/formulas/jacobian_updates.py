@@ -1,4 +1,4 @@
-"""Updates of a matrix of m rows that stands for the Jacobian, or corrects it. `r` and `g` are the new point's."""
+"""Updates of a matrix that stands for the Jacobian, or corrects it. `r` and `g` are the new point's."""
 
 import numpy as np
 
@@ -47,8 +47,9 @@ def factorized_broyden(
 ) -> Array:
     """L₊, from the sized correction K, such that B₊ = (J + L₊)'(J + L₊) is the Broyden update with B₊s = u.
 
-    Given `r`, the update is projected so that L₊'r = 0. This one formula is [YT91] (3.7), (3.8), (4.15), (4.19)
-    and (5.1)-(5.3); [Y91] (25), (29), (35), (39), (44) and (48); and, with phi = 0, [LMV19] (108) and (109).
+    Given `r`, the update is projected so that L₊'r = 0. This one formula is [YT91] (3.7), (3.8), (4.15),
+    (4.19) and (5.1)-(5.3); [Y91] (25), (29), (35), (39), (44) and (48); and, with phi = 0, [LMV19] (108) and
+    (109).
 
     Departures: where s't < 0, which Armijo's search allows, tau takes its absolute value; and phi is taken as
     0 where the projected M lacks rank, as it must for m = n. `delta` decides that rank.

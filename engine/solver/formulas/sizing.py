@@ -11,15 +11,16 @@ def biggs(r: Array, r_next: Array) -> float:
 
 
 def dennis_gay_welsch(sv: float, sAs: float) -> float:
-    """min(|s'v / s'As|, 1), and 1 if s'As = 0. [YT91] (2.7)."""
+    """min(|s'v / s'As|, 1), and 1 if s'As = 0. [YT91] (2.8)."""
     return min(abs(sv / sAs), 1.0) if sAs else 1.0
 
 
 def quadratic(rule: str, Js: Array, Ls: Array, sv: float) -> float:
     """The beta for which |(J + beta L)s|² - |Js|² is ±|s'v|. [YT91] (5.4), rules a-1, a-2, b-1 and b-2.
 
-    The a rules take the plus sign; the b rules the minus, if that has a solution. Rule 1 keeps the root's size
-    and rule 2 its sign as well. The smaller root, written without cancellation, equals the paper's lists of cases.
+    The a rules take the plus sign; the b rules the minus, if that has a solution. Rule 1 keeps the root's
+    size and rule 2 its sign as well. The smaller root, written without cancellation, equals the paper's lists
+    of cases.
     """
     a, b, c = dot(Ls, Ls), dot(Ls, Js), abs(sv)
     if a == 0:

@@ -1,4 +1,4 @@
-"""Armijo and Wolfe-Powell line searches. Sources: [YT91] section 6, [WLQ10] sections 2 and 4."""
+"""Armijo and Wolfe-Powell line searches. Sources: [YT91] (7.1), [WLQ10] (2.8) and section 4."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -27,16 +27,23 @@ class LineSearchOptions:
 
     def __post_init__(self) -> None:
         if self.line_search == "wolfe" and self.sigma >= self.sigma2:
-            raise InputError("the Wolfe-Powell search needs sigma < sigma2")
+            raise InputError(
+                f"the Wolfe-Powell search needs sigma < sigma2, not {self.sigma:g} and {self.sigma2:g}"
+            )
 
 
 class LineSearch(Globalization[LineSearchOptions]):
-    """Keeps a bracket of step lengths. Armijo's search is the case in which no step is too short."""
+    """Keeps a bracket of step lengths. Armijo's search is the case in which no step is too short.
+
+    [WLQ10] names the Wolfe-Powell search without describing it: the bracketing and `sigma2` are ours. So is
+    the rule that a trial is too long if its cost or its derivatives are not finite.
+    """
 
     Options = LineSearchOptions
 
     def trials(self, point: Point, curvature: Curvature[Any]) -> Iterator[Step]:
         options, model = self.options, curvature.model
+        is_wolfe = options.line_search == "wolfe"
         direction = model.newton_step()
         slope = dot(point.gradient, direction)
         low, high, length = 0.0, np.inf, 1.0
@@ -46,13 +53,10 @@ class LineSearch(Globalization[LineSearchOptions]):
                 break
             step = Step(point, point.moved(length * direction), model.name, -length * slope, length == 1)
             step.length = length
-            if not (
-                step.new.cost <= point.cost + options.sigma * length * slope and curvature.can_follow(step)
-            ):
+            falls_enough = step.new.cost <= point.cost + options.sigma * length * slope
+            if not (falls_enough and curvature.can_follow(step)):
                 high = length
-            elif (
-                options.line_search == "wolfe" and dot(step.new.gradient, direction) < options.sigma2 * slope
-            ):
+            elif is_wolfe and dot(step.new.gradient, direction) < options.sigma2 * slope:
                 low, too_short = length, step
             else:
                 step.accepted = True
@@ -60,6 +64,6 @@ class LineSearch(Globalization[LineSearchOptions]):
             if step.accepted:
                 return
             length = 2 * length if high == np.inf else low + options.rho * (high - low)
-        if too_short:
+        if too_short:  # no length passed both tests, and this is the longest that passed Armijo's
             too_short.accepted = True
             yield too_short

@@ -1,4 +1,4 @@
-"""The papers' stopping rules. They depend on the residuals' units, and serve to reproduce the papers' tables."""
+"""The papers' stopping rules. They depend on the residuals' units, and serve to reproduce the tables."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ def _converged(paper: str, what: str, value: float, option: str, tolerance: floa
 
 
 class YabeTakahashi(StoppingRule[StoppingOptions]):
-    """[YT91] section 6."""
+    """[YT91] section 7, tests (i) and (ii)."""
 
     def test(self, point: Point, step: Step | None) -> Verdict | None:
         tol1, tol2, tol3 = (
@@ -40,7 +40,7 @@ class YabeTakahashi(StoppingRule[StoppingOptions]):
 
 
 class WangLiQi(StoppingRule[StoppingOptions]):
-    """[WLQ10] section 4. The paper counts its last test as a success, though it can hold far from any minimum."""
+    """[WLQ10] section 4. The paper counts its last test as a success, though it can hold far from a minimum."""
 
     restarts = False
 
