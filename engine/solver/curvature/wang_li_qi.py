@@ -8,8 +8,10 @@ import numpy as np
 
 from engine.arrays import Array, dot, is_finite, norm
 from engine.linalg.cholesky import cholesky
+from engine.linalg.scaled_svd import ScaledSVD
 from engine.options import NON_NEGATIVE, POSITIVE, Choice, Real, When, option
 from engine.solver.formulas.updates import broyden_change, dennis_change
+from engine.solver.models.least_squares import SVDModel
 from engine.solver.models.symmetric import TriangularModel
 from engine.solver.parts import GAUSS_NEWTON, Breakdown, Curvature
 from engine.solver.point import Point, Step
@@ -41,29 +43,34 @@ class _PositiveDefinite(Curvature[_Damped]):
     matrix: Array
 
     def _use(self, name: str, point: Point, B: Array) -> None:
-        """Step by B; or, if rounding has cost B its definiteness, by J'J with as much damping as it takes."""
-        damping = self._damping(point)
-        while (R := self._factor(point, B)) is None:
-            if not 0 < damping < np.inf:
-                raise Breakdown
-            name, B = GAUSS_NEWTON, point.gram + damping * np.eye(len(B))
-            damping *= 10
-        self.matrix, self.model = B, TriangularModel(name, point, R)
+        """Step by B; or, if rounding has cost B its definiteness, by the damped J'J."""
+        if (R := self._factor(point, B)) is None:
+            self._use_damped(point)
+        else:
+            self.matrix, self.model = B, TriangularModel(name, point, R)
 
     def _use_gauss_newton(self, point: Point) -> None:
         G = point.gram
         R = self._factor(point, G)
-        least = self.options.singular_below * (
-            G.diagonal() if self.options.singularity == "relative" else 1.0
-        )
-        if R is None or (R.diagonal() ** 2 <= least).any():
-            self._use(GAUSS_NEWTON, point, G + self._damping(point) * np.eye(len(G)))
+        scale = G.diagonal() if self.options.singularity == "relative" else 1.0
+        if R is None or (R.diagonal() ** 2 <= self.options.singular_below * scale).any():
+            self._use_damped(point)
         else:
             self.matrix, self.model = G, TriangularModel(GAUSS_NEWTON, point, R)
 
-    def _damping(self, point: Point) -> float:
-        """[WLQ10] section 4, with the power from the remark on Algorithm 1."""
-        return float(self.options.damping * np.sqrt(point.cost) ** self.options.gamma)
+    def _use_damped(self, point: Point) -> None:
+        """J'J + mu I. [WLQ10] section 4, with the power from the remark on Algorithm 1.
+
+        The step is that of least squares with J stacked on √mu I. The paper factors the sum, in which mu is
+        lost to rounding near a zero where J is singular; steps then crawl.
+        """
+        mu, identity = self.options.damping * np.sqrt(point.cost) ** self.options.gamma, np.eye(len(point.x))
+        if not np.isfinite(mu):
+            raise Breakdown
+        rows = np.vstack([point.jacobian, np.sqrt(mu) * identity])
+        rhs = np.concatenate([point.residuals, np.zeros_like(point.x)])
+        self.matrix = point.gram + mu * identity
+        self.model = SVDModel(GAUSS_NEWTON, point, rows, ScaledSVD(rows, rhs), rhs)
 
     @staticmethod
     def _factor(point: Point, B: Array) -> Array | None:

@@ -40,7 +40,7 @@ class YabeTakahashi(StoppingRule[StoppingOptions]):
 
 
 class WangLiQi(StoppingRule[StoppingOptions]):
-    """[WLQ10] section 4. The paper counts its last test as a success, though it can hold far from a minimum."""
+    """[WLQ10] section 4. The paper counts its last test as a success, even far from a minimum."""
 
     restarts = False
 
