@@ -46,10 +46,14 @@ class LineSearch(Globalization[LineSearchOptions]):
         is_wolfe = options.line_search == "wolfe"
         direction = model.newton_step()
         slope = dot(point.gradient, direction)
+        if not -np.inf < slope < 0:
+            return
         low, high, length = 0.0, np.inf, 1.0
         too_short: Step | None = None
         for _ in range(options.max_trials):
-            if not -np.inf < slope < 0 or point.is_unmoved_by(length * direction):
+            # Once rounding puts a trial on an end of the bracket, there is nothing between them to find.
+            ends = (low, high) if too_short else (low,)
+            if any(np.array_equal(point.x + length * direction, point.x + end * direction) for end in ends):
                 break
             step = Step(point, point.moved(length * direction), model.name, -length * slope, length == 1)
             step.length = length
