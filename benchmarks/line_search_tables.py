@@ -1,4 +1,4 @@
-"""The tables of Yabe and Takahashi (1991) and of Wang, Li and Qi (2010), with ours beside the printed figures.
+"""The tables of Yabe and Takahashi (1991) and of Wang, Li and Qi (2010): ours beside the printed figures.
 
 Run from the checkout: python -m benchmarks.line_search_tables
 """
@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from benchmarks.comparing import ROOT, Row, compare, print_table, read_rows
+from engine.methods.presets import PRESETS
 
 MGH = ROOT / "examples" / "mgh"
 TABLES = ROOT / "benchmarks" / "tables"
@@ -111,21 +112,25 @@ class Summary(NamedTuple):
 
 
 def is_success(run: Row) -> bool:
-    """Whether the paper's own rule ended it. [WLQ10] counts its stop at a small decrease, which is our stall."""
+    """Whether the paper's own rule ended it. [WLQ10] counts its stop at a small decrease, our stall."""
     return run["message"].startswith("by the rule of")
 
 
-def yabe_cells(printed: Sequence[Row] | None = None, *flags: str, jobs: int | None = None) -> list[Cell]:
-    """[YT91] Tables 2 and 3, or the given rows of them."""
-    printed = printed or read_rows(TABLES / "yabe-takahashi-1991.csv")
-    with TemporaryDirectory() as folder:
-        specs = [write_yabe_problem(name, Path(folder)) for name in _distinct(printed, "problem")]
-        runs = compare(specs, map(_yabe_preset, _distinct(printed, "variant")), *flags, jobs=jobs)
+def yabe_cells(*flags: str, jobs: int | None = None) -> list[Cell]:
+    """[YT91] Tables 2 and 3."""
+    printed = read_rows(TABLES / "yabe-takahashi-1991.csv")
+    runs = _on_yabe_problems(map(_yabe_preset, _distinct(printed, "variant")), *flags, jobs=jobs)
     ours = {(run["problem"], run["method"]): run for run in runs}
     return [Cell(row, ours[row["problem"], _yabe_preset(row["variant"])], YABE_COUNTS) for row in printed]
 
 
-def write_yabe_problem(name: str, folder: Path) -> Path:
+def _on_yabe_problems(presets: Iterable[str], *flags: str, jobs: int | None) -> list[Row]:
+    with TemporaryDirectory() as folder:
+        specs = [_write_yabe_problem(name, Path(folder)) for name in YABE_PROBLEMS]
+        return compare(specs, presets, *flags, jobs=jobs)
+
+
+def _write_yabe_problem(name: str, folder: Path) -> Path:
     example, changes = YABE_PROBLEMS[name]
     text = (MGH / f"{example}.toml").read_text(encoding="utf-8")
     for key, value in changes.items():
@@ -153,6 +158,12 @@ def wang_summaries(
     for run in compare(specs, presets, f"--scale-start={WANG_SCALES}", *flags, jobs=jobs):
         ours.setdefault((run["problem"].upper(), run["method"]), []).append(run)
     return [Summary(row, ours[row["problem"], _wang_preset(row)]) for row in printed]
+
+
+def _is_at_best_minimum(run: Row) -> bool:
+    """Each example's first line ends in its best known sum of squares."""
+    best = float(_example(run["problem"]).read_text(encoding="utf-8").splitlines()[0].split()[-1])
+    return 2 * float(run["cost"]) <= (1 + 1e-4) * best + 1e-9
 
 
 def _yabe_preset(variant: str) -> str:
@@ -189,7 +200,7 @@ _TALLY = ("runs", "exact", "near", "far", "successes, printed", "ours")
 
 
 def show_yabe(*flags: str, jobs: int | None) -> None:
-    cells = yabe_cells(None, *flags, jobs=jobs)
+    cells = yabe_cells(*flags, jobs=jobs)
     print_table(
         "Yabe and Takahashi, Tables 2 and 3: iterations / evaluations",
         ("problem", "variant", "printed", "ours", "agreement"),
@@ -200,6 +211,21 @@ def show_yabe(*flags: str, jobs: int | None) -> None:
         "Yabe and Takahashi, by problem",
         ("problem", *_TALLY),
         ([name, *_tally(group)] for name, group in (groups | {"all": cells}).items()),
+    )
+
+
+def show_unprinted(*flags: str, jobs: int | None) -> None:
+    presets = ["yt91:biggs", "yt91:dgw", *(name for name in PRESETS if name.startswith("y91:"))]
+    runs = _on_yabe_problems(presets, *flags, jobs=jobs)
+    groups = {preset: [run for run in runs if run["method"] == preset] for preset in presets}
+    print_table(
+        "Presets without printed figures, on the problems of Yabe and Takahashi",
+        ("preset", "runs", "successes", *YABE_COUNTS),
+        (
+            [preset, len(group), sum(map(is_success, group))]
+            + [sum(int(run[column]) for run in group) for column in YABE_COUNTS.values()]
+            for preset, group in groups.items()
+        ),
     )
 
 
@@ -234,7 +260,7 @@ def show_wang_scaled(*flags: str, jobs: int | None) -> None:
             "successes, printed",
             "ours",
             "stalls",
-            "verified",
+            "at the best minimum",
             "same successes",
             "same row",
         ),
@@ -249,17 +275,24 @@ def _totals(group: Sequence[Summary]) -> list[int]:
         sum(int(each.printed["successes"]) for each in group),
         len(successes),
         sum(run["status"] == "stalled" for run in successes),
-        sum(run["verified"] == "true" for run in successes),
+        sum(map(_is_at_best_minimum, successes)),
         sum(each.our_figures[0] == each.printed_figures[0] for each in group),
         sum(each.our_figures == each.printed_figures for each in group),
     ]
 
 
 def main() -> None:
-    shows = {"yt91": show_yabe, "wlq10-1": show_wang_single, "wlq10-2-3": show_wang_scaled}
+    shows = {
+        "yt91": show_yabe,
+        "y91": show_unprinted,
+        "wlq10-1": show_wang_single,
+        "wlq10-2-3": show_wang_scaled,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=shows, help="one set of tables")
-    parser.add_argument("-O", dest="options", action="append", default=[], metavar="KEY=VALUE")
+    parser.add_argument(
+        "-O", dest="options", action="append", default=[], metavar="KEY=VALUE", help="as in nlsq compare"
+    )
     parser.add_argument("--jobs", type=int, help="cores to use; all by default")
     arguments = parser.parse_args()
     for name in [arguments.only] if arguments.only else shows:
