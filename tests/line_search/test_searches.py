@@ -128,27 +128,38 @@ def test_a_search_gives_up(method, most):
     assert solution.x == [0]
 
 
-@pytest.mark.parametrize("method", ["factorized", "structured"])
-def test_a_failed_search_is_retried_by_gauss_newton(method):
+def test_a_direction_that_overflows_is_not_searched():
+    options = {"jacobian": lambda x: [[1e-160]], "derivatives": "exact"}
+    solution = solve(lambda x: 1e150 + 1e-160 * x, [0], "yt91:sz-f1", **options)
+    assert (solution.status, solution.counts.residual_evaluations) == ("stalled", 1)
+
+
+def with_a_failed_second_search(method, stopping):
+    """The model behind each trial of the second iteration, of which the first three are not finite."""
+    rows = []
+
     def residuals(x):
-        return np.array([x[0] - 1, x[1] - x[0] ** 2, 1 + x[0] * x[1]])
+        refuses = sum(row.accepted for row in rows) == 2 and sum(row.iteration == 2 for row in rows) < 3
+        return np.array([x[0] - 1, x[1] - x[0] ** 2, 1 + x[0] * x[1]]) * (np.nan if refuses else 1)
 
     def jacobian(x):
         return np.array([[1, 0], [-2 * x[0], 1], [x[1], x[0]]])
 
-    rows = []
+    options = {"max_trials": 3, "stopping": stopping, "observer": rows.append}
+    solution = solve(residuals, [2, 2], method, jacobian=jacobian, **options)
+    return [row.model for row in rows if row.iteration == 2], solution
 
-    def refusing(x):
-        """Undefined for the three trials of the second search."""
-        return residuals(x) * (np.nan if [row.iteration for row in rows].count(2) < 3 and began() else 1)
 
-    def began():
-        return any(row.accepted and row.iteration == 1 for row in rows)
-
-    options = {"max_trials": 3, "stopping": "yt91", "observer": rows.append}
-    solution = solve(refusing, [2, 2], method, jacobian=jacobian, **options)
-    assert [row.model for row in rows if row.iteration == 2][:4] == [method] * 3 + ["gauss-newton"]
+@pytest.mark.parametrize("method", ["factorized", "structured"])
+def test_a_failed_search_is_retried_by_gauss_newton(method):
+    models, solution = with_a_failed_second_search(method, "yt91")
+    assert models[:4] == [method] * 3 + ["gauss-newton"]
     assert solution.converged
+
+
+def test_a_failed_search_is_final_for_wang_li_and_qi():
+    models, solution = with_a_failed_second_search("huschens", "wlq10")
+    assert (len(models), solution.status) == (3, "stalled")
 
 
 @pytest.mark.parametrize(

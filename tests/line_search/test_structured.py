@@ -112,6 +112,13 @@ def test_negative_curvature_is_not_learnt(update, phi):
     assert structured_change(update, phi, np.zeros(1), move.step) is None
 
 
+def test_only_the_end_of_the_convex_class_updates_an_indefinite_sum():
+    (move,) = moves_through(([0], [1], [[1]]), ([1], [1], [[2]]))  # v = 1 and J'J = 4
+    As = np.array([-10.0])
+    assert structured_change("convex", 0.5, As, move.step) is None
+    assert_close(structured_change("convex", 1, As, move.step).item(), 11)
+
+
 def test_rank_one_is_skipped_where_it_would_divide_by_zero():
     (move,) = moves_through(([0, 0], [1], [[1, 0]]), ([1, 0], [1], [[1, 1]]))  # s'v = 0
     assert structured_change("sr1", 0, np.zeros(2), move.step) is None

@@ -155,3 +155,12 @@ def test_only_the_relative_test_is_free_of_the_residuals_units():
     assert_close(steps(1e-4, "relative"), np.ones(2))
     assert_close(steps(1, "absolute"), np.ones(2))
     assert norm(steps(1e-4, "absolute") - 1) > 1
+
+
+def test_an_update_that_rounding_makes_singular_gives_way_to_the_damped_step():
+    # BFGS takes B from 1 to 1e-20, by adding 1e-20 - 1.
+    (move,) = moves_through(([0], [0, 2], [[1], [0]]), ([1], [0, 2], [[1e-10], [0]]))
+    curvature = started("afx", move)
+    curvature.accept(move.step)
+    assert curvature.model.name == "gauss-newton"
+    assert_close(matrix_of(curvature).item(), 0.1 * np.sqrt(2))
