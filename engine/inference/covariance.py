@@ -114,4 +114,5 @@ class SparseCovariance:
     def _null_vector(self) -> Array:
         if not self.is_singular:
             return self._is_empty.astype(float)
-        return self._gram.null_part(self._solve, np.random.default_rng(0).normal(size=len(self._norms)))
+        mixture: Array = np.random.default_rng(0).normal(size=len(self._norms))
+        return np.asarray(self._gram.null_part(self._solve, mixture))

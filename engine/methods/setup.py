@@ -124,6 +124,8 @@ def lookup(name: str) -> tuple[Method, Mapping[str, object]]:
     if name not in METHODS and name not in PRESETS:
         near = closest(name, [*METHODS, *PRESETS])
         remedy = f"did you mean {near!r}?" if near else f"the methods are {listing(list(METHODS), most=30)}"
+        if name.partition(",")[0] in (*METHODS, *PRESETS):
+            remedy = "give its options as -O KEY=VALUE"
         raise InputError(f"unknown method {name!r}; {remedy}")
     preset = PRESETS.get(name, Preset(name, {}))
     method = METHODS[preset.method]

@@ -7,6 +7,7 @@ def check(
     spec: flags.Spec,
     data: flags.Data = None,
     starts: flags.Starts = None,
+    start_from: flags.StartFrom = None,
     fixed: flags.Fixed = None,
     bounds: flags.Bounds = None,
     constants: flags.Constants = None,
@@ -30,24 +31,7 @@ def check(
     from nlsq_cli.running.fit import prepare
     from nlsq_cli.spec.flags import Flags
 
-    job = prepare(
-        spec,
-        Flags(
-            data,
-            starts,
-            fixed,
-            constants,
-            columns,
-            sigma,
-            weights,
-            where,
-            None,
-            method,
-            options,
-            bounds,
-            loss,
-        ),
-    )
+    job = prepare(spec, Flags.among(locals()))
     problem = job.problem
     problem.refuse_non_finite(problem.start, unless_movable=bool(problem.is_missing.any()))
     show_check(problem, job.setup.name, job.setup.storage_for(problem.regression.problem, problem.start))

@@ -14,6 +14,7 @@ def fit(
     spec: flags.Spec,
     data: flags.Data = None,
     starts: flags.Starts = None,
+    start_from: flags.StartFrom = None,
     fixed: flags.Fixed = None,
     bounds: flags.Bounds = None,
     constants: flags.Constants = None,
@@ -35,7 +36,9 @@ def fit(
     ] = None,
     log: Annotated[Path | None, Option(metavar="FILE", help="The convergence log: .csv or .jsonl.")] = None,
     verbose: Annotated[bool, Option("-v", "--verbose", help="Show that log on standard error.")] = False,
-    strict: Annotated[bool, Option("--strict", help="Exit with 3 if there is a warning.")] = False,
+    strict: flags.Strict = False,
+    depfile: flags.Depfile = None,
+    save_problem: flags.SaveProblem = None,
     quiet: flags.Quiet = False,
 ) -> None:
     """Fit a model to data.
@@ -48,6 +51,7 @@ def fit(
     """
     from nlsq_cli.analysis.curve import curve as curve_table
     from nlsq_cli.report import console, terminal
+    from nlsq_cli.report.for_make import write_depfile, write_problem
     from nlsq_cli.report.log import logging_to
     from nlsq_cli.report.outputs import Destinations, failed_name
     from nlsq_cli.report.progress import tracked
@@ -56,31 +60,15 @@ def fit(
     from nlsq_cli.running.fit import exit_code, prepare, run
     from nlsq_cli.spec.flags import Flags
 
-    job = prepare(
-        spec,
-        Flags(
-            data,
-            starts,
-            fixed,
-            constants,
-            columns,
-            sigma,
-            weights,
-            where,
-            intervals,
-            method,
-            options,
-            bounds,
-            loss,
-            search,
-        ),
-    )
+    job = prepare(spec, Flags.among(locals()))
     problem = job.problem
-    destinations = Destinations([problem.spec.label, *problem.tables])
+    destinations = Destinations(job.inputs)
     destinations.claim("-o", output, RESULT_SUFFIXES)
     destinations.claim("-o", output and failed_name(output), RESULT_SUFFIXES)
     destinations.claim("--curve", curve, TABLE_SUFFIXES)
     destinations.claim("--log", log, TABLE_SUFFIXES)
+    destinations.claim("--save-problem", save_problem, [".toml"])
+    destinations.claim_depfile(depfile, output)
 
     with logging_to(log, verbose) as observer:
         result = run(job, observer, partial(tracked, quiet=quiet))
@@ -89,9 +77,13 @@ def fit(
     document = as_document(result, problem, job.document) if as_json or output else {}
     if curve:
         write_table(curve, *curve_table(problem, result.solution.x))
+    if save_problem:
+        write_problem(save_problem, job.document)
+    if depfile and output:
+        write_depfile(depfile, output, job.inputs)
     written = write_verdict(output, result, document, is_success=not code) if output else None
     if as_json:
-        print(to_json(document), end="", flush=True)
+        console.out().write(to_json(document))
     elif not quiet:
         terminal.show_fit(problem, result)
     if as_json or quiet or not console.streams_are_one():

@@ -1,5 +1,6 @@
 """Arguments and flags that several commands take."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -34,6 +35,11 @@ Search = Annotated[bool, Option("--search", help="Search widely even though star
 Intervals = Annotated[
     str | None, Option(metavar="KIND", help="linear, profile, bootstrap, or none to skip the errors.")
 ]
+StartFrom = Annotated[Path | None, Option(metavar="RESULT", help="Take the starts from an earlier result.")]
+Strict = Annotated[bool, Option("--strict", help="Exit with 3 if there is a warning.")]
+Depfile = Annotated[Path | None, Option(metavar="FILE", help="A Make rule for -o, naming every file read.")]
+SaveProblem = Annotated[Path | None, Option(metavar="FILE", help="This call as a problem file.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on this Dask scheduler's workers.")]
 Where = Annotated[str | None, Option(metavar="EXPR", help="Fit only the rows where this holds.")]
 Method = Annotated[
     str | None, Option("-m", "--method", metavar="NAME", help="A method or preset; see `nlsq methods`.")

@@ -12,6 +12,7 @@ from engine.expression.checks import Fault, index_fault
 from engine.expression.functions import SQRT
 from engine.expression.graph import COLUMN, Node, column, constant, in_order
 from engine.expression.indexing import Vector
+from engine.expression.limits import MAX_TERMS
 from engine.expression.lowering import Lowering, Meaning
 from engine.expression.rows import Rows
 from engine.expression.source import Span
@@ -134,6 +135,8 @@ def _rows(
     if spec.loop:
         variable, place = spec.loop.text, spec.loop.span.origin
         first, last = (scope.constants.whole(end, place) for end in spec.loop.args)
+        if last - first >= MAX_TERMS:
+            raise InputError(f"{place}: the range has {last - first + 1:,} rows; the limit is {MAX_TERMS:,}")
         steps = np.arange(first, last + 1.0)
         own |= {name: meaning_of(values) for name, values in (selection.columns if selection else {}).items()}
         own[variable] = column(variable)

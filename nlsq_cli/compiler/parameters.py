@@ -1,6 +1,7 @@
 """Where each parameter lives in the vector of unknowns."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,6 +71,14 @@ class Layout:
             self.size += 0 if parameter.offset is None else parameter.start.size
         self.free = [parameter for parameter in self.parameters if parameter.offset is not None]
         self.meanings = {parameter.name: parameter.meaning for parameter in self.parameters}
+
+    def with_starts(self, free: Sequence[Parameter]) -> "Layout":
+        layout, by_name = copy(self), {each.name: each for each in free}
+        layout.free, layout.parameters = (
+            list(free),
+            [by_name.get(each.name, each) for each in self.parameters],
+        )
+        return layout
 
     def start(self, latent: int) -> Array:
         return self._joined("start", latent, 0.0)

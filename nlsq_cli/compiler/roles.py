@@ -12,6 +12,8 @@ from nlsq_cli.compiler.headers import Matches, match
 from nlsq_cli.data.table import Selector, Table
 from nlsq_cli.spec.description import BlockSpec, ProblemSpec
 
+_USUAL_INPUTS = ("x", "t", "time")
+
 
 class BlockRoles(NamedTuple):
     columns: Matches
@@ -47,6 +49,7 @@ def assign(spec: ProblemSpec, tables: Sequence[Table | None]) -> Roles:
         for name, use in (roles.in_residual | roles.in_where).items():
             if name not in known and name not in implicit:
                 raise _unknown(name, use, spec, table)
+        _refuse_model_without_input(block, table, free, roles, implicit)
         used.update(in_sides)
         blocks.append(roles)
     for name in spec.parameters:
@@ -134,6 +137,29 @@ def _refuse_unknown_observation(
         raise _unknown(*next(iter(observed.items())), spec, table)
 
 
+def _refuse_model_without_input(
+    block: BlockSpec, table: Table | None, free: FreeNames, roles: BlockRoles, implicit: Uses
+) -> None:
+    """A right side that reads no column is one number. With an x in it, that was not meant."""
+    if table is None or block.model is None or block.loop:
+        return
+    names = free(block.model.predicted)
+    undeclared = [name for name in names if name in implicit]
+    name = next((name for name in undeclared if name.casefold() in _USUAL_INPUTS), None)
+    if name and len(undeclared) > 1 and not roles.per and names.keys().isdisjoint(roles.columns.selectors):
+        unused = [header for header in table.headers if header not in roles.columns.selectors.values()]
+        raise names[name].span.error(
+            f"none of {listing(undeclared)} is a column; {_columns_of(table)}: "
+            f"pick one with --column '{name}={next(iter(unused), 'HEADER')}'"
+        )
+
+
+def _columns_of(table: Table) -> str:
+    if not table.headers:
+        return f"{table.label} has no columns by name ({'; '.join(table.notes)})"
+    return f"the columns of {table.label} are {listing([repr(header) for header in table.headers], most=12)}"
+
+
 def _refuse_unknown(uses: Mapping[str, Use], spec: ProblemSpec, tables: Sequence[Table | None]) -> None:
     pairs = [
         (block.data.columns, table)
@@ -163,10 +189,7 @@ def _unknown(name: str, use: Use, spec: ProblemSpec, table: Table | None) -> Exp
     elif table is None:
         remedy = "no data file is given: name one after the problem"
     else:
-        headers = listing([repr(header) for header in table.headers], most=12) or "none"
-        remedy = (
-            f"the columns of {table.label} are {headers}: pick one with --column '{name}={near or 'HEADER'}'"
-        )
+        remedy = f"{_columns_of(table)}: pick one with --column '{name}={near or 'HEADER'}'"
     if spec.declares_all and not remedy.endswith("?"):
         remedy += ", or add it to [parameters]"
     return use.span.error(f"unknown name {name!r}; {remedy}")

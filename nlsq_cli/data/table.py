@@ -58,3 +58,8 @@ class Table(Protocol):
 
     def sha256(self) -> str:
         """The digest of the file's bytes."""
+
+
+def files_behind(table: Table) -> Sequence[str]:
+    """Other files that the columns read so far came from: HDF5's external links and virtual sources."""
+    return getattr(table, "linked_files", ())

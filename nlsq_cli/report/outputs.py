@@ -20,7 +20,7 @@ class Destinations:
     def claim(self, flag: str, path: Path | None, suffixes: Collection[str]) -> None:
         if path is None:
             return
-        if path.suffix.lower() not in suffixes:
+        if suffixes and path.suffix.lower() not in suffixes:
             raise InputError(f"{flag} {path}: the name must end in {listing(list(suffixes), last='or')}")
         with writing_to(path):
             if path.is_dir() or not path.parent.is_dir():
@@ -32,6 +32,11 @@ class Destinations:
             if not os.access(_target(path).parent, os.W_OK):
                 raise InputError(f"{flag} {path}: its folder cannot be written to")
         self._taken[path] = f"also written by {flag}"
+
+    def claim_depfile(self, path: Path | None, target: Path | None) -> None:
+        if path and not target:
+            raise InputError("--depfile writes a rule for the -o file; give -o too")
+        self.claim("--depfile", path, ())
 
 
 def failed_name(path: Path) -> Path:

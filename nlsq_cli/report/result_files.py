@@ -12,11 +12,10 @@ from nlsq_cli.analysis.result import STATES, Estimate, Result, entries
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.report.outputs import failed_name, replacing, writing_to
 from nlsq_cli.report.tables import jsonable, write_table
+from nlsq_cli.spec.results import JSON_IN_HDF5, RESULT_FORMAT
 
-RESULT_FORMAT = 1
 RESULT_SUFFIXES = (".json", ".csv", ".h5")
 _CSV_HEADER = ("name", "value", "stderr", "interval_low", "interval_high", "start", "state", "status")
-_JSON_IN_HDF5 = ("warnings", "inputs", "problem", "options", "expectations", "minima")
 
 
 def as_document(result: Result, problem: CompiledProblem, call: Mapping[str, Any]) -> dict[str, Any]:
@@ -113,7 +112,7 @@ def _in_json(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 def _write_group(group: Any, document: Mapping[str, Any]) -> None:
     for key, value in document.items():
-        if key in _JSON_IN_HDF5 and group.name in ("/", "/solver"):
+        if key in JSON_IN_HDF5 and group.name in ("/", "/solver"):
             value = json.dumps(jsonable(value), default=str)
         if isinstance(value, Mapping):
             _write_group(group.create_group(key, track_order=True, track_times=False), value)

@@ -1,5 +1,6 @@
 """One fit."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,16 +16,22 @@ from nlsq_cli.analysis.intervals import Tracker, untracked
 from nlsq_cli.analysis.result import Result
 from nlsq_cli.compiler.problem import CompiledProblem, compile_problem
 from nlsq_cli.compiler.roles import names_in_use
+from nlsq_cli.data.table import files_behind
 from nlsq_cli.exits import Exit
-from nlsq_cli.spec.description import SolverSpec
+from nlsq_cli.running.earlier import started_from
+from nlsq_cli.spec.description import ProblemSpec, SolverSpec
 from nlsq_cli.spec.flags import Flags, assignments
 from nlsq_cli.spec.loading import load
+from nlsq_cli.spec.results import read_result
 
 
 class Job(NamedTuple):
     problem: CompiledProblem
     setup: Setup
     document: dict[str, Any]
+    """The call as a problem file, with every parameter declared."""
+    inputs: list[str]
+    """The files that were read."""
 
 
 def prepare(spec: str, flags: Flags) -> Job:
@@ -32,15 +39,68 @@ def prepare(spec: str, flags: Flags) -> Job:
     description, document, own_constants = load(spec, flags)
     with located(description.label):
         setup = set_up(description.solver)
-        for name in assignments("-c", flags.constants):
-            if name not in own_constants and name not in (used := names_in_use(description)):
-                near = closest(name, used)
-                raise InputError(
-                    f"-c {name}: nothing uses this name; {f'did you mean {near!r}?' if near else 'remove it'}"
-                )
+        _refuse_unused("-c", assignments("-c", flags.constants).keys() - own_constants, description)
+        # A column may be renamed only to free its header for a parameter.
+        renamed = assignments("--column", flags.columns).items()
+        _refuse_unused(
+            "--column",
+            {
+                name
+                for name, source in renamed
+                if source not in {*description.parameters, *description.constants, *description.definitions}
+            },
+            description,
+        )
     problem = compile_problem(description)
     refuse_malformed(problem)
-    return Job(problem, setup, document)
+    inputs = [
+        description.label,
+        *(file for path, table in problem.tables.items() for file in (path, *files_behind(table))),
+    ]
+    declared = document.get("parameters", {})
+    document["parameters"] = {each.name: declared.get(each.name, {}) for each in problem.layout.parameters}
+    if flags.start_from:
+        with located(f"--start-from {flags.start_from}"):
+            values = {
+                name: each["value"] for name, each in read_result(flags.start_from)["parameters"].items()
+            }
+            problem = started_from(problem, values, but=assignments("-p", flags.starts))
+        inputs.append(str(flags.start_from))
+        _record_starts(problem, document["parameters"])
+    solver = description.solver
+    chosen = {**solver.if_used, **solver.options} if solver.method not in PRESETS else solver.options
+    options = {key: setup.options[key] for key in chosen if key in setup.options}
+    document["solver"] = {"method": solver.method} | {
+        key: "none" if each is None else each for key, each in options.items()
+    }
+    return Job(problem, setup, document, [file for file in inputs if file])
+
+
+def _refuse_unused(flag: str, names: Collection[str], description: ProblemSpec) -> None:
+    used = (
+        names_in_use(description) | {each.per or "" for each in description.parameters.values()}
+        if names
+        else set()
+    )
+    for name in sorted(set(names) - used):
+        near = closest(name, used)
+        raise InputError(
+            f"{flag} {name}: nothing uses this name; {f'did you mean {near!r}?' if near else 'remove it'}"
+        )
+
+
+def _record_starts(problem: CompiledProblem, declared: dict[str, Any]) -> None:
+    for each in problem.layout.free:
+        start = each.start.tolist()
+        if each.labels:
+            start = {
+                label: value
+                for label, value, has in zip(each.labels, start, each.has_start, strict=True)
+                if has
+            }
+        if each.has_start.all() or each.labels:
+            own = declared[each.name]
+            declared[each.name] = (own if isinstance(own, dict) else {}) | {"start": start}
 
 
 def set_up(solver: SolverSpec) -> Setup:

@@ -1,6 +1,8 @@
 """What the command line adds to a problem. Flags are written into the document, which is then checked once."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from engine.errors import InputError
@@ -22,6 +24,12 @@ class Flags(NamedTuple):
     bounds: Sequence[str] | None = None
     loss: str | None = None
     search: bool = False
+    start_from: Path | None = None
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Flags":
+        """Those of a command's arguments that have a field's name."""
+        return cls(**{name: arguments[name] for name in cls._fields if name in arguments})
 
 
 def assignments(flag: str, given: Sequence[str] | None) -> dict[str, str]:
@@ -128,8 +136,23 @@ def _table(owner: dict[str, Any], key: str) -> dict[str, Any]:
 
 def _value(text: str, flag: str) -> Any:
     if text.startswith("[") and text.endswith("]"):
-        return [_value(item, flag) for item in text[1:-1].split(",")]
+        return [_value(item, flag) for item in _items(text[1:-1])]
     try:
-        return float(text)
+        number = float(text)
     except ValueError:
         return Flagged(text, flag)
+    if math.isnan(number) or (math.isinf(number) and not flag.startswith("--bound")):
+        raise InputError(f"{flag}: expected a finite number")
+    return number
+
+
+def _items(text: str) -> list[str]:
+    """The parts between those commas that are outside all brackets."""
+    items, depth = [""], 0
+    for character in text:
+        depth += (character in "([") - (character in ")]")
+        if character == "," and not depth:
+            items.append("")
+        else:
+            items[-1] += character
+    return items

@@ -1,0 +1,71 @@
+"""A result file, read back."""
+
+import csv
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from engine.errors import InputError
+
+RESULT_FORMAT = 1
+JSON_IN_HDF5 = ("warnings", "inputs", "problem", "options", "expectations", "minima")
+"""The keys that an HDF5 result holds as JSON text."""
+
+
+def read_result(path: Path) -> dict[str, Any]:
+    """As the JSON has it, though a missing figure may be NaN. CSV holds only `status` and the values."""
+    reader = {".h5": _from_hdf5, ".csv": _from_csv}.get(path.suffix.lower(), _from_json)
+    try:
+        path.open("rb").close()
+    except OSError as error:
+        raise InputError(f"it cannot be read: {error.strerror}") from None
+    try:
+        result = reader(path)
+        is_result = all("value" in each for each in result["parameters"].values())
+        is_newer = result["format"] > RESULT_FORMAT
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError, csv.Error):
+        is_result = is_newer = False
+    if not is_result:
+        raise InputError("it is not a result; give a file that `nlsq fit -o` wrote")
+    if is_newer:
+        raise InputError(
+            f"this nlsq reads format {RESULT_FORMAT}; format {result['format']} needs a newer one"
+        )
+    return result
+
+
+def _from_json(path: Path) -> dict[str, Any]:
+    return dict(json.loads(path.read_bytes()))
+
+
+def _from_csv(path: Path) -> dict[str, Any]:
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        rows = [row for row in csv.DictReader(file) if row["state"] != "derived"]
+    values: dict[str, Any] = {}
+    for row in rows:
+        value = float(row["value"] or "nan")
+        if entry := re.fullmatch(r"(\w+)\[(.*)\]", row["name"], re.DOTALL):
+            values.setdefault(entry[1], {})[entry[2]] = value
+        else:
+            values[row["name"]] = value
+    parameters = {name: {"value": value} for name, value in values.items()}
+    return {"format": RESULT_FORMAT, "status": rows[0]["status"] if rows else None, "parameters": parameters}
+
+
+def _from_hdf5(path: Path) -> dict[str, Any]:
+    import h5py
+
+    def plain(item: Any) -> Any:
+        if isinstance(item, h5py.Dataset):
+            value = item.asstr()[()] if h5py.check_string_dtype(item.dtype) else item[()]
+            return value if isinstance(value, str) else value.tolist()
+        fields = {key: plain(each) for key, each in item.items()}
+        if item.name in ("/", "/solver"):
+            return fields | {key: json.loads(fields[key]) for key in JSON_IN_HDF5 if key in fields}
+        if item.parent.name in ("/parameters", "/derived") and (labels := fields.pop("groups", None)):
+            return {key: dict(zip(labels, each, strict=True)) for key, each in fields.items()}
+        return fields
+
+    with h5py.File(path, "r") as file:
+        return dict(plain(file))
