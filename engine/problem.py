@@ -74,5 +74,7 @@ class Problem(NamedTuple):
     box: Box | None = None
     """No function here is ever called outside it."""
     sparsity: Sparsity | None = None
+    stands_for: int | None = None
+    """The number of rows, if r and J are a reduction of those: only products at one point then mean anything."""
     guess: Callable[[Array, Mask, Effort], list[Array]] | None = None
     """Promising points, best first, given a start and the unknowns whose values in it are to be ignored."""

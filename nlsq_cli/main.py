@@ -15,6 +15,7 @@ from nlsq_cli.commands.fit import fit
 from nlsq_cli.commands.methods import methods
 from nlsq_cli.exits import Exit
 from nlsq_cli.report import console
+from nlsq_cli.threads import use_one_thread
 
 _LONGEST_LINE = 800
 
@@ -55,6 +56,7 @@ def main(args: list[str] | None = None) -> None:
         _refuse(
             "the shell has split this at the blanks around '='; put quotes around it, as in 'y = a*x + b'"
         )
+    use_one_thread()
     try:
         app(args, prog_name="nlsq")
     except InputError as error:

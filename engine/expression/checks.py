@@ -133,7 +133,7 @@ def _fault(node: Node, spans: Mapping[Node, Span], row: int, problem: str) -> Fa
 
 
 def _one_row(rows: Rows, row: int) -> Rows:
-    return Rows(1, {key: values[row : row + 1] for key, values in rows.columns.items()})
+    return rows.part(slice(row, row + 1))
 
 
 def _values_in_row(block: Block, row: int, x: Array) -> dict[Node, Any]:

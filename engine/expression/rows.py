@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Array
+from engine.arrays import Array, Indices
 from engine.expression.graph import COLUMN, CONSTANT, ROW_AXIS, Node, in_order
 from engine.expression.indexing import LIST, refuse_beyond_limit, shape_of
 
@@ -18,6 +18,13 @@ class Rows:
         self.count = count
         self.columns: Mapping[Hashable, Array] = columns or {}
         self._kept: dict[Node, Any] = {}
+
+    def part(self, chosen: slice | Indices) -> "Rows":
+        count = len(range(self.count)[chosen] if isinstance(chosen, slice) else chosen)
+        return Rows(count, {key: values[chosen] for key, values in self.columns.items()})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Rows, (self.count, self.columns)
 
     def static(self, nodes: Sequence[Node]) -> list[Any]:
         """The values of static nodes, each with only the axes that it varies along."""

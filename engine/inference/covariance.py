@@ -113,6 +113,6 @@ class SparseCovariance:
     @cached_property
     def _null_vector(self) -> Array:
         if not self.is_singular:
-            return self._is_empty.astype(float)
+            return np.where(self._is_empty, 1.0, 0.0)
         mixture: Array = np.random.default_rng(0).normal(size=len(self._norms))
         return np.asarray(self._gram.null_part(self._solve, mixture))

@@ -30,7 +30,8 @@ class Statistics(NamedTuple):
 def statistics(regression: Regression, x: Array, cost: float, rank: int | None) -> Statistics:
     """Latent unknowns, and the residuals that hold them, cancel in `rank` and `rows`."""
     terms = [term for term in regression.terms if not term.is_latent]
-    rows, total = sum(term.rows.count for term in terms), sum(_total_squares(term, x) for term in terms)
+    rows, passes = regression.rows - regression.latent, regression.passes
+    total = passes.total_squares if passes else sum(_total_squares(term, x) for term in terms)
     rss = np.float64(2 * cost)
     if any(term.loss for term in terms):
         rss = np.float64(sum(norm(term.standardized(x)) ** 2 for term in regression.terms))

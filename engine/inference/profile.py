@@ -12,7 +12,6 @@ import numpy as np
 from engine.arrays import Array, dot
 from engine.box import Box
 from engine.expression.block import Block
-from engine.expression.rows import Rows
 from engine.inference.uncertainty import Uncertainty
 from engine.methods.setup import configure
 from engine.problem import Problem
@@ -66,16 +65,25 @@ class Profiler:
         return self._interval(pinned, self._x[index], stderr, limits)
 
     def of_derived(self, block: Block, row: int, stderr: float) -> tuple[float, float]:
-        rows = Rows(1, {key: values[row : row + 1] for key, values in block.rows.columns.items()})
+        rows = block.rows.part(slice(row, row + 1))
 
         def pinned(value: float, starts: list[Array]) -> tuple[float, Array]:
-            pin = Term(rows, (block.root - value) * (_STIFFNESS * self._spread / stderr))
-            regression = replace(self._regression, terms=[pin, *self._regression.terms])
-            end = self._solved(regression.problem, [np.clip(x, *self._box) for x in starts])
+            pin = Block((block.root - value) * (_STIFFNESS * self._spread / stderr), rows)
+            end = self._solved(self._with_first(pin), [np.clip(x, *self._box) for x in starts])
             is_reached = abs(end.residuals[0]) < self._spread
             return dot(end.residuals[1:], end.residuals[1:]) / 2 if is_reached else np.inf, end.x
 
         return self._interval(pinned, block.values(self._x)[row], stderr, (-np.inf, np.inf))
+
+    def _with_first(self, pin: Block) -> Problem:
+        regression, problem = self._regression, self._regression.problem
+        if not regression.passes:
+            return replace(regression, terms=[Term(pin.rows, pin.root), *regression.terms]).problem
+        triangle = regression.passes.triangle
+        return problem._replace(
+            residuals=lambda x: np.append(pin.values(x), triangle(x)[:, -1]),
+            jacobian=lambda x: np.vstack([pin.jacobian(x), triangle(x)[:, :-1]]),
+        )
 
     def _solved(self, problem: Problem, starts: list[Array]) -> Solution:
         costs = [np.sum(np.square(problem.residuals(x))) for x in starts]

@@ -34,6 +34,7 @@ class Uncertainty:
         self.is_held, self._is_singular = is_held, np.isin(np.arange(len(is_held)), singular)
         self.has_no_effect = np.zeros_like(is_held)
         self.unbounded: list[int] = []
+        self._rows = len(residuals)
 
     @classmethod
     def at(cls, regression: Regression, x: Array, singular: Sequence[int] = ()) -> "Uncertainty | None":
@@ -43,9 +44,10 @@ class Uncertainty:
             return None
         is_held = regression.box.touches(x) if regression.box else np.zeros(len(x), dtype=bool)
         fitted = int((~is_held).sum()) - regression.latent
-        parts = [term.information(x, fitted, regression.absolute) for term in regression.terms]
-        residuals, scales = np.concatenate([part.residuals for part in parts]), None
-        if any(part.row_scales is not None for part in parts):
+        residuals, scales = point.residuals, None
+        if any(term.loss for term in regression.terms):
+            parts = [term.information(x, fitted, regression.absolute) for term in regression.terms]
+            residuals = np.concatenate([part.residuals for part in parts])
             scales = np.concatenate([np.ones(len(r)) if own is None else own for own, r in parts])
         try:
             if isinstance(point, SparsePoint):
@@ -56,13 +58,13 @@ class Uncertainty:
             return None
         endless = unbounded(point)
         uncertainty = cls(covariance, residuals, regression.absolute, is_held, [*singular, *endless])
-        uncertainty.unbounded = endless
+        uncertainty.unbounded, uncertainty._rows = endless, regression.rows
         uncertainty.has_no_effect = (point.column_norms == 0) & ~is_held
         return uncertainty
 
     @property
     def dof(self) -> int:
-        return len(self._residuals) - self.covariance.rank
+        return self._rows - self.covariance.rank
 
     @cached_property
     def spread(self) -> float:

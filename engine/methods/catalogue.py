@@ -46,6 +46,8 @@ class Method(NamedTuple):
     globalization: type[Globalization[Any]]
     defaults: Mapping[str, object] = _NONE
     """Where they differ from the parts' own."""
+    needs_rows: bool = True
+    """Otherwise J'J, J'r and r'r are enough for it, and it can take a tall problem."""
 
 
 def _forms(**curvatures: type[Curvature[Any]]) -> dict[str, Form]:
@@ -68,6 +70,7 @@ METHODS = {
         },
         TrustRegion,
         defaults={"storage": "auto", "recover": True},
+        needs_rows=False,
     ),
     "lm": Method(
         "Levenberg-Marquardt",
@@ -75,6 +78,7 @@ METHODS = {
         {"dense": Form(GaussNewton, _DENSE_LM), "sparse": Form(SparseGaussNewton, _SPARSE_LM)},
         TrustRegion,
         defaults={"storage": "auto"},
+        needs_rows=False,
     ),
     "gauss-newton": Method(
         "J'J in a trust region",
@@ -82,6 +86,7 @@ METHODS = {
         _forms(dense=GaussNewton, sparse=SparseGaussNewton, partitioned=SparseGaussNewton),
         TrustRegion,
         defaults={"step": "dogleg"},
+        needs_rows=False,
     ),
     "newton": Method(
         "The whole Hessian in a trust region",
@@ -107,6 +112,7 @@ METHODS = {
         "[LMV19] section 6, (55) and (58); section 14, Description 6 and (130)",
         _forms(dense=Hybrid, sparse=SparseHybrid, partitioned=PartitionedHybrid),
         TrustRegion,
+        needs_rows=False,
     ),
     "structured-hybrid": Method(
         "Gauss-Newton, with a learnt second-order term after slow steps",
@@ -141,7 +147,7 @@ METHODS = {
     ),
     "structured": Method(
         "Biggs, Dennis-Gay-Welsch, Al-Baali-Fletcher and Martínez, with a line search",
-        "[YT91] (2.4)-(2.7); [Y91] (43), (47), (51) and (52)",
+        "[YT91] (2.5)-(2.8); [Y91] (43), (47), (51) and (52)",
         _forms(dense=Structured),
         LineSearch,
     ),
@@ -154,7 +160,7 @@ METHODS = {
     ),
     "afx": Method(
         "Al-Baali, Fletcher and Xu's hybrid of Gauss-Newton and BFGS",
-        "[WLQ10] section 4, (4.2)",
+        "[WLQ10] section 4, (4.1) and (4.2)",
         _forms(dense=Afx),
         LineSearch,
         defaults=_WANG_SEARCH,

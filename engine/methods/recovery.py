@@ -110,7 +110,9 @@ def _blind_draws(evaluator: Evaluator, start: Array, effort: Effort) -> list[Arr
     """Around the start shrunk or grown, and around the origin: all that can be done without a graph."""
     rng, box, n = effort.rng, evaluator.problem.box, len(start)
     draws = []
-    for index in range(min(effort.draws, _BLIND_DRAWS if n <= _HUGE else 20)):
+    for index in range(
+        min(effort.draws, _BLIND_DRAWS if n <= _HUGE and not evaluator.problem.stands_for else 20)
+    ):
         signs = rng.choice([1, -1], n if index % 3 == 0 else 1, p=[0.7, 0.3])
         size = nonzero(np.abs(start)) * 10 ** rng.uniform(-5, 1) if index % 4 else 10 ** rng.uniform(-2, 2)
         point = size * np.exp(rng.normal(0, rng.uniform(0, 1.5), n)) * signs

@@ -115,6 +115,11 @@ class Setup(NamedTuple):
         )
 
     @property
+    def takes_tall(self) -> bool:
+        is_exact = self.common.derivatives == "exact"
+        return is_exact and self._verifies and "dense" in self.forms and not lookup(self.name)[0].needs_rows
+
+    @property
     def _verifies(self) -> bool:
         return self.options["stopping"] == "verified"
 

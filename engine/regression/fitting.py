@@ -31,13 +31,20 @@ def fit(
     account, starts = Account(), [start]
     if is_missing.any():
         try:
-            starts = setup.guesses(regression.problem, start, is_missing, account)
+            starts = setup.guesses(
+                (regression.sampled() if regression.passes else regression).problem,
+                start,
+                is_missing,
+                account,
+            )
         except KeyboardInterrupt:
             stopped = setup.stopped_at(
                 regression.problem, start, account, "interrupted during the search for starts"
             )
             return Fit(regression, stopped)
     is_drawn = bool(is_missing[: regression.n - regression.latent].all()) and starts[0] is not start
+    if regression.passes and setup.common.max_iterations is None:
+        return Fit(regression, _sample_first(regression, setup, starts, observer, account, is_drawn))
     if not any(term.robust_loss for term in regression.terms):
         return Fit(regression, setup.solve_from(regression.problem, starts, observer, account, is_drawn))
 
@@ -57,6 +64,26 @@ def fit(
         last = settled(regression, first.x, _SETTLED)
     solution = last.solution._replace(start=first.start, recovered=first.recovered, minima=first.minima)
     return last._replace(solution=solution._replace(options=first.options))
+
+
+def _sample_first(
+    regression: Regression,
+    setup: Setup,
+    starts: list[Array],
+    observer: Observer | None,
+    account: Account,
+    is_drawn: bool,
+) -> Solution:
+    """From the sample's minimum, four passes over all the rows are usually enough."""
+    narrow = setup._replace(searching=replace(setup.searching, search=False))
+    rough = narrow.solve_from(regression.sampled().problem, starts, observer, account, is_drawn)
+    if rough.status is Status.INTERRUPTED:
+        return rough
+    if rough.converged and np.isfinite(regression.problem.residuals(rough.x)).all():
+        starts = [rough.x, *starts[1:]]
+    solution = setup.solve_from(regression.problem, starts, observer, account, is_drawn)
+    recovered = solution.recovered or (rough.recovered if rough.converged else None)
+    return solution._replace(start=rough.start, recovered=recovered)
 
 
 def _settled(

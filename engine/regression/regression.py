@@ -1,7 +1,8 @@
 """All the terms of a fit together."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from engine.arrays import Array, Mask
@@ -9,6 +10,7 @@ from engine.box import Box
 from engine.expression.assembly import as_problem
 from engine.problem import Effort, Problem
 from engine.regression.term import Term
+from engine.tall.passes import Passes
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +22,13 @@ class Regression:
     """The noise's size is known, and not estimated from the residuals."""
     box: Box | None = None
     name_of: Callable[[int], str] = "x[{}]".format
+    passes: Passes | None = None
+    """Over all the rows of a tall problem. `terms` then hold a sample of them."""
+
+    @property
+    def rows(self) -> int:
+        """The latent terms' included."""
+        return self.passes.count if self.passes else sum(term.rows.count for term in self.terms)
 
     @property
     def latent(self) -> int:
@@ -28,7 +37,24 @@ class Regression:
     @cached_property
     def problem(self) -> Problem:
         problem = as_problem([term.minimized for term in self.terms], self.n)
+        if passes := self.passes:
+            rounding, weight = problem.rounding, self._sample_weight
+            problem = Problem(
+                residuals=lambda x: passes.triangle(x)[:, -1],
+                jacobian=lambda x: passes.triangle(x)[:, :-1],
+                rounding=rounding and (lambda x: weight * rounding(x)),
+                stands_for=passes.count,
+            )
         return problem._replace(name_of=self.name_of, box=self.box, guess=self._guess)
+
+    def sampled(self) -> "Regression":
+        """The sample alone, weighted so that its cost estimates that of all the rows."""
+        terms = [replace(term, scale=term.scale * self._sample_weight) for term in self.terms]
+        return replace(self, terms=terms, passes=None)
+
+    @property
+    def _sample_weight(self) -> float:
+        return math.sqrt(self.rows / sum(term.rows.count for term in self.terms))
 
     @cached_property
     def plain_problem(self) -> Problem:

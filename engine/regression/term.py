@@ -93,8 +93,7 @@ class Term:
         stride = -(-self.rows.count // most)
         if stride == 1 or self.whitening is not None:
             return self
-        columns = {key: values[::stride] for key, values in self.rows.columns.items()}
-        return replace(self, rows=Rows(len(range(0, self.rows.count, stride)), columns))
+        return replace(self, rows=self.rows.part(slice(None, None, stride)))
 
     def at(self, node: Node, x: Array) -> Array:
         return Block(node, self.rows).values(x)

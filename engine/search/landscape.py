@@ -24,7 +24,7 @@ class Sample:
 
     def __init__(self, root: Node, rows: Rows, chosen: Indices, out_of: int) -> None:
         self.root, self.thinning = root, out_of / len(chosen)
-        self.rows = Rows(len(chosen), {key: values[chosen] for key, values in rows.columns.items()})
+        self.rows = rows.part(chosen)
         self._tapes: dict[tuple[Node, ...], Tape] = {}
 
     def values(self, node: Node, X: Array) -> Array:

@@ -180,6 +180,8 @@ class Step:
     def is_curved(self) -> bool:
         """Whether J'J missed a tenth or more of the curvature along the step."""
         Js = self.new.jacobian @ self.s
+        if self.new.evaluator.problem.stands_for:
+            return bool(abs(dot(self.s, self.v)) >= 0.1 * dot(Js, Js))
         return bool(abs(dot(Js - self.old.jacobian @ self.s, self.new.residuals)) >= 0.1 * dot(Js, Js))
 
     @cached_property
@@ -190,6 +192,8 @@ class Step:
     @cached_property
     def v(self) -> Array:
         """(J₊ - J)'r₊, which approximates the second-order term of the Hessian times s."""
+        if self.new.evaluator.problem.stands_for:  # what the mean of the two J'J leaves of y
+            return self.y - (self.Gs + self.old.gram @ self.s) / 2
         return np.asarray((self.new.jacobian - self.old.jacobian).T @ self.new.residuals)
 
     @cached_property

@@ -1,46 +1,65 @@
 """The fit row by row."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from engine.arrays import Array
 from engine.regression.losses import POISSON
+from engine.regression.term import Term
+from nlsq_cli.compiler.blocks import CompiledBlock
 from nlsq_cli.compiler.problem import CompiledProblem
 
 _OWN = ("block", "observed", "fitted", "residual", "weighted_residual")
+_ROWS_AT_ONCE = 65536
 
 
 def curve(problem: CompiledProblem, x: Array) -> tuple[list[str], Iterator[tuple[object, ...]]]:
     """A header and rows: the inputs, then observed, fitted and residual, which is fitted less observed."""
-    is_weighted = any(
-        each.spec.noise or each.spec.covariance or each.spec.loss == POISSON for each in problem.blocks
-    )
+    specs = [each.spec for each in problem.blocks]
+    is_weighted = any(spec.noise or spec.covariance or spec.loss == POISSON for spec in specs)
     x = np.where(np.arange(len(x)) < problem.layout.size, x, 0.0)  # at the inputs as they were measured
-    parts = []
-    for number, each in enumerate(problem.blocks, 1):
-        term = each.term
-        part: dict[str, Any] = {"block": np.full(term.rows.count, number)} if len(problem.blocks) > 1 else {}
-        labels = {
-            key.column: problem.groups[key.column].named(term.rows.columns[key]) for key in each.group_keys
-        }
-        part |= {
-            f"{name}_input" if name in _OWN else name: values
-            for name, values in (labels | each.columns).items()
-        }
-        part["residual"] = term.at(term.predicted, x)
-        if term.observed is not None:
-            part["observed"], part["fitted"] = term.at(term.observed, x), part["residual"]
-            part["residual"] = part["fitted"] - part["observed"]
-        if is_weighted:
-            part["weighted_residual"] = term.standardized(x)
-        parts.append(part)
-    outputs = list(_OWN[1:] if is_weighted else _OWN[1:-1])
-    header = [*dict.fromkeys(name for part in parts for name in part if name not in outputs), *outputs]
+    inputs = dict.fromkeys(
+        name for each in problem.blocks for name in _inputs(problem, each, each.term.thinned(1))
+    )
+    header = ["block"] * (len(specs) > 1) + [*inputs, *(_OWN[1:] if is_weighted else _OWN[1:-1])]
 
-    def rows_of(part: dict[str, Array]) -> Iterator[tuple[object, ...]]:
-        blank = np.full_like(part["residual"], np.nan)
-        return zip(*(part.get(name, blank).tolist() for name in header), strict=True)
+    def rows() -> Iterator[tuple[object, ...]]:
+        for number, block in (pair for part in problem.parts() for pair in enumerate(part.blocks, 1)):
+            for term in _in_runs(block.term):
+                columns = (
+                    {"block": np.full(term.rows.count, number)}
+                    | _inputs(problem, block, term)
+                    | _outputs(term, x)
+                )
+                blank = np.full(term.rows.count, np.nan)
+                yield from zip(*(columns.get(name, blank).tolist() for name in header), strict=True)
 
-    return header, (row for part in parts for row in rows_of(part))
+    return header, rows()
+
+
+def _in_runs(term: Term) -> Iterator[Term]:
+    for first in range(0, term.rows.count, _ROWS_AT_ONCE):
+        yield replace(term, rows=term.rows.part(slice(first, first + _ROWS_AT_ONCE)))
+
+
+def _inputs(problem: CompiledProblem, block: CompiledBlock, term: Term) -> dict[str, Any]:
+    columns = term.rows.columns
+    labels = {key.column: problem.groups[key.column].named(columns[key]) for key in block.group_keys}
+    named = labels | {name: columns[name] for name in block.columns}
+    return {f"{name}_input" if name in _OWN else name: values for name, values in named.items()}
+
+
+def _outputs(term: Term, x: Array) -> dict[str, Any]:
+    fitted, weighted = term.at(term.predicted, x), term.standardized(x)
+    if term.observed is None:
+        return {"residual": fitted, "weighted_residual": weighted}
+    observed = term.at(term.observed, x)
+    return {
+        "observed": observed,
+        "fitted": fitted,
+        "residual": fitted - observed,
+        "weighted_residual": weighted,
+    }

@@ -39,6 +39,8 @@ def fit(
     strict: flags.Strict = False,
     depfile: flags.Depfile = None,
     save_problem: flags.SaveProblem = None,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
     quiet: flags.Quiet = False,
 ) -> None:
     """Fit a model to data.
@@ -60,7 +62,7 @@ def fit(
     from nlsq_cli.running.fit import exit_code, prepare, run
     from nlsq_cli.spec.flags import Flags
 
-    job = prepare(spec, Flags.among(locals()))
+    job = prepare(spec, Flags.among(locals()), is_sharded=bool(scheduler))
     problem = job.problem
     destinations = Destinations(job.inputs)
     destinations.claim("-o", output, RESULT_SUFFIXES)
@@ -70,8 +72,12 @@ def fit(
     destinations.claim("--save-problem", save_problem, [".toml"])
     destinations.claim_depfile(depfile, output)
 
-    with logging_to(log, verbose) as observer:
-        result = run(job, observer, partial(tracked, quiet=quiet))
+    if scheduler and not problem.regression.passes and not quiet:
+        console.err().line(
+            "this fit runs here: only a tall one, as docs/performance.md defines it, is sharded"
+        )
+    with logging_to(log, verbose, shows_progress=not quiet) as observer:
+        result = run(job, observer, partial(tracked, quiet=quiet), jobs, scheduler)
     code = exit_code(result, strict)
 
     document = as_document(result, problem, job.document) if as_json or output else {}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Array
+from engine.arrays import Array, Indices
 from engine.errors import InputError, listing, suggestion
 from engine.expression.checks import Fault, index_fault
 from engine.expression.functions import SQRT
@@ -22,6 +22,7 @@ from engine.regression.term import Term
 from nlsq_cli.compiler import noise
 from nlsq_cli.compiler.groups import GroupNumber, Groups
 from nlsq_cli.compiler.selection import Selection
+from nlsq_cli.compiler.tally import NoRowsLeft, Tally
 from nlsq_cli.compiler.values import Constants, meaning_of
 from nlsq_cli.data.table import Locator, Selector, Table
 from nlsq_cli.spec.description import BlockSpec
@@ -51,6 +52,8 @@ class CompiledBlock(NamedTuple):
     selectors: Mapping[str, Selector]
     locate: Locator
     notes: Sequence[str]
+    tally: Tally
+    """Of all its rows, of which the term of a streamed block holds a sample."""
 
     @property
     def columns(self) -> dict[str, Array]:
@@ -84,14 +87,18 @@ def compile_block(
     rows, own, locate = _rows(spec, selection, scope)
     lower = Lowering({**scope.meanings, **own}, scope.definitions)
     notes, scale = list(selection.notes) if selection else [], constant(1)
+    is_of_table = bool(selection and selection.has_rows and not spec.loop)
+    tally = selection.tally if selection else Tally("", 0)
+    tally = tally._replace(rows=tally.rows - tally.kept + rows.count)  # a `for` has rows of its own
     if spec.sigma:
         noise.sigmas(spec.sigma, lower, rows, locate)
         scale = 1 / lower(spec.sigma)
     if spec.weights:
         weights, scale = noise.not_negative(spec.weights, lower, rows, locate), SQRT(lower(spec.weights))
         if not weights.all():
-            rows, locate = _weighted_only(weights, rows, locate, spec.weights)
-            notes.append(f"{len(weights) - rows.count:,} of the rows have no weight, and are left out")
+            rows, locate = _only(np.flatnonzero(weights), rows, locate)
+            if not (tally := tally._replace(weightless=len(weights) - rows.count)).kept:
+                raise NoRowsLeft(tally)
     if spec.loss == POISSON:
         noise.not_negative(spec.sides[0], lower, rows, locate, ' to be a count for loss = "poisson"')
     latent: list[Term] = []
@@ -111,17 +118,18 @@ def compile_block(
         rows, predicted, left[0] if left else None, scale, spec.loss, _loss_scale(spec, scope.constants)
     )
     if covariance:
-        kept, out_of = (
-            (selection.kept, selection.out_of)
-            if selection and not spec.loop
-            else (np.arange(rows.count), rows.count)
+        kept = selection.kept if selection and is_of_table else range(rows.count)
+        term = replace(
+            term,
+            whitening=noise.whitening_from(
+                covariance, np.array(kept), tally.rows if is_of_table else rows.count
+            ),
         )
-        term = replace(term, whitening=noise.whitening_from(covariance, kept, out_of))
     whole = spec.sides[0].span.through(spec.sides[-1].span)
     spans = {term.weighted.root: whole, term.graph.root: whole} | lower.spans
-    source = selection.label if selection and selection.has_rows and not spec.loop else None
+    source = selection.label if selection and is_of_table else None
     selectors = selection.selectors if selection else {}
-    compiled = CompiledBlock(spec, term, latent, spans, source, selectors, locate, notes)
+    compiled = CompiledBlock(spec, term, latent, spans, source, selectors, locate, notes, tally)
     if fault := index_fault(term.weighted.root, rows, spans):
         raise fault.span.error(f"{fault.problem}{compiled.row_of(fault)}")
     return compiled
@@ -159,12 +167,8 @@ def _rows(
     return Rows(), own, lambda _: "the block's one row"
 
 
-def _weighted_only(weights: Array, rows: Rows, locate: Locator, expression: Expr) -> tuple[Rows, Locator]:
-    kept = np.flatnonzero(weights)
-    if not kept.size:
-        raise expression.span.error("every weight is zero")
-    fewer = Rows(kept.size, {name: values[kept] for name, values in rows.columns.items()})
-    return fewer, lambda chosen: locate(kept[list(chosen)].tolist())
+def _only(kept: Indices, rows: Rows, locate: Locator) -> tuple[Rows, Locator]:
+    return rows.part(kept), lambda chosen: locate(kept[list(chosen)].tolist())
 
 
 def _refuse_unless_input(name: str, sigma: Expr, rows: Rows) -> None:

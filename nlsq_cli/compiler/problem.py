@@ -1,7 +1,7 @@
 """The whole problem, compiled."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -37,11 +37,23 @@ class CompiledProblem(NamedTuple):
     blocks: list[CompiledBlock]
     derived: dict[str, Derived]
     regression: Regression
-    warnings: list[Notice]
+    doubts: list[Notice]
+    windows: Sequence[Callable[[], "CompiledProblem"]] = ()
+    """For a file that is streamed: the same problem on each range of its rows."""
+
+    @property
+    def warnings(self) -> list[Notice]:
+        return list(
+            dict.fromkeys([*self.doubts, *(each for block in self.blocks for each in block.tally.warnings)])
+        )
+
+    def parts(self) -> Iterator["CompiledProblem"]:
+        """Problems that hold all the rows between them."""
+        return (window() for window in self.windows) if self.windows else iter([self])
 
     @property
     def rows(self) -> int:
-        return sum(each.term.rows.count for each in self.blocks)
+        return sum(each.tally.kept for each in self.blocks)
 
     @property
     def start(self) -> Array:
@@ -60,7 +72,7 @@ class CompiledProblem(NamedTuple):
     def refuse_non_finite(self, start: Array, unless_movable: bool = False) -> None:
         """Name the row and the subexpression, if the model or a derivative is not finite at the start."""
         with located(self.spec.label):
-            for each in self.blocks:
+            for each in (block for part in self.parts() for block in part.blocks):
                 fault = non_finite_fault(each.term.graph, start, each.spans)
                 if fault is None or (fault.is_movable and unless_movable):
                     continue
@@ -115,7 +127,7 @@ def compile_problem(spec: ProblemSpec, opener: Callable[[DataSource], Table] = o
         derived = compile_derived(spec, tables, values, layout, groups)
     terms = [*(each.term for each in blocks), *(term for each in blocks for term in each.latent)]
     regression = Regression(terms, n, _is_absolute(spec), layout.box(n - layout.size), layout.name_of)
-    warnings = [*_suspect_names(roles), *dict.fromkeys(warning for each in read for warning in each.warnings)]
+    warnings = [*_suspect_names(roles), *(warning for each in read for warning in each.warnings)]
     by_path = {source.file: open_once(source) for block in spec.blocks for source in block.sources}
     return CompiledProblem(spec, by_path, values, layout, groups, blocks, derived, regression, warnings)
 

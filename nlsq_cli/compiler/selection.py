@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.arrays import Array, Indices, Mask
-from engine.errors import InputError, counted, listing
+from engine.errors import InputError
 from engine.expression.graph import COLUMN, column, in_order
 from engine.expression.lowering import Lowering, Meaning, TextColumn, TextMatch
 from engine.expression.rows import Rows
 from engine.expression.syntax import Expr
 from nlsq_cli.compiler.roles import BlockRoles
+from nlsq_cli.compiler.tally import NoRowsLeft, Tally
 from nlsq_cli.compiler.values import evaluate, meaning_of
 from nlsq_cli.data.table import Locator, Selector, Table
 from nlsq_cli.notice import Notice
@@ -27,8 +28,8 @@ class Selection(NamedTuple):
     """Those that tell groups apart: text, or numbers."""
     scalars: dict[str, Array]
     selectors: Mapping[str, Selector]
-    kept: Indices
-    out_of: int
+    kept: Indices | range
+    tally: Tally
     locate: Locator
     notes: list[str]
     warnings: list[Notice]
@@ -63,36 +64,33 @@ def select(
     groups = {name: np.broadcast_to(values[name], read.rows) for name in roles.per}
     if not (columns or groups):
         return Selection(
-            table.label, {}, {}, scalars, selectors, np.arange(0), 0, read.locate, notes, warnings
+            table.label,
+            {},
+            {},
+            scalars,
+            selectors,
+            range(0),
+            Tally(table.label, 1),
+            read.locate,
+            notes,
+            warnings,
         )
 
-    is_wanted, has_gap = np.ones(read.rows, dtype=bool), np.zeros(read.rows, dtype=bool)
+    verdicts = None
     if data.where:
         scope = {name: _meaning(name, value, name in texts) for name, value in values.items()}
         verdicts = _where(data.where, Lowering({**meanings, **scope}, definitions), values, read.rows)
-        is_wanted, has_gap = verdicts != 0, np.isnan(verdicts)
-        notes.append(f"`where` leaves out {counted(int((~is_wanted).sum()), 'row')}")
-    gaps: dict[str, Mask] = {name: _is_gap(value) & is_wanted for name, value in (columns | groups).items()}
-    causes = [name for name, is_gap in gaps.items() if is_gap.any()] + ["`where`"] * bool(has_gap.any())
-    has_gap = np.logical_or.reduce([has_gap, *gaps.values()])
-    if causes:
-        place = f"{table.label}: {read.locate(np.flatnonzero(has_gap).tolist())}"
-        if not data.drops_gaps:
-            raise InputError(
-                f'{place}: no value for {listing(causes, last="or")}; fill it in, or set missing = "drop"'
-            )
-        count = counted(int(has_gap.sum()), "row")
-        warnings.append(
-            Notice("rows-dropped", f"{place}: dropped {count} with no value for {listing(causes, last='or')}")
-        )
-    kept = np.flatnonzero(is_wanted & ~has_gap)
-    if not kept.size:
+    kept, tally = _kept(columns | groups, verdicts, Tally(table.label, read.rows), read.locate)
+    if tally.dropped and not data.drops_gaps:
         raise InputError(
-            f"{table.label}: no rows are left to fit: {_why_none(read.rows, bool(is_wanted.any()))}"
+            f'{table.label}: {tally.gap_places}: {tally.gaps}; fill it in, or set missing = "drop"'
         )
-    if kept.size < read.rows:
+    if not tally.kept:
+        raise NoRowsLeft(tally)
+    if tally.kept < read.rows:
         columns = {name: value[kept] for name, value in columns.items()}
         groups = {name: value[kept] for name, value in groups.items()}
+    locate = read.locate  # and not all that was read
     return Selection(
         table.label,
         columns,
@@ -100,11 +98,28 @@ def select(
         scalars,
         selectors,
         kept,
-        read.rows,
-        lambda rows: read.locate(kept[list(rows)].tolist()),
+        tally,
+        lambda rows: locate([int(kept[row]) for row in rows]),
         [*notes, *read.notes],
         warnings,
     )
+
+
+def _kept(
+    columns: Mapping[str, NDArray[Any]], verdicts: Array | None, tally: Tally, locate: Locator
+) -> tuple[Indices | range, Tally]:
+    gaps = {name: is_gap for name, value in columns.items() if (is_gap := _is_gap(value)).any()}
+    if verdicts is None and not gaps:
+        return range(tally.rows), tally
+    is_wanted = np.ones(tally.rows, dtype=bool)
+    if verdicts is not None:
+        is_wanted, gaps["`where`"] = verdicts != 0, np.isnan(verdicts)
+        tally = tally._replace(unwanted=int((~is_wanted).sum()))
+    has_gap = np.logical_or.reduce(list(gaps.values())) & is_wanted
+    if (dropped := np.flatnonzero(has_gap)).size:
+        causes = tuple(name for name, is_gap in gaps.items() if (is_gap & is_wanted).any())
+        tally = tally._replace(dropped=len(dropped), gap_places=locate(dropped.tolist()), gap_causes=causes)
+    return np.flatnonzero(is_wanted & ~has_gap), tally
 
 
 def _is_gap(values: NDArray[Any]) -> Mask:
@@ -121,9 +136,3 @@ def _where(where: Expr, lower: Lowering, values: Mapping[str, Any], count: int) 
         key: (values[key.name] == key.text).astype(float) for key in keys if isinstance(key, TextMatch)
     }
     return evaluate(where, lower, Rows(count, {**values, **matches}))
-
-
-def _why_none(rows: int, any_wanted: bool) -> str:
-    if not rows:
-        return "the table is empty"
-    return "every row has a gap in a column that is used" if any_wanted else "`where` holds for none of them"

@@ -63,6 +63,10 @@ class Content:
         with path.open("rb") as pipe:
             return cls(label, _drain(pipe))
 
+    def __reduce__(self) -> tuple[type["Content"], tuple[str, Path | bytes]]:
+        # Another process may have another working directory.
+        return Content, (self.label, self.origin.absolute() if isinstance(self.origin, Path) else self.origin)
+
     def open(self) -> IO[bytes]:
         return self.origin.open("rb") if isinstance(self.origin, Path) else io.BytesIO(self.origin)
 

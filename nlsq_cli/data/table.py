@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 from numpy.typing import NDArray
 
@@ -58,6 +58,16 @@ class Table(Protocol):
 
     def sha256(self) -> str:
         """The digest of the file's bytes."""
+
+
+@runtime_checkable
+class Streamed(Table, Protocol):
+    """A table whose rows can be read a range at a time. It can be pickled."""
+
+    def length(self, selectors: Sequence[Selector]) -> int | None:
+        """The number of rows, without reading them; None if these columns must be read whole."""
+
+    def between(self, first: int, stop: int) -> Table: ...
 
 
 def files_behind(table: Table) -> Sequence[str]:

@@ -17,13 +17,7 @@ def show_check(problem: CompiledProblem, method: str, storage: str) -> None:
         screen.line()
         screen.line(f"{table.label}: ", "; ".join(table.notes))
         screen.line("  columns: ", listing([repr(header) for header in table.headers], most=30))
-    columns = [
-        (name, repr(each.selectors[name]), plain(values.min()), plain(values.max()))
-        for each in problem.blocks
-        for name, values in each.columns.items()
-        if each.source
-    ]
-    if columns:
+    if columns := _ranges(problem):
         screen.line()
         screen.table(("name", "column", "least", "greatest"), list(dict.fromkeys(columns)), "<<>>")
     screen.line()
@@ -42,6 +36,16 @@ def show_check(problem: CompiledProblem, method: str, storage: str) -> None:
         cost = f"cost at the start {plain(residuals @ residuals / 2, 10)}"
     screen.line(f"{cost}; method {method}, with {storage} storage")
     show_warnings(console.err(), problem.warnings)
+
+
+def _ranges(problem: CompiledProblem) -> list[tuple[str, str, str, str]]:
+    ends: dict[tuple[int, str, str], list[float]] = {}
+    for number, each in (pair for part in problem.parts() for pair in enumerate(part.blocks)):
+        for name, values in each.columns.items() if each.source else ():
+            ends.setdefault((number, name, repr(each.selectors[name])), []).extend(
+                (values.min(), values.max())
+            )
+    return [(name, source, plain(min(own)), plain(max(own))) for (_, name, source), own in ends.items()]
 
 
 def _parameter(each: Parameter) -> tuple[str, str, str]:

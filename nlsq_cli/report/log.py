@@ -1,5 +1,6 @@
 """The convergence log, written as the run goes."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -11,13 +12,22 @@ from nlsq_cli.report.outputs import writing_to
 from nlsq_cli.report.rounding import plain
 from nlsq_cli.report.tables import row_writer
 
+_PATIENCE = 1.0
+"""Seconds before a fit begins to show its progress."""
+_CLEAR_LINE = "\r\x1b[K"
 _LAYOUT = "{:>5} {:>22} {:>10} {:>10} {:>13} {:>10}  {}"
 
 
 @contextmanager
-def logging_to(path: Path | None, to_terminal: bool) -> Iterator[Observer | None]:
+def logging_to(
+    path: Path | None, to_terminal: bool, shows_progress: bool = False
+) -> Iterator[Observer | None]:
     with ExitStack() as files:
         observers = [_show] * to_terminal + ([_file_observer(path, files)] if path else [])
+
+        if shows_progress and not to_terminal and console.is_fancy(sys.stderr):
+            observers.append(_show_progress)
+            files.callback(console.err().write, _CLEAR_LINE)
 
         def observe(row: LogRow) -> None:
             for observer in observers:
@@ -44,6 +54,12 @@ def _file_observer(path: Path, files: ExitStack) -> Observer:
 def _close(file: TextIO, path: Path) -> None:
     with writing_to(path):  # closing tries a failed write once more
         file.close()
+
+
+def _show_progress(row: LogRow) -> None:
+    if row.accepted and row.seconds > _PATIENCE:
+        line = f"iteration {row.iteration:,}, cost {plain(row.cost, 10)}, {row.seconds:.0f} s"
+        console.err().write(_CLEAR_LINE + line)
 
 
 def _show(row: LogRow) -> None:

@@ -8,7 +8,7 @@ from engine.errors import listing
 from engine.methods.bibliography import cited_in
 from engine.methods.catalogue import METHODS
 from engine.methods.presets import PRESETS
-from engine.methods.setup import lookup, options_of
+from engine.methods.setup import configure, lookup, options_of
 from engine.options import Option, shown
 from nlsq_cli.report import console
 
@@ -41,8 +41,10 @@ def show_method(name: str) -> None:
             screen.line(_wrapped(f"The {storage} form is built with {settings}", ""))
     screen.line()
     screen.line("Options, as -O KEY=VALUE or in [solver]:")
-    usual = options_of(name)
-    _show_options(usual)
+    usual, in_force = options_of(name), configure(name).options
+    _show_options(
+        {key: each._replace(default=in_force.get(key, each.default)) for key, each in usual.items()}
+    )
     for storage in () if name in PRESETS else method.forms:
         own = options_of(name, storage)
         different = {

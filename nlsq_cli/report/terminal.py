@@ -64,7 +64,7 @@ def show_heading(screen: Console, problem: CompiledProblem) -> None:
     for each in problem.blocks[:_MOST_BLOCKS]:
         text = each.spec.text
         screen.line(screen.styled(text[:_LONGEST_FORMULA] + " ..." * (len(text) > _LONGEST_FORMULA), "bold"))
-        rows = counted(each.term.rows.count, "row") + (f" of {each.source}" if each.source else "")
+        rows = counted(each.tally.kept, "row") + (f" of {each.source}" if each.source else "")
         noise = [
             f"{key} = {given.span.source}"
             for key in ("sigma", "weights")
@@ -73,7 +73,7 @@ def show_heading(screen: Console, problem: CompiledProblem) -> None:
         noise += [f"sigma of {name} = {given.span.source}" for name, given in each.spec.sigma_x.items()]
         noise += [f"covariance in {source.file}" for source in filter(None, [each.spec.covariance])]
         noise += [f"{each.spec.loss} loss"] * bool(each.spec.loss)
-        screen.line("  ", "; ".join([rows, *noise, *each.notes]))
+        screen.line("  ", "; ".join([rows, *noise, *each.tally.notes, *each.notes]))
     if len(problem.blocks) > _MOST_BLOCKS:
         screen.line(f"and {counted(len(problem.blocks) - _MOST_BLOCKS, 'more block')}")
     for table in problem.tables.values():

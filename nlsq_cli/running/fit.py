@@ -16,6 +16,7 @@ from nlsq_cli.analysis.intervals import Tracker, untracked
 from nlsq_cli.analysis.result import Result
 from nlsq_cli.compiler.problem import CompiledProblem, compile_problem
 from nlsq_cli.compiler.roles import names_in_use
+from nlsq_cli.compiler.tall import compile_for_passes
 from nlsq_cli.data.table import files_behind
 from nlsq_cli.exits import Exit
 from nlsq_cli.running.earlier import started_from
@@ -34,7 +35,7 @@ class Job(NamedTuple):
     """The files that were read."""
 
 
-def prepare(spec: str, flags: Flags) -> Job:
+def prepare(spec: str, flags: Flags, is_sharded: bool = False) -> Job:
     """Everything that can be refused without solving is refused here, the cheapest first."""
     description, document, own_constants = load(spec, flags)
     with located(description.label):
@@ -51,7 +52,9 @@ def prepare(spec: str, flags: Flags) -> Job:
             },
             description,
         )
-    problem = compile_problem(description)
+    problem = (
+        compile_for_passes(description, is_sharded) if setup.takes_tall else compile_problem(description)
+    )
     refuse_malformed(problem)
     inputs = [
         description.label,
@@ -109,7 +112,23 @@ def set_up(solver: SolverSpec) -> Setup:
     return configure(solver.method, acceptable(solver.method, solver.options, inherited))
 
 
-def run(job: Job, observer: Observer | None = None, track: Tracker = untracked) -> Result:
+def run(
+    job: Job,
+    observer: Observer | None = None,
+    track: Tracker = untracked,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+) -> Result:
+    """`jobs` and `scheduler` share out the rows of a tall problem."""
+    if not (job.problem.regression.passes or scheduler):
+        return _run(job, observer, track)
+    from nlsq_cli.running.shards import shared
+
+    with shared(job.problem.regression.passes, jobs, scheduler):
+        return _run(job, observer, track)
+
+
+def _run(job: Job, observer: Observer | None, track: Tracker) -> Result:
     problem = job.problem
     with located(problem.spec.label):
         if not problem.layout.free:

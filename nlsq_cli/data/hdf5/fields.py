@@ -13,7 +13,7 @@ from engine.errors import InputError, listing
 from nlsq_cli.data.base import default_name
 from nlsq_cli.data.hdf5 import conventions
 from nlsq_cli.data.hdf5.attributes import numbers
-from nlsq_cli.data.hdf5.storage import stored_values
+from nlsq_cli.data.hdf5.storage import files_of, stored_values
 
 _BOOKKEEPING = ("_", "MATLAB_", "FIELD_", "NROWS")
 _MOST_MATRIX_COLUMNS = 100_000
@@ -26,6 +26,8 @@ class Field:
     axes: tuple[str, ...] = ()
     """The file's name for each axis, if it has them."""
     notes: tuple[str, ...] = ()
+    files: tuple[str, ...] = ()
+    """Those that hold its values."""
 
 
 Loader: TypeAlias = Callable[[], Field]
@@ -41,8 +43,8 @@ def dataset_field(dataset: Any, index: tuple[Any, ...] = ()) -> Field:
     values, notes = conventions.unpacked(dataset, stored_values(dataset, index))
     # MATLAB and others store a scalar as an array of one; but one that can grow is a column cut short.
     if values.size == 1 and None not in dataset.maxshape:
-        return Field(values.reshape(()), notes=tuple(notes))
-    return Field(values, () if index else conventions.axis_names(dataset), tuple(notes))
+        return Field(values.reshape(()), notes=tuple(notes), files=files_of(dataset))
+    return Field(values, () if index else conventions.axis_names(dataset), tuple(notes), files_of(dataset))
 
 
 def constants(node: Any) -> dict[str, Loader]:
@@ -76,7 +78,7 @@ def refuse_broken_link(group: Any, name: str) -> Field:
 def dataset_fields(dataset: Any) -> dict[str, Loader]:
     """The columns of a dataset that is itself a table: its compound members, or the columns of a matrix."""
     if dataset.dtype.names:
-        return {name: partial(_member_field, dataset, name) for name in dataset.dtype.names}
+        return {name: partial(member_field, dataset, name) for name in dataset.dtype.names}
     if dataset.ndim != 2:
         return {}
     # MATLAB stores by columns, so its matrices appear transposed.
@@ -87,8 +89,8 @@ def dataset_fields(dataset: Any) -> dict[str, Loader]:
     return {default_name(i): partial(dataset_field, dataset, (*[slice(None)] * axis, i)) for i in columns}
 
 
-def _member_field(dataset: Any, name: str) -> Field:
-    return Field(stored_values(dataset, member=name))
+def member_field(dataset: Any, name: str, index: tuple[Any, ...] = ()) -> Field:
+    return Field(stored_values(dataset, index, name), files=files_of(dataset))
 
 
 def sliced(field: Field, index: tuple[Any, ...]) -> Field:

@@ -34,10 +34,8 @@ def fields_of(node: Any) -> dict[str, Loader]:
 
 def field_at(base: Any, path: str) -> Field:
     """The field that a path names, from the root if it begins with a slash or is not found from `base`."""
-    index: tuple[Any, ...] = ()
-    if _node(base, path) is None and (parts := _INDEXED.fullmatch(path)):
-        path, index = parts[1], tuple(map(_index_item, parts[2].split(",")))
-    node = _node(base, path)
+    path, index = split_index(base, path)
+    node = node_at(base, path)
     loader = None if isinstance(node, h5py.Dataset) else _loader(base, path, node)
     with located(path):
         try:
@@ -51,6 +49,12 @@ def field_at(base: Any, path: str) -> Field:
             raise InputError(f"{error}; indices count from 0") from None
 
 
+def split_index(base: Any, path: str) -> tuple[str, tuple[Any, ...]]:
+    if node_at(base, path) is None and (parts := _INDEXED.fullmatch(path)):
+        return parts[1], tuple(map(_index_item, parts[2].split(",")))
+    return path, ()
+
+
 def _index_item(item: str) -> int | slice | None:
     try:
         if ":" in item:
@@ -62,7 +66,7 @@ def _index_item(item: str) -> int | slice | None:
         ) from None
 
 
-def _node(base: Any, path: str) -> Any:
+def node_at(base: Any, path: str) -> Any:
     for start in (base.name, "/"):
         if (node := base.file.get(posixpath.join(start, path))) is not None:
             return node
@@ -76,7 +80,7 @@ def _loader(base: Any, path: str, node: Any) -> Loader:
     owner_path, at, name = path.rpartition("@")
     if not at:
         owner_path, name = posixpath.split(path)
-    owner = _node(base, owner_path) if owner_path else base
+    owner = node_at(base, owner_path) if owner_path else base
     loaders = {} if owner is None else constants(owner) if at else fields_of(owner)
     if name in loaders:
         return loaders[name]

@@ -29,6 +29,17 @@ def stored_values(dataset: Any, index: tuple[Any, ...] = (), member: str | None 
     return np.asarray((dataset.fields(member) if member else dataset)[index])
 
 
+def files_of(dataset: Any) -> tuple[str, ...]:
+    """Its own file, which an external link may have led to, and those of its virtual sources."""
+    names = (
+        dict.fromkeys(source.file_name for source in dataset.virtual_sources()) if dataset.is_virtual else ()
+    )
+    found = (
+        next((place for place in _search_path(dataset.file, name) if place.is_file()), None) for name in names
+    )
+    return (dataset.file.filename, *map(str, filter(None, found)))
+
+
 def _check_storage(dataset: Any, levels: int) -> None:
     if dataset.is_virtual:
         if not levels:

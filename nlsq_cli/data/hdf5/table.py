@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,11 +14,12 @@ import numpy as np
 from engine.errors import InputError, listing, located
 from nlsq_cli.data.base import FileTable, default_aliases
 from nlsq_cli.data.content import Content
-from nlsq_cli.data.faults import parsing, places, quoted
+from nlsq_cli.data.faults import parsing, places, quoted, reading
 from nlsq_cli.data.hdf5 import frames, paths
 from nlsq_cli.data.hdf5.conventions import nexus_default
 from nlsq_cli.data.hdf5.fields import Field, Loader, children, constants, dataset_fields
 from nlsq_cli.data.hdf5.grid import flatten
+from nlsq_cli.data.hdf5.streams import Stream, stream_at
 from nlsq_cli.data.table import Columns, Selector
 from nlsq_cli.data.typed import typed_columns
 from nlsq_cli.spec.source import DataSource
@@ -27,6 +29,8 @@ class Hdf5Table(FileTable):
     def __init__(self, content: Content, source: DataSource, along: int | None) -> None:
         super().__init__(content)
         self._source, self._along = source, along
+        self._rows: slice | None = None
+        self.linked_files: list[str] = []
         with self._open() as (group, loaders):
             self.headers = list(loaders)
             self.notes = [f"HDF5, group {quoted(group.name)}"]
@@ -56,15 +60,42 @@ class Hdf5Table(FileTable):
                 loaders = paths.fields_of(group)
             yield group, loaders
 
+    def length(self, selectors: Sequence[Selector]) -> int | None:
+        with reading(self.label), self._open() as (group, loaders):
+            streams = {selector: self._stream(selector, group, loaders) for selector in selectors}
+            lengths = {stream.length for stream in streams.values() if stream}
+            others = (self._field(each, group, loaders) for each, stream in streams.items() if not stream)
+            return (
+                lengths.pop() if len(lengths) == 1 and not any(each.values.ndim for each in others) else None
+            )
+
+    def between(self, first: int, stop: int) -> "Hdf5Table":
+        window = copy(self)
+        window._rows = slice(first, stop)
+        return window
+
+    def _stream(self, selector: Selector, group: Any, loaders: dict[str, Loader]) -> Stream | None:
+        is_path = isinstance(selector, str) and selector not in loaders and selector not in self.aliases
+        return stream_at(group, str(selector) if is_path else self.headers[self._index(selector)])
+
     def _read(self, selectors: Sequence[Selector], as_text: Collection[Selector]) -> Columns:
         with self._open() as (group, loaders):
             fields = {selector: self._field(selector, group, loaders) for selector in selectors}
+        linked = {file for field in fields.values() for file in field.files if Path(file).is_file()}
+        self.linked_files += sorted(
+            file for file in linked - set(self.linked_files) if Path(file) != self._content.origin
+        )
         arrays, shape = flatten(fields, self._along)
-        columns = typed_columns(arrays, as_text, self._source.na, partial(_locate, shape))
+        columns = typed_columns(
+            arrays, as_text, self._source.na, partial(_locate, shape, self._rows.start if self._rows else 0)
+        )
         notes = [f"column {name!r}: {note}" for name, field in fields.items() for note in field.notes]
         return replace(columns, notes=(*notes, *columns.notes), shape=shape if len(shape) > 1 else None)
 
     def _field(self, selector: Selector, group: Any, loaders: dict[str, Loader]) -> Field:
+        if self._rows and (stream := self._stream(selector, group, loaders)):
+            with located(str(selector)):
+                return stream.read(self._rows)
         if isinstance(selector, str) and selector not in loaders and selector not in self.aliases:
             return paths.field_at(group, selector)
         name = self.headers[self._index(selector)]
@@ -96,9 +127,9 @@ def _group_at(file: Any, path: str) -> Any:
     return group
 
 
-def _locate(shape: tuple[int, ...], rows: Sequence[int]) -> str:
+def _locate(shape: tuple[int, ...], first: int, rows: Sequence[int]) -> str:
     """Rows by their indices in the file's arrays, which count from 0."""
     if not shape:
         return "the scalar"
-    indices = np.transpose(np.unravel_index(np.asarray(rows, dtype=np.intp), shape))
+    indices = np.transpose(np.unravel_index(np.asarray(rows, dtype=np.intp), shape)) + first
     return places("element", indices.tolist())
