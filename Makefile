@@ -25,6 +25,7 @@ clean:
 .venv/base: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install -q --disable-pip-version-check -e .
+	$(BIN)/python -m compileall -q engine nlsq_cli
 	touch $@
 
 .venv/test: .venv/base

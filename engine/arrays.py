@@ -43,3 +43,13 @@ def is_finite(values: Array) -> bool:
 
 def dot(u: Array, v: Array) -> float:
     return u @ v  # type: ignore[return-value]
+
+
+def scrambled(count: int, seed: int = 0) -> Array:
+    """Numbers in [0, 1) without a pattern, by the mixer of SplitMix64. NumPy's generators are slow to import."""
+    z = (np.arange(1, count + 1, dtype=np.uint64) + np.uint64((seed << 32) % 2**64)) * np.uint64(
+        0x9E3779B97F4A7C15
+    )
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        z = (z ^ (z >> np.uint64(shift))) * np.uint64(factor)
+    return (z >> np.uint64(11)) * 2.0**-53

@@ -1,6 +1,6 @@
 """`python -m nlsq_cli`."""
 
-from nlsq_cli.main import main
+from nlsq_cli.main import run
 
 if __name__ == "__main__":
-    main()
+    run()

@@ -1,5 +1,6 @@
 """The entry point, and the one place where errors become messages."""
 
+import gc
 import io
 import sys
 from contextlib import suppress
@@ -67,6 +68,16 @@ def main(args: list[str] | None = None) -> None:
         with suppress(InputError):
             console.out().write("")  # or what is buffered would fail again on exit
         _refuse(f"{error.filename or 'input or output failed'}: {error.strerror or error}")
+
+
+def run() -> None:
+    """The command as a process of its own."""
+    # The collector would walk the objects of every import again and again, and once more on exit.
+    gc.set_threshold(200_000)
+    try:
+        main()
+    finally:
+        gc.freeze()
 
 
 def _prepare_streams() -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from engine.arrays import Array, dot
+from engine.arrays import Array, dot, scrambled
 
 _LEAST_ROWS = 12
 _BINS = 32
@@ -20,7 +20,7 @@ def serial_correlation(residuals: Array, keys: Sequence[Array]) -> float | None:
     Means of runs of rows are tried too, since noise hides a broad pattern from neighbours.
     """
     # Ties are shuffled, lest the file's own order make a pattern of them.
-    rows = np.random.default_rng(0).permutation(len(residuals))
+    rows = np.argsort(scrambled(len(residuals)))
     ordered = residuals[rows[np.lexsort([key[rows] for key in keys])]]
     series = [ordered]
     if len(ordered) >= 4 * _BINS:

@@ -31,7 +31,8 @@ class Uncertainty:
         self, covariance: Covariance, residuals: Array, absolute: bool, is_held: Mask, singular: Sequence[int]
     ) -> None:
         self.covariance, self._residuals, self._absolute = covariance, residuals, absolute
-        self.is_held, self._is_singular = is_held, np.isin(np.arange(len(is_held)), singular)
+        self.is_held, self._is_singular = is_held, np.zeros_like(is_held)
+        self._is_singular[list(singular)] = True
         self.has_no_effect = np.zeros_like(is_held)
         self.unbounded: list[int] = []
         self._rows = len(residuals)
@@ -103,6 +104,8 @@ class Uncertainty:
 
     def entangled(self) -> list[list[int]]:
         """The undetermined unknowns that have an effect, in sets that are determined only together."""
+        if (self.is_free | self.is_held).all():
+            return []
         loose = np.setdiff1d(
             np.flatnonzero(~self.is_free & ~self.is_held & ~self.has_no_effect), self.unbounded
         )

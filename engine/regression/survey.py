@@ -62,6 +62,10 @@ def _moments(term: Term) -> tuple[float, float, float]:
     if term.observed is None or not term.observed.is_static:
         return np.nan, np.nan, np.nan
     observed: Array = term.rows.per_row(term.observed)
+    if not term.scale.axes:
+        weight = term.rows.per_row(term.scale)[0] ** 2
+        centred = observed - (mean := observed.mean())
+        return weight * len(observed), mean, weight * dot(centred, centred)
     weights = np.square(term.rows.per_row(term.scale))
     mean = dot(weights, observed) / weights.sum()
     return weights.sum(), mean, dot(weights, np.square(observed - mean))

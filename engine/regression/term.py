@@ -119,7 +119,7 @@ class Term:
             correction * self.loss_scale * psi / np.sqrt(slope),
         )
 
-    def simulated(self, x: Array, noise: Array, rng: np.random.Generator) -> "Term":
+    def simulated(self, x: Array, noise: Array, rng: "np.random.Generator") -> "Term":
         """With what the model predicts at x as observations, less this standardized noise; or Poisson counts."""
         means = self.at(self.predicted, x)
         if self.loss == POISSON:

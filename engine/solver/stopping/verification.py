@@ -8,7 +8,7 @@ never become orthogonal to its range; there the offset is measured by the Hessia
 
 import numpy as np
 
-from engine.arrays import EPS, Array, Mask, dot, nonzero, norm
+from engine.arrays import EPS, Array, Mask, dot, nonzero, norm, scrambled
 from engine.errors import listing
 from engine.solver.hessian import positive_hessian
 from engine.solver.outcome import Status, Verdict
@@ -140,8 +140,8 @@ def _takes_part(direction: Array) -> Mask:
 
 
 def _random(point: Point) -> Array:
-    rng = np.random.default_rng(point.evaluator.options.seed)
-    return np.copysign(rng.uniform(0.5, 1, len(point.x)), rng.uniform(-1, 1, len(point.x)))
+    numbers = scrambled(len(point.x), point.evaluator.options.seed)
+    return np.where(numbers < 0.5, numbers - 1, numbers)
 
 
 def _named(point: Point, chosen: Mask) -> str:

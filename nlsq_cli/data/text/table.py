@@ -14,6 +14,7 @@ from nlsq_cli.data.content import Content
 from nlsq_cli.data.faults import places, quoted
 from nlsq_cli.data.table import Columns, Locator, Selector
 from nlsq_cli.data.text.body import BodyReader, Request
+from nlsq_cli.data.text.bulk import read_whole
 from nlsq_cli.data.text.dialect import DELIMITERS, detect_dialect
 from nlsq_cli.data.text.rows import Row
 from nlsq_cli.data.text.scan import scan
@@ -66,8 +67,11 @@ class TextTable(FileTable):
     def _read(self, selectors: Sequence[Selector], as_text: Collection[Selector]) -> Columns:
         requests = [self._request(self._index(selector), selector in as_text) for selector in selectors]
         body = BodyReader(self._dialect, requests, self._noun)
-        with self._text.from_line(self._dialect.header.first_row) as stream:
-            blocks = list(body.blocks(stream))
+        if whole := read_whole(self._text, self._dialect, requests):
+            blocks = [whole]
+        else:
+            with self._text.from_line(self._dialect.header.first_row) as stream:
+                blocks = list(body.blocks(stream))
         rows = sum(len(block.lines) for block in blocks)
         if not rows:
             raise InputError("has no rows below its header; set header = false if it has none")
@@ -75,7 +79,9 @@ class TextTable(FileTable):
         values, notes, warnings = {}, [], []
         for selector, request in zip(selectors, requests, strict=True):
             # Each column's pieces are let go as they are joined, so that only one is ever held twice.
-            values[selector] = np.concatenate([block.columns.pop(0) for block in blocks])
+            pieces = [block.columns.pop(0) for block in blocks]
+            values[selector] = np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
+            del pieces
             if not request.as_text:
                 self._refuse_cut_number(request.column)
                 notes += request.reader.notes()
