@@ -129,7 +129,7 @@ def _parameter(
         numbers(spec.upper, np.inf),
     )
     is_pinned, has_start = lower == upper, ~np.isnan(start) | (lower == upper)
-    start = np.where(is_pinned, lower, np.where(has_start, start, _stand_in(lower, upper)))
+    start = np.where(is_pinned, lower + 0.0, np.where(has_start, start, _stand_in(lower, upper)))
     for is_bad, fault in (
         (lower > upper, "its min, {lower:g}, is above its max, {upper:g}"),
         (start < lower, "it starts at {start:g}, below its min of {lower:g}; change one of the two"),

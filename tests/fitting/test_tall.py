@@ -53,7 +53,8 @@ def in_many_pieces(request, monkeypatch):
 
 def assert_same(result, whole):
     for key in ("value", "stderr"):
-        assert result.of(key) == pytest.approx(whole.of(key), rel=1e-8)
+        ours, expected = (np.array(list(each.of(key).values()), dtype=float) for each in (result, whole))
+        assert ours == pytest.approx(expected, rel=1e-8, nan_ok=True)
     for key, figure in whole["statistics"].items():
         assert result["statistics"][key] == (
             pytest.approx(figure, rel=1e-9) if isinstance(figure, float) else figure
@@ -186,7 +187,9 @@ def test_messages_and_the_curve_cover_every_row(nlsq, fit, decay, in_many_pieces
     assert "holds for none" in fit(problem, "--where", "x < 0", code=2)
     assert "element [61234]" in fit('model = "y = a*log(dy)"\ndata = "data.h5"', code=2)
     fit(problem, "--curve", "curve.csv")
-    assert np.array_equal(np.loadtxt("curve.csv", delimiter=",", skiprows=1, usecols=0), decay["x"])
+    assert np.array_equal(
+        np.genfromtxt("curve.csv", delimiter=",", names=True, usecols=(0, 1))["x"], decay["x"]
+    )
     shown = nlsq("check", "problem.toml").out
     assert "70,000 rows" in shown
     assert f"{decay['y'].min():.6g}" in shown

@@ -1,0 +1,61 @@
+"""Writes the simulated data of `everyday/` and `global/`. Run it from this folder."""
+
+from pathlib import Path
+
+import numpy as np
+
+
+def write(path: str, **columns: np.ndarray) -> None:
+    cells = [
+        [cell if isinstance(cell, str) else f"{cell:.6g}" for cell in column.tolist()]
+        for column in columns.values()
+    ]
+    Path(path).write_text("".join(",".join(row) + "\n" for row in [list(columns), *zip(*cells, strict=True)]))
+
+
+def everyday(rng: np.random.Generator) -> None:
+    t = np.linspace(0, 10, 26)
+    y = 10 * np.exp(-t / 2) + 1
+    dy = np.round(0.1 * np.sqrt(y), 2)
+    write("everyday/decay.csv", t=t, y=np.round(rng.normal(y, dy), 2), dy=dy)
+
+    dose = np.repeat(np.geomspace(1e-9, 1e-4, 11), 3)
+    response = rng.normal(5 + 92 / (1 + (4e-7 / dose) ** 1.3), 2.5)
+    response[[7, 25]] = 60, 35
+    write("everyday/dose-response.csv", dose=dose, response=np.round(response, 1))
+
+    energy = np.arange(600.0, 720)
+    lines = 900 * np.exp(-(((energy - 662) / 4) ** 2) / 2) + 250 * np.exp(-(((energy - 650) / 4) ** 2) / 2)
+    write("everyday/spectrum.csv", energy=energy, counts=rng.poisson(lines / (4 * np.sqrt(2 * np.pi)) + 2))
+
+    t = np.linspace(0, 0.02, 200)
+    volts = 1.5 * np.exp(-t / 0.007) * np.sin(2 * np.pi * 440 * t + 0.6)
+    write("everyday/ring-down.csv", t=t, volts=np.round(rng.normal(volts, 0.04), 3))
+
+
+def kinetics(rng: np.random.Generator) -> None:
+    run, t = np.repeat(np.arange(6), 15), np.tile(np.linspace(0, 420, 15), 6)
+    kelvin, initial = 290.0 + 8 * run, rng.uniform(0.8, 1.3, 6)[run]
+    rate = 0.008 * np.exp(-52_000 / 8.314 * (1 / kelvin - 1 / 310))
+    absorbance = np.round(rng.normal(initial * np.exp(-rate * t) + 0.05, 0.01), 3)
+    write("global/kinetics.csv", run=np.array(list("ABCDEF"))[run], kelvin=kelvin, t=t, absorbance=absorbance)
+
+
+def bundle(rng: np.random.Generator) -> None:
+    cameras, points = 6, 90
+    camera, point = np.repeat(np.arange(cameras), points), np.tile(np.arange(points), cameras)
+    is_seen = (camera + point) % 3 > 0
+    camera, point = camera[is_seen], point[is_seen]
+    turn, shift = np.linspace(0, 1, cameras), rng.normal(0, 0.3, (cameras, 3))
+    turn[2:] += rng.normal(0, 0.05, cameras - 2)
+    shift[:2] = 0
+    x, y, z = rng.uniform(-1, 1, (points, 3))[point].T
+    cos, sin, (dx, dy, dz) = np.cos(turn[camera]), np.sin(turn[camera]), shift[camera].T
+    depth = cos * z - sin * x + 6 + dz
+    u, v = (np.round(rng.normal(800 * each / depth, 0.5), 1) for each in (cos * x + sin * z + dx, y + dy))
+    write("global/bundle.csv", camera=camera + 1, point=point + 1, u=u, v=v)
+
+
+if __name__ == "__main__":
+    for seed, make in enumerate((everyday, kinetics, bundle)):
+        make(np.random.default_rng(seed))
