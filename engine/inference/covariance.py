@@ -18,6 +18,23 @@ class Errors(NamedTuple):
     is_determined: Mask
 
 
+class Factors(NamedTuple):
+    """A covariance in a form that can be written down, and from which errors follow without cancellation."""
+
+    root: Array
+    """R'R is the covariance."""
+    null_space: Array
+    """A quantity with the gradient g is determined if |null_space (g scales)| <= tolerance |g scales|."""
+    scales: Array
+    tolerance: float
+
+    def of(self, gradients: Array) -> Errors:
+        """Of quantities whose gradients are the rows."""
+        scaled = (gradients * self.scales).T
+        is_determined = column_norms(self.null_space @ scaled) <= self.tolerance * column_norms(scaled)
+        return Errors(column_norms(self.root @ gradients.T), is_determined)
+
+
 class Covariance(Protocol):
     @property
     def rank(self) -> int: ...
@@ -31,6 +48,9 @@ class Covariance(Protocol):
 
     def leading(self, count: int) -> Array:
         """The block of the first unknowns."""
+
+    def factors(self, count: int) -> Factors:
+        """Of that block."""
 
 
 class DenseCovariance:
@@ -59,6 +79,10 @@ class DenseCovariance:
 
     def leading(self, count: int) -> Array:
         return self._root[:, :count].T @ self._root[:, :count]
+
+    def factors(self, count: int) -> Factors:
+        root = np.asarray(np.linalg.qr(self._root[:, :count], mode="r"))
+        return Factors(root, self.null_space[:, :count], 1 / self._svd.norms[:count], self.accuracy)
 
 
 class SparseCovariance:
@@ -105,6 +129,12 @@ class SparseCovariance:
             [self._solve(Split(np.eye(1, len(self._norms), j)[0]))[:count] for j in range(count)]
         )
         return np.asarray((block + block.T) / 2)
+
+    def factors(self, count: int) -> Factors:
+        norms = self._norms[:count]
+        values, vectors = np.linalg.eigh(self.leading(count) * norms * norms[:, None])
+        root = (vectors * np.sqrt(np.maximum(values, 0))).T / norms
+        return Factors(root, self._null_vector[None, :count], 1 / norms, 1e-6)
 
     @cached_property
     def _inverse_diagonal(self) -> Array:

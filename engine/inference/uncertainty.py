@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from engine.arrays import Array, Mask, is_finite, norm
-from engine.inference.covariance import Covariance, DenseCovariance, Errors, SparseCovariance
+from engine.inference.covariance import Covariance, DenseCovariance, Errors, Factors, SparseCovariance
 from engine.inference.distributions import NORMAL_95, student_95
 from engine.inference.infinity import unbounded
 from engine.linalg.scaled_svd import ScaledSVD
@@ -101,6 +101,15 @@ class Uncertainty:
         """Of the first unknowns; NaN in the rows and columns of those that are not free."""
         spreads = np.where(self.is_free[:count], self.spread, np.nan)
         return self.covariance.leading(count) * spreads * spreads[:, None]
+
+    def factors(self, count: int) -> Factors:
+        """All that `of` needs, for quantities that read only the first unknowns."""
+        root, null_space, scales, tolerance = self.covariance.factors(count)
+        moves = ~self.is_held[:count]
+        null_space = np.vstack([null_space, np.eye(count)[self._is_singular[:count]]]) * moves
+        return Factors(
+            self.spread * root * moves, null_space[null_space.any(axis=1)], scales * moves, tolerance
+        )
 
     def entangled(self) -> list[list[int]]:
         """The undetermined unknowns that have an effect, in sets that are determined only together."""

@@ -56,6 +56,7 @@ def analyse(problem: CompiledProblem, fit: Fit, track: Tracker = untracked) -> R
         ],
         warnings=[*problem.warnings, *diagnose(problem, fit, figures, at_minimum), *doubts],
         expectations=judge(problem, parameters | derived, figures._asdict()),
+        uncertainty=reported,
     )
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from engine.arrays import Array
 from engine.inference.goodness import Statistics
+from engine.inference.uncertainty import Uncertainty
 from engine.regression.regression import Regression
 from engine.solver.outcome import Solution
 from nlsq_cli.compiler.parameters import entry_name
@@ -76,3 +77,5 @@ class Result(NamedTuple):
     minima: list[Minimum]
     warnings: list[Notice]
     expectations: Mapping[str, bool]
+    uncertainty: Uncertainty | None = None
+    """What the errors came from, if there are any. Bands come from it too."""

@@ -54,6 +54,8 @@ class CompiledBlock(NamedTuple):
     notes: Sequence[str]
     tally: Tally
     """Of all its rows, of which the term of a streamed block holds a sample."""
+    scalars: Mapping[str, Array]
+    """Those of its data file."""
 
     @property
     def columns(self) -> dict[str, Array]:
@@ -128,8 +130,8 @@ def compile_block(
     whole = spec.sides[0].span.through(spec.sides[-1].span)
     spans = {term.weighted.root: whole, term.graph.root: whole} | lower.spans
     source = selection.label if selection and is_of_table else None
-    selectors = selection.selectors if selection else {}
-    compiled = CompiledBlock(spec, term, latent, spans, source, selectors, locate, notes, tally)
+    selectors, scalars = (selection.selectors, selection.scalars) if selection else ({}, {})
+    compiled = CompiledBlock(spec, term, latent, spans, source, selectors, locate, notes, tally, scalars)
     if fault := index_fault(term.weighted.root, rows, spans):
         raise fault.span.error(f"{fault.problem}{compiled.row_of(fault)}")
     return compiled
