@@ -43,6 +43,14 @@ def assignments(flag: str, given: Sequence[str] | None) -> dict[str, str]:
     return pairs
 
 
+def column_sources(given: Sequence[str] | None) -> dict[str, str | int]:
+    """What `--column` says: a header, a path or a position for each name."""
+    return {
+        name: int(source) if source.isdecimal() and len(source) < 10 else source
+        for name, source in assignments("--column", given).items()
+    }
+
+
 def blocks_of(document: dict[str, Any]) -> list[dict[str, Any]]:
     """The tables that describe a block. Here and below, whatever is malformed is left for the schema to refuse."""
     listed = document.get("residuals")
@@ -109,10 +117,8 @@ def _apply_to_data(flags: Flags, document: dict[str, Any]) -> None:
     for table in tables:
         if flags.where is not None:
             table["where"] = Flagged(flags.where, "--where")
-        for name, source in assignments("--column", flags.columns).items():
-            _table(table, "columns")[name] = (
-                int(source) if source.isdecimal() and len(source) < 10 else source
-            )
+        for name, source in column_sources(flags.columns).items():
+            _table(table, "columns")[name] = source
 
 
 def _apply_to_noise(flags: Flags, document: dict[str, Any]) -> None:
