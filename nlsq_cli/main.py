@@ -14,6 +14,7 @@ from nlsq_cli.commands.check import check
 from nlsq_cli.commands.compare import compare
 from nlsq_cli.commands.fit import fit
 from nlsq_cli.commands.methods import methods
+from nlsq_cli.commands.predict import predict
 from nlsq_cli.exits import Exit
 from nlsq_cli.report import console
 from nlsq_cli.threads import use_one_thread
@@ -28,7 +29,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (fit, check, compare, methods):
+for command in (fit, predict, check, compare, methods):
     app.command()(command)
 
 

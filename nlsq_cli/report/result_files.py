@@ -10,6 +10,7 @@ import numpy as np
 
 from nlsq_cli.analysis.result import STATES, Estimate, Result, entries
 from nlsq_cli.compiler.problem import CompiledProblem
+from nlsq_cli.prediction.record import block_records
 from nlsq_cli.report.outputs import failed_name, replacing, writing_to
 from nlsq_cli.report.tables import jsonable, write_table
 from nlsq_cli.spec.results import JSON_IN_HDF5, RESULT_FORMAT
@@ -21,9 +22,6 @@ _CSV_HEADER = ("name", "value", "stderr", "interval_low", "interval_high", "star
 def as_document(result: Result, problem: CompiledProblem, call: Mapping[str, Any]) -> dict[str, Any]:
     """`call` is the problem as a document. Arrays stay arrays, with NaN for a missing figure."""
     solution = result.solution
-    covariance = (
-        None if result.covariance is None else {"names": result.unknowns, "matrix": result.covariance}
-    )
     return {
         "format": RESULT_FORMAT,
         "status": str(solution.status),
@@ -32,12 +30,13 @@ def as_document(result: Result, problem: CompiledProblem, call: Mapping[str, Any
         "derived": {name: _fields(estimate) for name, estimate in result.derived.items()},
         "statistics": result.statistics._asdict(),
         "intervals": result.intervals,
-        "covariance": covariance,
+        "covariance": _covariance(result),
         "minima": [each._asdict() for each in result.minima],
         "solver": {"method": solution.method, "options": solution.options, **asdict(solution.counts)},
         "warnings": [warning._asdict() for warning in result.warnings],
         "expectations": result.expectations,
         "inputs": [{"path": path, "sha256": digest} for path, digest in problem.digests().items()],
+        "blocks": block_records(problem, result),
         # Constants as numbers, since some may have come from the data file.
         "problem": {key: value for key, value in call.items() if key != "solver"}
         | {"constants": problem.constants},
@@ -86,6 +85,13 @@ def _write(path: Path, result: Result, document: Mapping[str, Any]) -> None:
 
             with h5py.File(scratch, "w") as file:
                 _write_group(file, document)
+
+
+def _covariance(result: Result) -> dict[str, Any] | None:
+    if result.covariance is None or result.uncertainty is None:
+        return None
+    factors = result.uncertainty.factors(len(result.unknowns))
+    return {"names": result.unknowns, "matrix": result.covariance, **factors._asdict()}
 
 
 def _fields(estimate: Estimate) -> dict[str, Any]:

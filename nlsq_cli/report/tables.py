@@ -1,14 +1,17 @@
 """Rows → CSV or JSON lines, and values → strict JSON."""
 
 import csv
+import io
 import json
 import math
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
 
+from nlsq_cli.report import console
 from nlsq_cli.report.outputs import replacing
 
 TABLE_SUFFIXES = (".csv", ".jsonl")
@@ -43,6 +46,19 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
         write = row_writer(file, path.suffix, header)
         for row in rows:
             write(row)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """As CSV on standard output."""
+    screen, pending = console.out(), io.StringIO()
+    shown = console.printable if sys.stdout.isatty() else str
+    write = row_writer(pending, ".csv", header)
+    for row in rows:
+        write(row)
+        if pending.tell() > io.DEFAULT_BUFFER_SIZE:
+            screen.write(shown(pending.getvalue()))
+            pending.truncate(pending.seek(0))
+    screen.write(shown(pending.getvalue()))
 
 
 def _cell(value: object) -> object:

@@ -9,7 +9,7 @@ from typing import Any
 from engine.errors import InputError
 
 RESULT_FORMAT = 1
-JSON_IN_HDF5 = ("warnings", "inputs", "problem", "options", "expectations", "minima")
+JSON_IN_HDF5 = ("warnings", "inputs", "problem", "options", "expectations", "minima", "blocks")
 """The keys that an HDF5 result holds as JSON text."""
 
 

@@ -1,0 +1,1 @@
+"""A result file and new points → the fitted model there, with its bands."""

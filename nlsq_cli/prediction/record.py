@@ -1,0 +1,47 @@
+"""What a result must hold of the data, so that a prediction can do without them."""
+
+from typing import Any
+
+import numpy as np
+
+from engine.regression.losses import robust_deviation
+from engine.regression.term import Term
+from nlsq_cli.analysis.result import Result
+from nlsq_cli.compiler.blocks import CompiledBlock
+from nlsq_cli.compiler.problem import CompiledProblem
+
+
+def block_records(problem: CompiledProblem, result: Result) -> list[dict[str, Any]]:
+    """One for each block that has rows. `number` is its place in the problem."""
+    numbers = {id(spec): number for number, spec in enumerate(problem.spec.blocks, 1)}
+    return [
+        {
+            "number": numbers[id(block.spec)],
+            "columns": headers(problem, block),
+            "scalars": block.scalars,
+            "noise": noise_factor(term, result),
+        }
+        for block, term in zip(problem.blocks, result.regression.terms, strict=False)
+    ]
+
+
+def headers(problem: CompiledProblem, block: CompiledBlock) -> dict[str, str]:
+    """The header or HDF5 path behind each name, however the two were matched."""
+    if block.spec.data is None:
+        return {}
+    table = problem.tables[block.spec.data.source.file]
+    return {
+        name: table.headers[selector - 1]
+        if isinstance(selector, int) and selector <= len(table.headers)
+        else table.aliases.get(str(selector), str(selector))
+        for name, selector in block.selectors.items()
+    }
+
+
+def noise_factor(term: Term, result: Result) -> float:
+    """The standard deviation of a weighted residual. Under a robust loss, outliers do not count."""
+    if result.regression.absolute:
+        return 1.0
+    if term.robust_loss and result.statistics.dof:
+        return robust_deviation(term.standardized(result.solution.x), result.statistics.rank or 0)
+    return result.uncertainty.spread if result.uncertainty else np.nan

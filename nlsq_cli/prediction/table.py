@@ -1,0 +1,100 @@
+"""One table of predictions, over all the blocks that the points suit."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from engine.errors import InputError, listing, located
+from nlsq_cli.data.table import Selector
+from nlsq_cli.notice import Notice
+from nlsq_cli.prediction.bands import Bands, bands, why_no_errors
+from nlsq_cli.prediction.fitted import Fitted, FittedBlock
+from nlsq_cli.prediction.new_data import NewData
+from nlsq_cli.prediction.points import MissingInput, Points, given_values, points_for
+
+_ROWS_AT_ONCE = 65536
+
+
+class Predictions(NamedTuple):
+    header: list[str]
+    rows: Iterator[tuple[object, ...]]
+    warnings: list[Notice]
+
+
+def predictions(
+    fitted: Fitted,
+    at: Mapping[str, str],
+    file: str | None,
+    mapped: Mapping[str, Selector],
+    number: int | None,
+) -> Predictions:
+    """`mapped` names columns of `file`, and `number` picks one block."""
+    blocks = [block for block in fitted.blocks if number in (None, block.number)]
+    if not blocks:
+        choices = listing([block.number for block in fitted.blocks], last="or")
+        raise InputError(f"--block {number}: there is no such block with a `model`; choose {choices}")
+    _refuse_unused(mapped, file, blocks)
+    chosen = _points(fitted, blocks, at, NewData(file, mapped) if file else None)
+    is_numbered = len(fitted.blocks) > 1
+    warnings, parts = list(filter(None, [why_no_errors(fitted)])), []
+    for points in chosen:
+        place = f"block {points.block.number}" * is_numbered
+        with located(place):
+            figures, doubts = bands(fitted, points)
+        warnings += points.warnings
+        warnings += [Notice(code, f"{place}: {message}" if place else message) for code, message in doubts]
+        own = {"block": np.full(points.rows, points.block.number)} if is_numbered else {}
+        parts.append(own | _inputs(fitted, points, [*own, *Bands._fields]) | figures._asdict())
+    inputs = dict.fromkeys(name for part in parts for name in part if name not in Bands._fields)
+    header = [*inputs, *Bands._fields]
+    return Predictions(header, _rows(parts, header), list(dict.fromkeys(warnings)))
+
+
+def _points(
+    fitted: Fitted, blocks: Sequence[FittedBlock], at: Mapping[str, str], data: NewData | None
+) -> list[Points]:
+    given = given_values(fitted, blocks, at)
+    suited, lacks = [], []
+    for block in blocks:
+        try:
+            with located(f"block {block.number}" * (len(blocks) > 1)):
+                suited.append(points_for(block, fitted, given, data))
+        except MissingInput as lack:
+            lacks.append((block, lack))
+    if given or data:  # a block with no inputs, such as a prior, was then not asked about
+        suited = [each for each in suited if each.block.names or len(blocks) == 1]
+    for block, error in lacks:
+        is_meant = any(
+            name in block.names and all(name not in each.columns for each in suited) for name in given
+        )
+        if is_meant or not any(each.block.names for each in suited):
+            raise error
+    return suited or [points_for(block, fitted, given, data) for block in blocks]
+
+
+def _refuse_unused(mapped: Mapping[str, Selector], file: str | None, blocks: Sequence[FittedBlock]) -> None:
+    if mapped and not file:
+        raise InputError("--column needs a data file")
+    names = list(dict.fromkeys(name for block in blocks for name in block.names))
+    for name in mapped:
+        if name not in names:
+            raise InputError(
+                f"--column {name}: this is not an input; the model takes {listing(names) or 'none'}"
+            )
+
+
+def _inputs(fitted: Fitted, points: Points, taken: Sequence[str]) -> dict[str, Any]:
+    columns: dict[str, Any] = dict(points.columns)
+    for name in columns.keys() & fitted.groups.keys():
+        labels = np.array(["", *fitted.groups[name]], dtype=object)
+        columns[name] = labels[np.nan_to_num(columns[name]).astype(np.intp)]
+    return {f"{name}_input" if name in taken else name: values for name, values in columns.items()}
+
+
+def _rows(parts: Sequence[Mapping[str, Any]], header: Sequence[str]) -> Iterator[tuple[object, ...]]:
+    for part in parts:
+        blank = np.full_like(part["fitted"], np.nan)
+        for first in range(0, len(blank), _ROWS_AT_ONCE):
+            columns = (part.get(name, blank)[first : first + _ROWS_AT_ONCE].tolist() for name in header)
+            yield from zip(*columns, strict=True)
