@@ -3,7 +3,8 @@ import json
 import os
 import subprocess
 import sys
-from contextlib import redirect_stderr, redirect_stdout
+import time
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
 
@@ -68,3 +69,77 @@ def write(tmp_path, monkeypatch):
         return name
 
     return write_file
+
+
+class Cluster:
+    """A real Dask scheduler and its workers: processes on loopback, with a working folder of their own."""
+
+    def __init__(self, folder):
+        self.folder, self.workers, self.scheduler = folder, [], None
+
+    def start(self):
+        # A program of our own, since `dask scheduler` would also serve HTTP on a fixed port.
+        self.scheduler = self._python(
+            "Scheduler(host='127.0.0.1', port=0, dashboard=False, dashboard_address='127.0.0.1:0')"
+        )
+        self.address = self._address_of(self.scheduler)
+
+    def add_workers(self, count, first=""):
+        """Returns once they have joined. Each runs the statement `first` before it does."""
+        server = f"Worker({self.address!r}, host='127.0.0.1', nthreads=1, dashboard_address='127.0.0.1:0')"
+        added = [self._python(server, first) for _ in range(count)]
+        self.workers += added
+        for worker in added:
+            self._address_of(worker)
+        return added
+
+    def stop(self):
+        for process in filter(None, (*self.workers, self.scheduler)):
+            process.kill()
+            process.wait()
+
+    def _python(self, server, first=""):
+        program = (
+            f"{first}\nimport asyncio, os, pathlib\nfrom distributed import Scheduler, Worker\n"
+            f"async def serve():\n async with {server} as server:\n"
+            "  pathlib.Path(f'{os.getpid()}.address').write_text(server.address + '\\n')\n"
+            "  await server.finished()\nasyncio.run(serve())"
+        )
+        environment = os.environ | {"PYTHONPATH": str(ROOT), "DASK_TEMPORARY_DIRECTORY": str(self.folder)}
+        with (self.folder / "log").open("a") as log:
+            return subprocess.Popen(
+                [sys.executable, "-c", program], cwd=self.folder, env=environment, stdout=log, stderr=log
+            )
+
+    def _address_of(self, process):
+        file, deadline = self.folder / f"{process.pid}.address", time.monotonic() + 120
+        while not (file.exists() and file.read_text().endswith("\n")):
+            assert process.poll() is None, (self.folder / "log").read_text()
+            assert time.monotonic() < deadline
+            time.sleep(0.02)
+        return file.read_text().strip()
+
+
+@pytest.fixture(scope="session")
+def new_cluster(tmp_path_factory):
+    """A context manager for a cluster that a test may damage."""
+    pytest.importorskip("distributed")
+
+    @contextmanager
+    def running(workers):
+        cluster = Cluster(tmp_path_factory.mktemp("cluster"))
+        try:
+            cluster.start()
+            cluster.add_workers(workers)
+            yield cluster
+        finally:
+            cluster.stop()
+
+    return running
+
+
+@pytest.fixture(scope="session")
+def cluster(new_cluster):
+    """A scheduler at `cluster.address` with two workers, shared by all tests: leave it as it was."""
+    with new_cluster(workers=2) as running:
+        yield running
