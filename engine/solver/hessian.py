@@ -41,18 +41,19 @@ def sparse_hessian(point: SparsePoint, how: str = "exact", without_long_rows: bo
             pattern, np.mean([changes[pattern.colours[j], i] / steps[j] for i, j in pairs], axis=0)
         )
     colours = elements.colours
-    if change is not None and how == "exact":
+    is_exact = change is not None and how == "exact"
+    if change is not None and is_exact:
         changes = np.empty((colours.max() + 1, len(point.values)))
         for colour, row in enumerate(changes):
             row[:] = change(point.x, (colours == colour).astype(float))
     else:
-        changes, steps = _differences(point, lambda near: near.jacobian.data).by_colour(colours)
+        changes, steps = _value_differences(point).by_colour(colours)
         for colour, row in enumerate(changes):
             steps_by_row = elements.pattern.matrix(np.ones(len(row))) @ np.where(
                 colours == colour, steps, 0.0
             )
             row /= np.where(steps_by_row == 0, np.inf, steps_by_row)[elements.pattern.rows]
-    second_order = elements.second_order(changes, point.residuals)
+    second_order = elements.second_order(changes, point.residuals, is_symmetric=is_exact)
     if elements.is_apart.any() and change is not None:
         second_order[elements.symmetric.diagonal] += _diagonal_term(point, elements.is_apart, change)
     return point.sparse_gram(without_long_rows).plus(second_order)
@@ -83,6 +84,16 @@ def positive_hessian(point: Point, held: Mask) -> PositiveHessian | None:
     if R is None:
         return None
     return PositiveHessian(H.diagonal(), H.__matmul__, lambda b: solve_upper(R, solve_transposed(R, b)))
+
+
+def _value_differences(point: SparsePoint) -> Differences:
+    if not point.is_exact:
+        return _differences(point, lambda near: near.jacobian.data)
+
+    def at(x: Array) -> Array:  # the problem's own Jacobian needs no residuals there
+        return np.asarray(point.evaluator.jacobian(x, point.residuals, exact=True).data)
+
+    return point.evaluator.differences(at, point.x, point.values)._replace(is_central=False)
 
 
 def _differences(point: Point, derivative: Callable[[Point], Array]) -> Differences:

@@ -13,10 +13,12 @@ from engine.sparse.symmetric import SymmetricPattern
 
 MAX_PAIRS = 200_000_000
 """Entries in the upper triangles of all elements."""
+_PAIRS_IN_A_GROUP = 2**15
+"""Few enough for a group's arrays to stay in cache."""
 
 
 class Group(NamedTuple):
-    """The elements of one size k."""
+    """Some elements of one size k."""
 
     rows: Indices
     entries: Indices
@@ -34,57 +36,57 @@ class Elements:
         self.is_apart = pattern.is_long & without_long_rows
         lengths = np.where(self.is_apart, 0, pattern.lengths)
         if (pairs := np.sum(lengths * (lengths + 1.0) / 2)) > MAX_PAIRS:
-            remedy = (
-                "use gauss-newton with factor = augmented" if pattern.is_long.any() else "use storage = dense"
-            )
-            raise InputError(f"J'J is not sparse: its elements have {pairs:.2g} entries; {remedy}")
-        self.groups = []
-        for size in np.flatnonzero(np.bincount(lengths)[1:]) + 1:
-            rows = np.flatnonzero(lengths == size)
-            self.groups.append(
-                Group(rows, pattern.starts[rows] + np.arange(size)[:, None], *np.triu_indices(int(size)))
-            )
-        variables = [pattern.columns[group.entries] for group in self.groups]
-        self.symmetric, self._targets = SymmetricPattern.holding(
-            _joined(own[group.first] for group, own in zip(self.groups, variables, strict=True)),
-            _joined(own[group.second] for group, own in zip(self.groups, variables, strict=True)),
-            pattern.n,
-        )
+            remedy = "gauss-newton with factor = augmented" if pattern.is_long.any() else "storage = dense"
+            raise InputError(f"J'J is not sparse: its elements have {pairs:.2g} entries; use {remedy}")
+        self.groups = list(_groups(pattern.starts, lengths))
+        spans = (pattern.columns[each.entries[-1]] - pattern.columns[each.entries[0]] for each in self.groups)
+        band = int(max(map(np.max, spans), default=0))
+        self.symmetric, self._targets = SymmetricPattern.holding(self._pairs(), pattern.n, band)
 
     @cached_property
     def colours(self) -> Indices:
         return self.pattern.colours(~self.is_apart)
 
     def assembled(self, triangles: Iterable[Array]) -> Array:
-        """The values of the sum of the element matrices, given each group's upper triangles, pairs by rows."""
-        total, done = np.zeros(len(self.symmetric.rows)), 0
-        for triangle in triangles:
-            total += np.bincount(self._targets[done : done + triangle.size], triangle.ravel(), len(total))
-            done += triangle.size
+        """The values of the sum of the element matrices, from each group's upper triangles, pairs by rows."""
+        total = np.zeros(len(self.symmetric.rows))
+        for targets, triangle in zip(self._targets, triangles, strict=True):
+            np.add.at(total, targets, triangle.ravel())
         return total
 
     def gram(self, values: Array) -> Array:
         """Of J'J, given the values of J."""
 
-        def triangles() -> Iterator[Array]:
-            for group in self.groups:
-                gradients = values[group.entries]
-                yield gradients[group.first] * gradients[group.second]
+        def triangle(group: Group) -> Array:
+            gradients = values.take(group.entries)
+            return gradients[group.first] * gradients[group.second]
 
-        return self.assembled(triangles())
+        return self.assembled(map(triangle, self.groups))
 
-    def second_order(self, changes: Array, weights: Array) -> Array:
-        """Of Σ weight_k H_k, given for each colour the change of J's values along its columns. [LMV19] (114)."""
+    def second_order(self, changes: Array, weights: Array, is_symmetric: bool = False) -> Array:
+        """Of Σ weight_k H_k, given for each colour the change of J's values along its columns.
 
-        def triangles() -> Iterator[Array]:
-            for group in self.groups:
-                offsets = self.colours[self.pattern.columns[group.entries]] * changes.shape[1]
-                one_way = changes.take(offsets[group.first] + group.entries[group.second])
-                other_way = changes.take(offsets[group.second] + group.entries[group.first])
-                yield (one_way + other_way) * (weights[group.rows] / 2)
+        Source: [LMV19] (114). Each H_k is averaged with its transpose, unless it `is_symmetric` already.
+        """
 
-        return self.assembled(triangles())
+        def triangle(group: Group) -> Array:
+            offsets = self.colours.take(self.pattern.columns.take(group.entries)) * changes.shape[1]
+            upper = changes.take(offsets[group.first] + group.entries[group.second])
+            if not is_symmetric:
+                upper = (upper + changes.take(offsets[group.second] + group.entries[group.first])) / 2
+            return np.asarray(upper * weights.take(group.rows))
+
+        return self.assembled(map(triangle, self.groups))
+
+    def _pairs(self) -> Iterator[tuple[Indices, Indices]]:
+        for group in self.groups:
+            unknowns = self.pattern.columns.take(group.entries)
+            yield unknowns[group.first].ravel(), unknowns[group.second].ravel()
 
 
-def _joined(parts: Iterable[Indices]) -> Indices:
-    return np.concatenate([np.empty(0, np.intp), *(part.ravel() for part in parts)])
+def _groups(starts: Indices, lengths: Indices) -> Iterator[Group]:
+    for size in np.flatnonzero(np.bincount(lengths)[1:]) + 1:
+        rows, (first, second) = np.flatnonzero(lengths == size), np.triu_indices(int(size))
+        most = max(1, _PAIRS_IN_A_GROUP // len(first))
+        for some in np.split(rows, range(most, len(rows), most)):
+            yield Group(some, starts[some] + np.arange(size)[:, None], first, second)

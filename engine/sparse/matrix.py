@@ -1,17 +1,19 @@
 """A sparse symmetric matrix, with a few dense rows of J kept beside it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from engine.arrays import Array, Mask, nonzero
+from engine.arrays import Array, Mask, nonzero, norm
 from engine.sparse.elements import Elements
 from engine.sparse.symmetric import SymmetricPattern
 
 SINGULAR_SHIFT = 1e-12
-_SHIFTS = (0.0, SINGULAR_SHIFT, 1e-6, *(10.0**power for power in range(-3, 300)))
+_SHIFTS = (1e-6, *(10.0**power for power in range(-3, 300)))
+_MOST_PIVOT_ROUNDS = 12
+_LEAST_RAISED = 1e-10
 
 
 class Split(NamedTuple):
@@ -19,6 +21,10 @@ class Split(NamedTuple):
 
     b: Array
     c: Array | float = 0.0
+
+
+Factored: TypeAlias = tuple[Array, Callable[[Split], Array]]
+"""The diagonal that was added to a matrix, and the solver with the sum."""
 
 
 class SparseMatrix:
@@ -38,7 +44,8 @@ class SparseMatrix:
         return SparseMatrix(self.pattern, self.values + values, self.long_rows)
 
     def __matmul__(self, v: Array) -> Array:
-        return self.sparse_part_times(v) + self.long_rows @ v @ self.long_rows
+        product, L = self.sparse_part_times(v), self.long_rows
+        return product + L @ v @ L if len(L) else product
 
     def sparse_part_times(self, v: Array) -> Array:
         return self.pattern.times(self.values, v)
@@ -70,17 +77,51 @@ class SparseMatrix:
 
         return solve_augmented if np.isfinite(schur).all() else None
 
-    def mended(self, least_shift: float = 0.0) -> tuple[Array, Callable[[Split], Array]] | None:
-        """The least of a series of diagonals that makes B positive definite, and the solver with it.
+    def semidefinite(self) -> Factored | None:
+        """B as it is or, if singular, with a trace of its diagonal added; None if it is indefinite."""
+        return self._first_definite((0.0, SINGULAR_SHIFT))
 
-        The report has Gill-Murray's factorization here, which no sparse library offers.
+    def mended(self) -> Factored | None:
+        """With a diagonal that makes B positive definite; None only if it overflows."""
+        return self.semidefinite() or self.shifted()
+
+    def shifted(self) -> Factored | None:
+        """With the least of a series of multiples of its own diagonal that makes B positive definite."""
+        return self._first_definite(_SHIFTS)
+
+    def with_pivots_raised(self) -> Factored | None:
+        """Makes B positive definite by raising only the pivots that are not positive, in a few rounds.
+
+        This stands in for the report's Gill-Murray factorization, which no sparse library offers. Like that,
+        it leaves alone the unknowns that are far from the trouble, which a shift of them all would hold back.
         """
+        sizes = nonzero(np.abs(self.diagonal))
+        added = SINGULAR_SHIFT * sizes
+        for attempt in range(_MOST_PIVOT_ROUNDS):
+            pivots = self.pattern.pivots(self.values, added)
+            if not (is_low := ~(pivots > _LEAST_RAISED * sizes)).any():
+                break
+            added = added + is_low * np.minimum(
+                2 * np.abs(pivots) + _LEAST_RAISED * sizes, 2.0**attempt * (sizes + added)
+            )
+        solve = self.factor(added)
+        return (added, solve) if solve else self.shifted()
+
+    def _first_definite(self, shifts: Iterable[float]) -> Factored | None:
         sizes = np.abs(self.diagonal)
-        for shift in _SHIFTS[_SHIFTS.index(least_shift) :]:
-            added = np.where(sizes == 0, 1 + shift, shift * sizes)
+        for shift in shifts:
+            added = shift * sizes + (sizes == 0)
             if solve := self.factor(added):
                 return added, solve
         return None
+
+    def least_direction(self, solve: Callable[[Split], Array], weights: Array, rounds: int) -> Array:
+        """Nearly the v that minimizes v'Bv with Σ weights v² = 1, given a solver with B + λ diag(weights)."""
+        v = np.random.default_rng(0).normal(size=self.pattern.n) / np.sqrt(weights)
+        for _ in range(rounds):
+            v = solve(Split(weights * v))
+            v /= norm(np.sqrt(weights) * v)
+        return v
 
     def inverse_diagonal(self, added: Array) -> Array:
         diagonal, L = self.pattern.inverse_diagonal(self.values, added), self.long_rows
@@ -91,7 +132,7 @@ class SparseMatrix:
         return np.asarray(diagonal - (W * np.linalg.solve(np.eye(len(L)) + L @ W.T, W)).sum(axis=0))
 
     def null_part(self, solve: Callable[[Split], Array], mixture: Array) -> Array:
-        """The part of a vector of scaled unknowns in the null space of a semidefinite B, by inverse iteration."""
+        """The part of a vector of scaled unknowns in a semidefinite B's null space, by inverse iteration."""
         norms = nonzero(np.sqrt(self.diagonal))
         part = mixture
         for _ in range(3):

@@ -30,7 +30,8 @@ class Pattern:
     def is_long(self) -> Mask:
         """The rows that would fill J'J, if they are few enough to be kept out of it."""
         is_long: Mask = self.lengths > 4 * np.sqrt(self.n)
-        return is_long if is_long.sum() <= _MOST_LONG_ROWS else np.zeros_like(is_long)
+        are_few = is_long.sum() <= min(_MOST_LONG_ROWS, self.n / 8)
+        return is_long if are_few else np.zeros_like(is_long)
 
     def matrix(self, values: Array) -> Any:
         from scipy.sparse import csr_array
@@ -43,13 +44,14 @@ class Pattern:
         return self.columns.astype(kind), self.starts.astype(kind)
 
     def colours(self, rows: Mask | None = None) -> Indices:
-        """A colour for each column, no two alike in any of the rows, so that one difference serves each colour.
+        """A colour for each column, no two alike in any of the rows, so that one difference serves a colour.
 
         A narrow band is coloured in turn. Otherwise each colour is a maximal independent set, found by the
         random priorities of [L86], which needs no loop over columns.
         """
-        lengths = self.lengths if rows is None else self.lengths * rows
-        columns = self.columns if rows is None else self.columns[np.repeat(rows, self.lengths)]
+        lengths, columns = self.lengths, self.columns
+        if rows is not None and not rows.all():
+            lengths, columns = lengths * rows, columns[np.repeat(rows, lengths)]
         lengths = lengths[lengths > 0]
         firsts = np.cumsum(lengths) - lengths
         width = np.max(columns[firsts + lengths - 1] - columns[firsts], initial=0) + 1

@@ -1,6 +1,6 @@
 """The pattern of a symmetric matrix, and factorizations of values in it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -28,18 +28,28 @@ class SymmetricPattern:
         self._factored: Array | None = None
 
     @classmethod
-    def holding(cls, rows: Indices, columns: Indices, n: int) -> tuple["SymmetricPattern", Indices]:
-        """The pattern of some entries of an upper triangle, which may repeat, and each one's place in it."""
-        band = int(np.max(columns - rows, initial=0))
-        keys = np.concatenate([columns * band + rows + band, np.arange(n) * (band + 1) + band])
-        if n * (band + 1) <= 2 * len(keys):  # few enough possible keys to count them instead of sorting
+    def holding(
+        cls, parts: Iterable[tuple[Indices, Indices]], n: int, band: int
+    ) -> tuple["SymmetricPattern", list[Indices]]:
+        """The pattern of some entries of an upper triangle, and each one's place in it.
+
+        The entries come in parts, as rows and columns. They may repeat, and lie within `band` of the diagonal.
+        """
+        keys = [columns * band + rows + band for rows, columns in parts]
+        keys.append(np.arange(band, n * (band + 1), band + 1))
+        if n * (band + 1) <= 2 * sum(map(len, keys)):  # few enough possible keys to mark them, and not sort
             is_present = np.zeros(n * (band + 1), dtype=bool)
-            is_present[keys] = True
-            distinct, places = np.flatnonzero(is_present), (np.cumsum(is_present) - 1)[keys]
+            for part in keys:
+                is_present[part] = True
+            distinct, place_of = np.flatnonzero(is_present), (np.cumsum(is_present) - 1).take
         else:
-            distinct, places = np.unique(keys, return_inverse=True)
-        own_columns, offsets = np.divmod(distinct, band + 1)
-        return cls(own_columns + offsets - band, own_columns, n), places[: len(rows)]
+            ordered = np.sort(np.concatenate(keys))
+            distinct = ordered[np.diff(ordered, prepend=-1) > 0]
+            place_of = distinct.searchsorted
+        for part in keys[:-1]:
+            part[:] = place_of(part)
+        columns = distinct // (band + 1)
+        return cls(distinct - (columns + 1) * band, columns, n), keys[:-1]
 
     def times(self, values: Array, v: Array) -> Array:
         lower = self._by_column.matrix(values)
@@ -54,16 +64,19 @@ class SymmetricPattern:
 
     def factor(self, values: Array, added: Array | float = 0.0) -> Solve | None:
         """Solves with the matrix plus a diagonal; None unless that is safely positive definite."""
-        values = values.copy()
-        values[self.diagonal] += added
-        if not (values[self.diagonal] > 0).all():
+        diagonal = values.take(self.diagonal) + added
+        if not (diagonal > 0).all():
             return None
         is_banded = self.n * (self.bandwidth + 1) <= _BAND_WASTE * len(values)
-        solve, pivots = self._banded(values) if is_banded else self._general(values)
-        return solve if (pivots > _LEAST_PIVOT * values[self.diagonal]).all() else None
+        solve, pivots = self._banded(values, diagonal) if is_banded else self._general(values, diagonal)
+        return solve if (pivots > _LEAST_PIVOT * diagonal).all() else None
+
+    def pivots(self, values: Array, added: Array) -> Array:
+        """D of the factorization LDL' of the matrix plus a diagonal, which may be indefinite."""
+        return self._general(values, values.take(self.diagonal) + added)[1]
 
     def inverse_diagonal(self, values: Array, added: Array | float = 0.0) -> Array:
-        """Of a positive definite matrix, from the inverse's entries on the pattern of its factor alone. [TFC73]."""
+        """Of a positive definite matrix, from the inverse on the pattern of its factor alone. [TFC73]."""
         values = values.copy()
         values[self.diagonal] += added
         L, pivots, order = self._factored_by_ldl(values).factors()
@@ -80,11 +93,12 @@ class SymmetricPattern:
             diagonal[j] -= L.data[own] @ below[own]
         return np.asarray(diagonal[np.argsort(order)])
 
-    def _banded(self, values: Array) -> tuple[Solve, Array]:
+    def _banded(self, values: Array, diagonal: Array) -> tuple[Solve, Array]:
         from scipy.linalg.lapack import dpbtrf, dpbtrs
 
         band = np.zeros((self.n, self.bandwidth + 1))
         band.reshape(-1)[self._in_band] = values
+        band[:, 0] = diagonal
         L, failure = dpbtrf(band.T, lower=1, overwrite_ab=1)
         return lambda b: np.asarray(dpbtrs(L, b, lower=1)[0]), np.zeros(self.n) if failure else L[0] ** 2
 
@@ -92,7 +106,9 @@ class SymmetricPattern:
     def _in_band(self) -> Indices:
         return self.rows * self.bandwidth + self.columns
 
-    def _general(self, values: Array) -> tuple[Solve, Array]:
+    def _general(self, values: Array, diagonal: Array) -> tuple[Solve, Array]:
+        values = values.copy()
+        values[self.diagonal] = diagonal
         _, pivots, order = self._factored_by_ldl(values).factors()
         return lambda b: np.asarray(self._factored_by_ldl(values).solve(b)), pivots[np.argsort(order)]
 

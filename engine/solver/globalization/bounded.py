@@ -17,8 +17,8 @@ class BoundedStep:
     """Solves the subproblem in the unknowns that no bound holds. Those that the step would carry across a
     bound are then put on it, and the rest are solved for again.
 
-    Of the steps met on the way, the one that lowers the model most is proposed. Among them is steepest descent
-    as far as the first bound, which is what guarantees convergence [CGT00, chapter 12].
+    Of the steps met on the way, the one that lowers the model most is proposed. Among them is steepest
+    descent as far as the first bound, which is what guarantees convergence [CGT00, chapter 12].
     """
 
     def __init__(
@@ -29,14 +29,15 @@ class BoundedStep:
         self._face = model.on_face(self._held, np.zeros_like(self._x)) if self._held.any() else model
         self._on_first_face = solver(self._face, scale)
 
-    def within(self, radius: float) -> Proposal:
-        first = self._on_first_face.within(radius)
+    def within(self, radius: float, guess: float = 0.0) -> Proposal:
+        first = self._on_first_face.within(radius, guess)
         step = np.where(self._held, 0.0, first.step)
         if np.array_equal(self._box.cut(self._x, step), step):
             return first._replace(step=step)
         steps = list(self._alternatives(step, radius))
         proposals = (proposal(self._model, each, norm(self._scale * each) > 0.9 * radius) for each in steps)
-        return max(proposals, key=lambda each: np.nan_to_num(each.predicted, nan=-np.inf))
+        best = max(proposals, key=lambda each: np.nan_to_num(each.predicted, nan=-np.inf))
+        return best._replace(damping=first.damping)
 
     def _alternatives(self, step: Array, radius: float) -> Iterator[Array]:
         direction, distance = steepest_descent(self._face, self._scale)

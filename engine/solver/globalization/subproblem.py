@@ -3,19 +3,16 @@
 A solver is prepared once for a model, and then gives a step for each radius at little cost.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from engine.arrays import Array, dot, norm
-from engine.solver.models.sparse import SparseModel
 from engine.solver.parts import DenseModel, Model, Spectrum
 
 _RADIUS_ACCURACY = 1e-3
 _MOST_SECULAR_STEPS = 50
-_MOST_FACTORED_STEPS = 10
 
 
 class Proposal(NamedTuple):
@@ -23,10 +20,13 @@ class Proposal(NamedTuple):
     predicted: float
     """-Q(step)."""
     on_boundary: bool
+    damping: float = 0.0
+    """The λ that gave it, where finding one is costly."""
 
 
 class StepSolver(Protocol):
-    def within(self, radius: float) -> Proposal: ...
+    def within(self, radius: float, guess: float = 0.0) -> Proposal:
+        """`guess` is a likely `damping`, for a solver that can use one."""
 
 
 def proposal(model: Model, step: Array, on_boundary: bool) -> Proposal:
@@ -49,7 +49,7 @@ class Dogleg:
         self._newton = model.newton_step()
         self._direction, self._cauchy_length = steepest_descent(model, scale)
 
-    def within(self, radius: float) -> Proposal:
+    def within(self, radius: float, guess: float = 0.0) -> Proposal:
         is_inside = bool(norm(self._scale * self._newton) <= radius)
         cauchy = min(self._cauchy_length, radius) * self._direction
         if is_inside or self._cauchy_length < radius:
@@ -83,7 +83,7 @@ class ExactStep:
     def _spectrum(self) -> Spectrum:
         return self._model.spectrum(self._scale)
 
-    def within(self, radius: float) -> Proposal:
+    def within(self, radius: float, guess: float = 0.0) -> Proposal:
         if self._newton is not None and norm(self._scale * self._newton) <= radius:
             return proposal(self._model, self._newton, on_boundary=False)
         values, vectors, slopes = self._spectrum
@@ -110,40 +110,3 @@ def _within_unit_ball(values: Array, slopes: Array) -> tuple[Array, bool]:
     if damping == 0 and length < 1 and values[lowest] < 0:  # the hard case: no slope along negative curvature
         z[lowest] = np.sqrt(1 - length**2)
     return z / max(length, 1.0), bool(damping > 0 or values[lowest] < 0)
-
-
-class FactoredStep:
-    """The same step for a sparse model, to a tenth of the radius, with a factorization for each λ tried."""
-
-    def __init__(self, model: SparseModel, scale: Array) -> None:
-        self._model, self._scale = model, scale
-
-    def within(self, radius: float) -> Proposal:
-        damping, weights = 0.0, self._scale**2
-        for _ in range(_MOST_FACTORED_STEPS):
-            step, solve = self._model.damped(damping * weights if damping else None)
-            length = norm(self._scale * step)
-            if length <= 1.1 * radius:
-                break
-            unit = weights * step / length
-            damping += (length / radius - 1) / dot(unit, solve(unit))
-        found = proposal(self._model, step * min(1.0, radius / length), bool(damping > 0 or length > radius))
-        point = self._model.linearization
-        if found.on_boundary or point is None or not self._model.is_mended:
-            return found
-        # What mended J'J has damped the step too. It goes on towards the undamped one, as far as there is room.
-        leg = point.projector.least_squares_step() - step
-        share = min(1.0, (radius - length) / (norm(self._scale * leg) or 1e-300))
-        step = step + share * leg
-        change = point.jacobian @ step
-        return Proposal(step, -dot(point.residuals + change / 2, change), bool(share < 1))
-
-
-def exact_step(model: Model, scale: Array) -> StepSolver:
-    if isinstance(model, SparseModel):
-        return FactoredStep(model, scale)
-    assert isinstance(model, DenseModel)
-    return ExactStep(model, scale)
-
-
-STEP_SOLVERS: dict[str, Callable[[Model, Array], StepSolver]] = {"exact": exact_step, "dogleg": Dogleg}

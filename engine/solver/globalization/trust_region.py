@@ -1,21 +1,33 @@
 """The trust region. Source: [LMV19] section 2, with the scaling of [M78]."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from engine.arrays import dot, is_finite, nonzero, norm
+from engine.arrays import Array, dot, is_finite, nonzero, norm
 from engine.errors import InputError
 from engine.options import FRACTION, NON_NEGATIVE, POSITIVE, Choice, Real, When, option
 from engine.solver.globalization.bounded import BoundedStep
-from engine.solver.globalization.subproblem import STEP_SOLVERS, Proposal, StepSolver, steepest_descent
-from engine.solver.parts import Curvature, Globalization, Model
+from engine.solver.globalization.factored_step import FactoredStep
+from engine.solver.globalization.subproblem import Dogleg, ExactStep, Proposal, StepSolver, steepest_descent
+from engine.solver.models.sparse import SparseModel
+from engine.solver.parts import Curvature, DenseModel, Globalization, Model
 from engine.solver.point import Point, Step
 
 # A start near zero says nothing of how far there is to go. In the scaled norm the residuals do.
 _LEAST_FIRST_RADIUS = 1e-3
+
+
+def exact_step(model: Model, scale: Array) -> StepSolver:
+    if isinstance(model, SparseModel):
+        return FactoredStep(model, scale)
+    assert isinstance(model, DenseModel)
+    return ExactStep(model, scale)
+
+
+STEP_SOLVERS: dict[str, Callable[[Model, Array], StepSolver]] = {"exact": exact_step, "dogleg": Dogleg}
 
 
 @dataclass(frozen=True)
@@ -67,6 +79,7 @@ class TrustRegion(Globalization[TrustRegionOptions]):
         self._scale = np.ones_like(point.x)
         self._sizes = np.where(point.x == 0, np.inf, np.abs(point.x))  # a zero start tells nothing of size
         self._radius: float | None = None
+        self._pull = 0.0  # the last step's λ times its radius, which changes less than either
 
     def trials(self, point: Point, curvature: Curvature[Any]) -> Iterator[Step]:
         if self.options.norm == "scaled" and point.is_linearized:
@@ -78,7 +91,8 @@ class TrustRegion(Globalization[TrustRegionOptions]):
                 solver = self._solver(model, point)
             radius = self._first_radius(point, model) if self._radius is None else self._radius
             radius = min(radius, self.options.max_radius or np.inf)
-            proposal = solver.within(radius)
+            proposal = solver.within(radius, self._pull / radius)
+            self._pull = proposal.damping * radius
             if not (proposal.predicted > 0 and is_finite(proposal.step)) or point.is_unmoved_by(
                 proposal.step
             ):
@@ -94,7 +108,7 @@ class TrustRegion(Globalization[TrustRegionOptions]):
                 return
 
     def _rescale(self, point: Point) -> None:
-        """Moré's scaling, with a floor: alone, it lets an unknown that has little effect as yet jump anywhere."""
+        """Moré's scaling, with a floor: alone, it lets an unknown of little effect as yet jump anywhere."""
         self._longest_columns = np.maximum(self._longest_columns, point.column_norms)
         self._sizes = np.maximum(self._sizes, np.abs(point.x))
         floor = self.options.relative_weight * point.residual_norm / self._sizes

@@ -9,11 +9,11 @@ from engine.arrays import Array, Mask, dot, is_finite
 from engine.solver.outcome import Counts
 from engine.solver.parts import GAUSS_NEWTON, Breakdown, Model
 from engine.solver.sparse_point import SparsePoint
-from engine.sparse.matrix import SparseMatrix, Split
+from engine.sparse.matrix import SINGULAR_SHIFT, Factored, SparseMatrix, Split
 
 
 class SparseModel(Model):
-    """The matrix may be indefinite. Steps and predictions use it with the diagonal that mends that."""
+    """The matrix may be indefinite. `newton_step` and `curvature` use it with a diagonal that mends that."""
 
     linearization: SparsePoint | None = None
     """The point whose J'J this is, if it is one."""
@@ -34,9 +34,10 @@ class SparseModel(Model):
         model.linearization = point
         return model
 
-    @property
-    def is_mended(self) -> bool:
-        return bool(self._mended[0].any())
+    @cached_property
+    def semidefinite(self) -> Factored | None:
+        self._counts.factorizations += 1
+        return self.matrix.semidefinite()
 
     def newton_step(self) -> Array:
         return self._newton_step
@@ -44,15 +45,13 @@ class SparseModel(Model):
     def curvature(self, v: Array) -> float:
         return dot(v, self.matrix @ v + self._mended[0] * v)
 
-    def damped(self, diagonal: Array | None) -> tuple[Array, Callable[[Array], Array]]:
-        """The step with a further positive diagonal, and the solver that gave it."""
-        solve: Callable[[Split], Array] | None = self._mended[1]
-        if diagonal is not None:
-            self._counts.factorizations += 1
-            solve = self.matrix.factor(self._mended[0] + diagonal)
-        if solve is None:
-            raise Breakdown
-        return self._newton_step if diagonal is None else -solve(self._split), lambda b: solve(Split(b))
+    def damped(self, diagonal: Array | None) -> tuple[Array, Callable[[Split], Array]] | None:
+        """The step of B itself plus a diagonal, and the solver that gave it; None if that is indefinite."""
+        if diagonal is None:
+            return self.semidefinite and (self._newton_step, self.semidefinite[1])
+        self._counts.factorizations += 1
+        solve = self.matrix.factor(diagonal + SINGULAR_SHIFT * np.abs(self.matrix.diagonal))
+        return solve and (-solve(self._split), solve)
 
     def on_face(self, held: Mask, moved: Array) -> "SparseModel":
         b = (self._split.b + self.matrix.sparse_part_times(moved)) * ~held
@@ -60,9 +59,8 @@ class SparseModel(Model):
         return SparseModel(self.name, self.matrix.without(held), Split(b, c), self._counts)
 
     @cached_property
-    def _mended(self) -> tuple[Array, Callable[[Split], Array]]:
-        self._counts.factorizations += 1
-        if (mended := self.matrix.mended()) is None:
+    def _mended(self) -> Factored:
+        if (mended := self.semidefinite or self.matrix.with_pivots_raised()) is None:
             raise Breakdown
         return mended
 
