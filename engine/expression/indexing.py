@@ -87,7 +87,7 @@ def _position(index: Array, size: float, offset: float) -> Indices:
 def _entry(storage: Array, position: Indices) -> Array:
     # A stack of fits comes padded with unit axes, which the position's own axes then take the place of.
     stack = storage.shape[:-1]
-    return storage[..., position].reshape(stack[: len(stack) - position.ndim] + position.shape)
+    return storage.take(position, -1).reshape(stack[: len(stack) - position.ndim] + position.shape)
 
 
 def _loop(first: Array, last: Array, depth: float) -> Array:
