@@ -119,18 +119,18 @@ TABLES = {
         [f"lmv19:sparse-{code}" for code in ("vm", "vt", "vb", "mn", "mg", "gm", "gt", "gb", "gs", "gd")],
         targets=presets("sparse-gs sparse-gd sparse-mg"),
     ),
-    "peers": Table("The default beside SciPy", SCIPY, baseline="auto"),
+    "peers": Table("The default beside SciPy", ("auto,recover=false", *SCIPY), baseline="auto"),
 }
 
 
 def by_scipy(spec: str, method: str, n: int) -> RunRow:
     """With exact Jacobians and SciPy's own tolerances, which are looser than auto's."""
     compiled = compile_problem(load(spec, Flags(constants=(f"n={n}",))).spec)
-    problem, began = compiled.for_engine(), time.perf_counter()
+    problem, began = compiled.regression.problem, time.perf_counter()
     with np.errstate(all="ignore"):
         found = least_squares(
             problem.residuals,
-            compiled.layout.start,
+            compiled.start,
             problem.jacobian,
             method=method.removeprefix("scipy:"),
             max_nfev=SCIPY_MOST_EVALUATIONS,

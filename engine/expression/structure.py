@@ -18,7 +18,6 @@ class Structure:
 
     def __init__(self, block: Block) -> None:
         self._block, count = block, block.rows.count
-        self._shapes = [position.shape[:-1] for position in block.positions]
         by_term = [np.reshape(position, (-1, _last_axis(position))) for position in block.positions]
         terms = np.vstack(
             [np.empty((0, count), np.intp), *(np.broadcast_to(each, (len(each), count)) for each in by_term)]
@@ -28,9 +27,13 @@ class Structure:
         is_new = np.diff(ordered, axis=0, prepend=-1) > 0
         self.lengths: Indices = is_new.sum(axis=0)
         self.columns: Indices = ordered.T[is_new.T]
-        self._starts = np.concatenate([[0], np.cumsum(self.lengths)])
-        self._entries = np.empty_like(terms)
-        np.put_along_axis(self._entries, order, np.cumsum(is_new, axis=0) + (self._starts[:-1] - 1), axis=0)
+        entries, firsts = np.empty_like(terms), np.cumsum(self.lengths) - self.lengths
+        np.put_along_axis(entries, order, np.cumsum(is_new, axis=0) + (firsts - 1), axis=0)
+        ends = np.cumsum([len(each) for each in by_term], dtype=np.intp)
+        self._entries = [
+            part.reshape(*position.shape[:-1], count)
+            for part, position in zip(np.split(entries, ends)[:-1], block.positions, strict=True)
+        ]
 
     def values(self, x: Array) -> Array:
         return self._gathered((rows, outputs[1:]) for rows, outputs in self._block.linearization.blocks(x))
@@ -39,15 +42,13 @@ class Structure:
         return self._gathered(self._block.second_tape.blocks(x, direction))
 
     def _gathered(self, blocks: Iterable[tuple[slice, list[Any]]]) -> Array:
-        values = np.empty(len(self.columns))
+        values = np.zeros(len(self.columns))
         for rows, derivatives in blocks:
-            entries, first, last = self._entries[:, rows], self._starts[rows.start], self._starts[rows.stop]
-            terms, done = np.empty(entries.shape), 0
-            for shape, derivative in zip(self._shapes, derivatives, strict=True):
-                size = int(np.prod(shape)) if shape else 1
-                terms[done : done + size].reshape(*shape, entries.shape[1])[:] = _summed_to(shape, derivative)
-                done += size
-            values[first:last] = np.bincount((entries - first).ravel(), terms.ravel(), last - first)
+            for entries, derivative in zip(self._entries, derivatives, strict=True):
+                own = entries[..., rows]
+                terms = _summed_to(own.shape[:-1], derivative)
+                terms = terms if np.shape(terms) == own.shape else np.broadcast_to(terms, own.shape)
+                np.add.at(values, own.ravel(), terms.ravel())
         return values
 
 

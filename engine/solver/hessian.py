@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Array, Mask, nonzero
+from engine.arrays import Array, Mask, is_finite, nonzero
 from engine.linalg.cholesky import cholesky
 from engine.linalg.triangular import solve_transposed, solve_upper
 from engine.solver.differences import Differences
@@ -84,6 +84,22 @@ def positive_hessian(point: Point, held: Mask) -> PositiveHessian | None:
     if R is None:
         return None
     return PositiveHessian(H.diagonal(), H.__matmul__, lambda b: solve_upper(R, solve_transposed(R, b)))
+
+
+def negative_curvature(point: Point, held: Mask) -> Array | None:
+    """A direction in the unknowns that are not held along which the cost seems to curve down, if any."""
+    if isinstance(point, SparsePoint):
+        sparse = sparse_hessian(point, without_long_rows=True).without(held)
+        shifted = sparse.shifted() if is_finite(sparse.values) and not sparse.semidefinite() else None
+        if shifted is None:
+            return None
+        return sparse.least_direction(shifted[1], nonzero(np.abs(sparse.diagonal)), rounds=50) * ~held
+    H = np.where(held | held[:, None], 0.0, dense_hessian(point))
+    sizes = nonzero(np.sqrt(np.abs(H.diagonal())))
+    if not is_finite(scaled := H / sizes / sizes[:, None]):
+        return None
+    values, vectors = np.linalg.eigh(scaled)
+    return vectors[:, 0] / sizes * ~held if values[0] < -SINGULAR_SHIFT else None
 
 
 def _value_differences(point: SparsePoint) -> Differences:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
-from engine.arrays import Array, Mask
+from engine.arrays import Array, Mask, dot
 from engine.solver.outcome import Verdict
 from engine.solver.point import Point, Step
 
@@ -42,6 +42,14 @@ class Model(ABC):
     @abstractmethod
     def curvature(self, v: Array) -> float:
         """v'Bv, for the same B as `newton_step`."""
+
+    def own_curvature(self, v: Array) -> float:
+        """v'Bv for B as it is, definite or not."""
+        return self.curvature(v)
+
+    def decrease(self, step: Array) -> float:
+        """-Q(step), for B as it is."""
+        return -dot(self.gradient, step) - self.own_curvature(step) / 2
 
     @abstractmethod
     def on_face(self, held: Mask, moved: Array) -> "Model":

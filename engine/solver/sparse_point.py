@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Array, Mask, dot, is_finite, nonzero, norm
+from engine.arrays import EPS, Array, Mask, dot, is_finite, nonzero, norm
 from engine.problem import Problem, Sparsity
 from engine.solver.evaluator import Account, CommonOptions, Evaluator
 from engine.solver.outcome import Halt, Status
@@ -23,7 +23,6 @@ class SparseEvaluator(Evaluator):
         self, problem: Problem, start: Array, options: CommonOptions, account: Account | None = None
     ) -> None:
         super().__init__(problem, start, options, account)
-        self._elements: dict[bool, Elements] = {}
         self._shape = (0, len(start))
 
     def residuals(self, x: Array) -> Array:
@@ -41,10 +40,7 @@ class SparseEvaluator(Evaluator):
         return self.sparsity.pattern()
 
     def elements(self, without_long_rows: bool) -> Elements:
-        key = without_long_rows and bool(self.pattern.is_long.any())
-        if key not in self._elements:
-            self._elements[key] = Elements(self.pattern, key)
-        return self._elements[key]
+        return Elements.of(self.pattern, without_long_rows)
 
     def _own_jacobian(self, x: Array) -> Any:
         assert self.sparsity.values is not None
@@ -73,7 +69,11 @@ class SparsePoint(Point):
     @cached_property
     def column_norms(self) -> Array:
         pattern = self.evaluator.pattern
-        return np.sqrt(np.bincount(pattern.columns, self.values**2, pattern.n))
+        return np.sqrt(pattern.matrix(self.values**2).T @ np.ones(len(self.residuals)))
+
+    @cached_property
+    def granularity(self) -> float:
+        return EPS * norm(self.evaluator.pattern.matrix(np.abs(self.values)) @ np.abs(self.x))
 
     def sparse_gram(self, without_long_rows: bool) -> SparseMatrix:
         elements = self.evaluator.elements(without_long_rows)

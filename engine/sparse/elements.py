@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -42,6 +42,13 @@ class Elements:
         spans = (pattern.columns[each.entries[-1]] - pattern.columns[each.entries[0]] for each in self.groups)
         band = int(max(map(np.max, spans), default=0))
         self.symmetric, self._targets = SymmetricPattern.holding(self._pairs(), pattern.n, band)
+
+    @classmethod
+    def of(cls, pattern: Pattern, without_long_rows: bool) -> "Elements":
+        key = without_long_rows and pattern.has_long_rows
+        if key not in pattern.elements:
+            pattern.elements[key] = cls(pattern, key)
+        return cast(Elements, pattern.elements[key])
 
     @cached_property
     def colours(self) -> Indices:

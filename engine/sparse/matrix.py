@@ -52,7 +52,8 @@ class SparseMatrix:
 
     @cached_property
     def diagonal(self) -> Array:
-        return np.asarray(self.values[self.pattern.diagonal] + (self.long_rows**2).sum(axis=0))
+        own, L = self.values.take(self.pattern.diagonal), self.long_rows
+        return own + np.einsum("ij,ij->j", L, L) if len(L) else own
 
     def without(self, held: Mask) -> "SparseMatrix":
         """With these rows and columns zero."""
@@ -101,9 +102,9 @@ class SparseMatrix:
             pivots = self.pattern.pivots(self.values, added)
             if not (is_low := ~(pivots > _LEAST_RAISED * sizes)).any():
                 break
-            added = added + is_low * np.minimum(
-                2 * np.abs(pivots) + _LEAST_RAISED * sizes, 2.0**attempt * (sizes + added)
-            )
+            # A pivot that follows a tiny one can be huge, and says little of what is needed.
+            mirrored = 2 * np.abs(pivots) + 2 * _LEAST_RAISED * sizes
+            added = added + is_low * np.fmin(mirrored, 2.0**attempt * (sizes + added))
         solve = self.factor(added)
         return (added, solve) if solve else self.shifted()
 
@@ -137,4 +138,6 @@ class SparseMatrix:
         part = mixture
         for _ in range(3):
             part = SINGULAR_SHIFT * norms * solve(Split(norms * part))
+            if norm(part) < 1e-8:  # there is none, and further rounds would only say so again
+                break
         return np.where(self.diagonal == 0, mixture, part)

@@ -16,6 +16,8 @@ class Pattern:
     def __init__(self, starts: Indices, columns: Indices, n: int) -> None:
         self.starts, self.columns, self.n = starts, columns, n
         self.lengths: Indices = np.diff(starts)
+        self.elements: dict[bool, Any] = {}
+        """Kept here by `Elements.of`, so that every solve of a problem and its statistics share them."""
 
     @classmethod
     def of_lengths(cls, lengths: Indices, columns: Indices, n: int) -> "Pattern":
@@ -32,6 +34,10 @@ class Pattern:
         is_long: Mask = self.lengths > 4 * np.sqrt(self.n)
         are_few = is_long.sum() <= min(_MOST_LONG_ROWS, self.n / 8)
         return is_long if are_few else np.zeros_like(is_long)
+
+    @cached_property
+    def has_long_rows(self) -> bool:
+        return bool(self.is_long.any())
 
     def matrix(self, values: Array) -> Any:
         from scipy.sparse import csr_array

@@ -93,14 +93,27 @@ class SymmetricPattern:
             diagonal[j] -= L.data[own] @ below[own]
         return np.asarray(diagonal[np.argsort(order)])
 
-    def _banded(self, values: Array, diagonal: Array) -> tuple[Solve, Array]:
-        from scipy.linalg.lapack import dpbtrf, dpbtrs
+    def _banded(self, values: Array, diagonal: Array) -> tuple[Solve | None, Array]:
+        from scipy.linalg.lapack import dpbtrf, dtbtrs
 
         band = np.zeros((self.n, self.bandwidth + 1))
         band.reshape(-1)[self._in_band] = values
         band[:, 0] = diagonal
         L, failure = dpbtrf(band.T, lower=1, overwrite_ab=1)
-        return lambda b: np.asarray(dpbtrs(L, b, lower=1)[0]), np.zeros(self.n) if failure else L[0] ** 2
+        if failure:
+            return None, np.zeros(self.n)
+        # As LDL': with a unit diagonal no division holds up the substitutions, which halves their time.
+        roots = L[0].copy()
+        for below in L[1:]:
+            below /= roots
+        pivots = roots * roots
+
+        def solve(b: Array) -> Array:
+            half = dtbtrs(L, b, uplo="L", diag="U")[0]
+            half /= pivots
+            return np.asarray(dtbtrs(L, half, uplo="L", trans="T", diag="U", overwrite_b=1)[0])
+
+        return solve, pivots
 
     @cached_property
     def _in_band(self) -> Indices:

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.arrays import Array, norm
 from engine.box import Box
-from engine.solver.globalization.subproblem import Proposal, StepSolver, proposal, steepest_descent
+from engine.solver.globalization.subproblem import Proposal, StepSolver, steepest_descent
 from engine.solver.parts import Model
 from engine.solver.point import Point
 
@@ -34,13 +34,12 @@ class BoundedStep:
         step = np.where(self._held, 0.0, first.step)
         if np.array_equal(self._box.cut(self._x, step), step):
             return first._replace(step=step)
-        steps = list(self._alternatives(step, radius))
-        proposals = (proposal(self._model, each, norm(self._scale * each) > 0.9 * radius) for each in steps)
-        best = max(proposals, key=lambda each: np.nan_to_num(each.predicted, nan=-np.inf))
-        return best._replace(damping=first.damping)
+        decreases = ((self._model.decrease(each), each) for each in self._alternatives(step, radius))
+        predicted, best = max(decreases, key=lambda pair: np.nan_to_num(pair[0], nan=-np.inf))
+        return Proposal(best, predicted, bool(norm(self._scale * best) > 0.9 * radius), first.damping)
 
     def _alternatives(self, step: Array, radius: float) -> Iterator[Array]:
-        direction, distance = steepest_descent(self._face, self._scale)
+        direction, distance = steepest_descent(self._face, self._scale, unmended=True)
         cauchy = min(distance, radius) * direction
         yield from (self._shortened(cauchy), self._box.cut(self._x, cauchy), self._shortened(step))
         held = self._held

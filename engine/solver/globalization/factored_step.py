@@ -87,7 +87,7 @@ class FactoredStep:
         direction = self._model.matrix.least_direction(solve, self._weights, rounds=4)
         along, room = dot(step, self._weights * direction), radius**2 - length**2
         step = step + room / (along + np.copysign(np.sqrt(along**2 + room), along)) * direction
-        return Proposal(step, -dot(step, self._model.gradient + self._model.matrix @ step / 2), True)
+        return Proposal(step, self._model.decrease(step), True)
 
     def _inside(self, step: Array, length: float, radius: float) -> Proposal:
         point, factored = self._model.linearization, self._model.semidefinite

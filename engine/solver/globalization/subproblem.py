@@ -33,11 +33,11 @@ def proposal(model: Model, step: Array, on_boundary: bool) -> Proposal:
     return Proposal(step, -dot(model.gradient, step) - model.curvature(step) / 2, on_boundary)
 
 
-def steepest_descent(model: Model, scale: Array) -> tuple[Array, float]:
+def steepest_descent(model: Model, scale: Array, unmended: bool = False) -> tuple[Array, float]:
     """The direction, of scaled length 1, and the distance along it to the model's minimum."""
     slope = norm(model.gradient / scale)
     direction = -model.gradient / scale / slope / scale
-    curvature = model.curvature(direction)
+    curvature = model.own_curvature(direction) if unmended else model.curvature(direction)
     return direction, slope / curvature if curvature > 0 else np.inf
 
 

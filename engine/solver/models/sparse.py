@@ -45,6 +45,9 @@ class SparseModel(Model):
     def curvature(self, v: Array) -> float:
         return dot(v, self.matrix @ v + self._mended[0] * v)
 
+    def own_curvature(self, v: Array) -> float:
+        return dot(v, self.matrix @ v)
+
     def damped(self, diagonal: Array | None) -> tuple[Array, Callable[[Split], Array]] | None:
         """The step of B itself plus a diagonal, and the solver that gave it; None if that is indefinite."""
         if diagonal is None:

@@ -70,6 +70,9 @@ class MatrixModel(SymmetricModel):
                 return R
         raise Breakdown
 
+    def own_curvature(self, v: Array) -> float:
+        return dot(v, self.matrix @ v)
+
     def _whole(self) -> Array:
         return self.matrix
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from engine.arrays import EPS, Array, Mask, dot, nonzero, norm, scrambled
 from engine.errors import listing
-from engine.solver.hessian import positive_hessian
+from engine.solver.hessian import negative_curvature, positive_hessian
 from engine.solver.outcome import Status, Verdict
 from engine.solver.point import Point
 
@@ -28,9 +28,13 @@ _SINGULAR_SHARE = 1e-4
 """J is singular along a direction in which J'J gives less than this share of the curvature."""
 _RUNAWAY = 100.0
 
+_SADDLE = Verdict(
+    Status.STALLED, "at a saddle or a maximum: the gradient is zero, but the cost is lower nearby"
+)
 
-def verify(point: Point, settled_at: Array) -> Verdict:
-    """`settled_at` is where the cost last fell noticeably."""
+
+def verify(point: Point, settled_at: Array, start: Array | None = None) -> Verdict:
+    """`settled_at` is where the cost last fell noticeably, and `start` where the run began."""
     if point.residual_norm == 0:
         return Verdict(Status.CONVERGED, "the residuals are zero", is_exact=True)
     point = point.exactly()
@@ -50,40 +54,70 @@ def verify(point: Point, settled_at: Array) -> Verdict:
         verdict = Verdict(Status.CONVERGED, f"the residuals are orthogonal to J ({measures})")
     else:
         stalled = Verdict(Status.STALLED, f"no step lowers the cost, but this is no minimum ({measures})")
-        verdict = _by_curvature(point, tolerance, least_change) or stalled
+        verdict = _by_curvature(point, projector.least_squares_step(), tolerance, least_change) or stalled
     if verdict.status is Status.CONVERGED and has_full_rank:
-        return verdict
-    return _objection(point, settled_at, verdict, least_change) or verdict._replace(lacks_rank=True)
-
-
-def _objection(point: Point, settled_at: Array, verdict: Verdict, least_change: float) -> Verdict | None:
-    """A more exact account of a point that has stalled, or a reason to doubt one where J lacks rank."""
-    null = null_direction(point)
-    is_converged = verdict.status is Status.CONVERGED
-    loose_direction = null if is_converged or null.any() else point.face.projector.least_squares_step()
-    has_grown = (np.abs(point.x) > _RUNAWAY * np.abs(settled_at)) & (settled_at != 0)
-    if (runaway := has_grown & _takes_part(loose_direction / nonzero(np.abs(point.x)))).any():
+        is_doubtful = start is not None and _has_stayed(point, start)
+        return _SADDLE if is_doubtful and _curves_down(point, least_change) else verdict
+    if (runaway := _runaways(point, settled_at, verdict)).any():
         return Verdict(Status.DIVERGING, f"{_named(point, runaway)} kept growing while the cost stood still")
+    return _without_rank(point, verdict, tolerance, least_change)
+
+
+def _runaways(point: Point, settled_at: Array, verdict: Verdict) -> Mask:
+    loose = null_direction(point)
+    if not (verdict.status is Status.CONVERGED or loose.any()):
+        loose = point.face.projector.least_squares_step()
+    has_grown = (np.abs(point.x) > _RUNAWAY * np.abs(settled_at)) & (settled_at != 0)
+    return np.asarray(has_grown & _takes_part(loose / nonzero(np.abs(point.x))))
+
+
+def _without_rank(point: Point, verdict: Verdict, tolerance: float, least_change: float) -> Verdict:
+    """A more exact account of a point that has stalled, or a reason to doubt one where J lacks rank."""
     if (flat := _on_a_plateau(point)).any():
-        return Verdict(Status.STALLED, f"at a plateau or saddle, where {_named(point, flat)} had no effect")
-    if is_converged and _is_lower_along(point, null, least_change):
+        curved = _by_curvature(point, flat * _random(point), tolerance, least_change)
+        if not (
+            curved
+            and verdict.status is Status.CONVERGED
+            and np.isin(np.flatnonzero(flat), curved.singular).all()
+        ):
+            return Verdict(
+                Status.STALLED, f"at a plateau or saddle, where {_named(point, flat)} had no effect"
+            )
+        verdict = curved._replace(singular=tuple(sorted({*curved.singular, *verdict.singular})))
+    if verdict.status is Status.CONVERGED and (
+        _is_lower_along(point, null_direction(point), least_change) or _curves_down(point, least_change)
+    ):
         return Verdict(
             Status.STALLED, "at a saddle or in a valley: J is singular, and the cost is lower nearby"
         )
-    return None
+    return verdict._replace(lacks_rank=True)
 
 
-def _by_curvature(point: Point, tolerance: float, least_change: float) -> Verdict | None:
+def _has_stayed(point: Point, start: Array) -> bool:
+    """Whether an unknown has never left its start, as happens when a symmetry holds it there.
+
+    Descent reaches a saddle at which J has full rank in hardly any other way, so only then is one looked for.
+    """
+    effects = np.abs(point.x - start) * point.column_norms
+    return bool((effects[~point.held] <= _MEASURABLE * point.residual_norm).any())
+
+
+def _curves_down(point: Point, least_change: float) -> bool:
+    direction = negative_curvature(point, point.held)
+    return direction is not None and _is_lower_along(point, direction, least_change)
+
+
+def _by_curvature(point: Point, direction: Array, tolerance: float, least_change: float) -> Verdict | None:
     """Converged, if Newton's method has nothing left to gain and the cost really rises as the Hessian says.
 
-    The second condition tells a minimum from a slope that flattens out towards infinity.
+    The second condition, tried along `direction`, tells a minimum from a slope that flattens out for ever.
     """
     H = positive_hessian(point, point.held)
     if H is None:
         return None
     scale, gradient = np.sqrt(np.abs(H.diagonal)), point.face.gradient
     offset = np.sqrt(dot(gradient, H.solve(gradient))) / point.residual_norm
-    direction = point.face.projector.least_squares_step()
+    direction = direction * ~point.held  # a trace left there by rounding would run into the bound
     direction /= norm(scale * direction)
     curvature, rise = dot(direction, H.times(direction)), 10 * least_change
     if not (offset <= tolerance and curvature > 0):
@@ -113,7 +147,7 @@ def _is_resolved(point: Point) -> bool:
 
 def _on_a_plateau(point: Point) -> Mask:
     """The unknowns that have no effect here, if they do have one elsewhere."""
-    is_flat: Mask = point.column_norms == 0
+    is_flat: Mask = (point.column_norms == 0) & ~point.held
     if is_flat.any():
         sizes = np.where(is_flat, nonzero(np.abs(point.x)), 0.0)
         moves = [side * share * sizes for share in _WIDE_PROBES for side in (1, -1)]

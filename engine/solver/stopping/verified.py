@@ -19,11 +19,12 @@ class Verified(StoppingRule[StoppingOptions]):
     finishes = True
 
     def start(self, point: Point) -> None:
+        self._start = point.x
         self._settled_at, self._settled_cost = point.x, point.cost
 
     def test(self, point: Point, step: Step | None) -> Verdict | None:
         if point.cost < (1 - _SETTLED) * self._settled_cost:
-            self.start(point)
+            self._settled_at, self._settled_cost = point.x, point.cost
         return self.at_standstill(point) if self._is_done(point, step) else None
 
     def _is_done(self, point: Point, step: Step | None) -> bool:
@@ -50,7 +51,7 @@ class Verified(StoppingRule[StoppingOptions]):
         return bool(step.predicted <= noise and abs(step.decrease) <= _NEVER_NOISE * point.cost)
 
     def at_standstill(self, point: Point) -> Verdict:
-        return verify(point, self._settled_at)
+        return verify(point, self._settled_at, self._start)
 
 
 def _is_near_singular_zero(point: Point) -> bool:
