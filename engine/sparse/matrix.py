@@ -73,8 +73,13 @@ class SparseMatrix:
         schur = np.eye(len(L)) + L @ W.T
 
         def solve_augmented(rhs: Split) -> Array:
-            u = solve(rhs.b)
-            return u + np.linalg.lstsq(schur, rhs.c - L @ u, rcond=0)[0] @ W
+            # Where A alone is nearly singular the elimination cancels many digits, which refinement wins back.
+            x, z = np.zeros_like(rhs.b), np.zeros(len(L))
+            for _ in range(3):
+                u = solve(rhs.b - self.sparse_part_times(x) - added * x - z @ L)
+                w = np.linalg.lstsq(schur, rhs.c - L @ (x + u) + z, rcond=0)[0]
+                x, z = x + u + w @ W, z - w
+            return x
 
         return solve_augmented if np.isfinite(schur).all() else None
 

@@ -52,8 +52,10 @@ class JacobianSecant(Curvature[JacobianSecantOptions]):
         self.model.is_provisional = True
 
     def reject(self, step: Step) -> None:
-        if self.model.is_provisional:
+        if self.model.is_provisional and step.old.linearize():
             self.start(step.old)
+        else:  # with no true J to be had here, it is the radius that must give
+            self.model.is_provisional = False
 
     def _has_failed(self, step: Step) -> bool:
         is_poor = step.ratio < self.options.restart_below or step.is_slow(self.options.theta)
