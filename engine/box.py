@@ -29,7 +29,7 @@ class Box(NamedTuple):
         return np.asarray(is_pressed | (self.lower == self.upper))
 
     def around(self, X: Array, rng: "np.random.Generator") -> Array:
-        """Random points brought inside: mirrored in a lone bound, or drawn anew between two, as are a few more."""
+        """Random points brought inside: mirrored in a lone bound, or redrawn between two, like a few more."""
         lower, upper, shares = self.lower, self.upper, rng.random(X.shape)
         is_wide = (lower > 0) & (rng.random(X.shape) < 0.5)
         between = np.where(is_wide, lower * (upper / lower) ** shares, lower + (upper - lower) * shares)

@@ -40,9 +40,9 @@ def gill_murray(B: Array) -> Array:
 def positive_factors(B: Array, gill_murray_only: bool = False) -> Iterator[Array]:
     """Factors of B + E for ever larger E, for the caller to take the first that gives a usable step.
 
-    With B scaled to a unit diagonal: B itself; B + 1e-12 I, for a singular J'J; Gill-Murray, for an indefinite
-    B; then larger shifts, since Gill-Murray's solve can overflow on long chains. The report uses Gill-Murray
-    alone, which costs Gauss-Newton a hundred times the evaluations on some rank-deficient problems.
+    With B scaled to a unit diagonal: B itself; B + 1e-12 I, for a singular J'J; Gill-Murray, for an
+    indefinite B; then larger shifts, since Gill-Murray's solve can overflow on long chains. The report uses
+    Gill-Murray alone, which costs Gauss-Newton a hundred times the evaluations where J lacks rank.
     """
     w = np.sqrt(np.abs(B.diagonal()))
     w[w == 0] = w.max() or 1.0

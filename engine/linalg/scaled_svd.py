@@ -50,7 +50,7 @@ class ScaledSVD:
         return self.right[: self.rank] / self.values[: self.rank, None] / self.norms
 
     def null_direction(self, mixture: Array) -> Array:
-        """The part of a vector of scaled unknowns that lies in the null space of A; zero if A has full rank."""
+        """The part of a vector of scaled unknowns in the null space of A; zero if A has full rank."""
         null_space = self.right[self.rank :]
         return null_space @ mixture @ null_space / self.norms
 

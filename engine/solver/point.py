@@ -156,7 +156,7 @@ class Point:
 
 
 class Step:
-    """A trial step from `old` to `new`, how the globalization judged it, and the secant vectors that it gives."""
+    """A trial step from `old` to `new`, how the globalization judged it, and its secant vectors."""
 
     def __init__(self, old: Point, new: Point, model: str, predicted: float, is_full: bool) -> None:
         self.old, self.new = old, new

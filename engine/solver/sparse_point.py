@@ -69,7 +69,9 @@ class SparsePoint(Point):
     @cached_property
     def column_norms(self) -> Array:
         pattern = self.evaluator.pattern
-        return np.sqrt(pattern.matrix(self.values**2).T @ np.ones(len(self.residuals)))
+        squares = np.zeros(pattern.n)
+        np.add.at(squares, pattern.columns, self.values**2)
+        return np.sqrt(squares)
 
     @cached_property
     def granularity(self) -> float:

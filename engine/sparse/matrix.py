@@ -73,7 +73,7 @@ class SparseMatrix:
         schur = np.eye(len(L)) + L @ W.T
 
         def solve_augmented(rhs: Split) -> Array:
-            # Where A alone is nearly singular the elimination cancels many digits, which refinement wins back.
+            # Where A alone is nearly singular the elimination cancels digits, which refinement wins back.
             x, z = np.zeros_like(rhs.b), np.zeros(len(L))
             for _ in range(3):
                 u = solve(rhs.b - self.sparse_part_times(x) - added * x - z @ L)
@@ -123,7 +123,7 @@ class SparseMatrix:
 
     def least_direction(self, solve: Callable[[Split], Array], weights: Array, rounds: int) -> Array:
         """Nearly the v that minimizes v'Bv with Σ weights v² = 1, given a solver with B + λ diag(weights)."""
-        v = np.random.default_rng(0).normal(size=self.pattern.n) / np.sqrt(weights)
+        v: Array = np.random.default_rng(0).normal(size=self.pattern.n) / np.sqrt(weights)
         for _ in range(rounds):
             v = solve(Split(weights * v))
             v /= norm(np.sqrt(weights) * v)

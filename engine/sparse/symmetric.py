@@ -33,7 +33,7 @@ class SymmetricPattern:
     ) -> tuple["SymmetricPattern", list[Indices]]:
         """The pattern of some entries of an upper triangle, and each one's place in it.
 
-        The entries come in parts, as rows and columns. They may repeat, and lie within `band` of the diagonal.
+        They come in parts, as rows and columns, and may repeat. They lie within `band` of the diagonal.
         """
         keys = [columns * band + rows + band for rows, columns in parts]
         keys.append(np.arange(band, n * (band + 1), band + 1))

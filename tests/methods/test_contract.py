@@ -64,7 +64,7 @@ def test_finds_the_minimum_and_reports_that_point(entry):
 
 @pytest.mark.parametrize("derivatives", ["exact", "forward"])
 def test_counts_are_the_calls_really_made(entry, derivatives):
-    """A preset's end is checked by our own rule, which is not counted; its last row of the log comes before."""
+    """A preset's end is checked by our own rule, which is not counted and comes after the log."""
     residuals, jacobian, rows, calls = Counted(decay), Counted(decay_jacobian), [], []
 
     def observe(row):
@@ -165,7 +165,9 @@ def test_a_start_at_the_solution(entry):
 def test_a_jacobian_that_lacks_rank(entry):
     """Only the sum of the first two unknowns counts, and the last has no effect."""
     mixing = np.array([[1.0, 1, 0, 0], [0, 0, 1, 0]])
-    found = entry(lambda x: decay(mixing @ x), lambda x: decay_jacobian(mixing @ x) @ mixing, [0.4, 0.6, 0.3, 5])
+    found = entry(
+        lambda x: decay(mixing @ x), lambda x: decay_jacobian(mixing @ x) @ mixing, [0.4, 0.6, 0.3, 5]
+    )
     assert found.converged
     np.testing.assert_allclose(mixing @ found.x, BEST.x, rtol=entry.accuracy)
     assert found.x[3] == pytest.approx(5)

@@ -60,7 +60,7 @@ def test_gauss_newton_is_linear(name, storage):
     ],
 )
 def test_hybrids_are_superlinear(name, storage):
-    """Eight digits in a third of Gauss-Newton's 36 steps, and faster in the later half than in the earlier."""
+    """Eight digits in a third of Gauss-Newton's 36 steps, and faster in the later half of them."""
     logs = np.log(errors(name, storage=storage))
     gains, half = -np.diff(logs), (len(logs) - 1) // 2
     assert len(gains) <= 12

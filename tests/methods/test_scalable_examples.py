@@ -6,7 +6,9 @@ import pytest
 from engine import solve
 
 FOLDER = Path(__file__).parents[2] / "examples/scalable"
-REFERENCE = {row["problem"]: row for row in csv.DictReader((FOLDER / "reference.csv").read_text().splitlines())}
+REFERENCE = {
+    row["problem"]: row for row in csv.DictReader((FOLDER / "reference.csv").read_text().splitlines())
+}
 WITH_OTHER_MINIMA = ("02", "07", "09", "12")
 """At which SciPy or the report's own methods also end; the rest have one minimum within ordinary reach."""
 

@@ -134,8 +134,12 @@ def test_differences_by_colour(mask, rng, wavy, point, derivatives, tolerance, c
 
 @pytest.mark.parametrize(
     ("how", "derivatives", "tolerance"),
-    [("exact", "exact", 1e-12), ("differences", "exact", 1e-6), ("grouped", "exact", 1e-6)]
-    + [("differences", "central", 3e-3)],  # a forward step of 1.5e-4, times third derivatives of a few
+    [
+        ("exact", "exact", 1e-12),
+        ("differences", "exact", 1e-6),
+        ("grouped", "exact", 1e-6),
+        ("differences", "central", 3e-3),  # a forward step of 1.5e-4, times third derivatives of a few
+    ],
 )
 def test_hessians_by_each_route(mask, rng, wavy, point, how, derivatives, tolerance, whole, close):
     case, x = wavy(mask, rng), rng.uniform(0.5, 1.5, 40)
@@ -146,7 +150,11 @@ def test_hessians_by_each_route(mask, rng, wavy, point, how, derivatives, tolera
 
 @pytest.mark.parametrize("storage", ["dense", "sparse"])
 def test_negative_curvature_is_found_if_there_is_any(rng, wavy, point, storage):
-    case, x, held = wavy(np.eye(9, dtype=bool) | np.eye(9, k=1, dtype=bool), rng), np.ones(9), np.arange(9) < 2
+    case, x, held = (
+        wavy(np.eye(9, dtype=bool) | np.eye(9, k=1, dtype=bool), rng),
+        np.ones(9),
+        np.arange(9) < 2,
+    )
     direction = negative_curvature(point(case.problem(), x, storage), held)
     if eigvalsh(case.hessian(x)[2:, 2:])[0] > 0:
         assert direction is None

@@ -57,7 +57,9 @@ def best_decrease(B, g, scale, radius):
     slopes, least = g / scale @ vectors, max(0, -values[0])
 
     def bound(power):
-        return (np.sum(slopes**2 / (values + least + np.exp(power))) + (least + np.exp(power)) * radius**2) / 2
+        return (
+            np.sum(slopes**2 / (values + least + np.exp(power))) + (least + np.exp(power)) * radius**2
+        ) / 2
 
     return min(minimize_scalar(bound, bounds=(-60, 20), options={"xatol": 1e-9}).fun, bound(-60))
 

@@ -66,7 +66,9 @@ def test_dfp_is_bfgs_of_the_inverse(case, close):
 def test_dennis_wolkowicz_is_a_weak_inverse_greenstadt_update_and_then_bfgs(case, close):
     H = np.linalg.inv(case.B)
     weak = H + (case.b - case.a) / case.a**2 * np.outer(H @ case.y, H @ case.y)
-    close(updated(case.B, case.s, case.y, UPDATES["dw"], 1.0, case.a), bfgs(np.linalg.inv(weak), case.s, case.y))
+    close(
+        updated(case.B, case.s, case.y, UPDATES["dw"], 1.0, case.a), bfgs(np.linalg.inv(weak), case.s, case.y)
+    )
 
 
 def test_dennis_wolkowicz_scaled_by_b_over_a_is_bfgs(case, close):
@@ -114,7 +116,9 @@ def test_each_of_a_stack_is_updated_or_skipped_on_its_own(rng, name, close):
     stack, gammas = np.array([definite(rng) for _ in range(8)]), rng.uniform(0.7, 6, 8)
     s, y = rng.normal(size=(2, 8, N))
     s[0] = 0
-    one_by_one = [updated(*each[:3], UPDATES[name], each[3]) for each in zip(stack, s, y, gammas, strict=True)]
+    one_by_one = [
+        updated(*each[:3], UPDATES[name], each[3]) for each in zip(stack, s, y, gammas, strict=True)
+    ]
     close(updated(stack, s, y, UPDATES[name], gammas), np.array(one_by_one))
 
 

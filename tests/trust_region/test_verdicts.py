@@ -64,7 +64,12 @@ def test_a_saddle_at_which_unknowns_have_no_effect(fit):
 
 
 def test_a_saddle_between_two_equal_terms(fit):
-    found = fit(*(f"exp(-{t}*a) + exp(-{t}*b) - exp(-{t}) - exp(-{3 * t})" for t in (0.25, 0.5, 1)), a=2, b=2, method="lm")
+    found = fit(
+        *(f"exp(-{t}*a) + exp(-{t}*b) - exp(-{t}) - exp(-{3 * t})" for t in (0.25, 0.5, 1)),
+        a=2,
+        b=2,
+        method="lm",
+    )
     assert found.cost < 1e-25 or (found.status is Status.STALLED and "saddle" in found.message)
 
 
@@ -137,7 +142,9 @@ def test_a_singular_minimum_beside_bounds(root, storage):
     rng = np.random.default_rng(1)
     for _ in range(3):
         below, above = rng.uniform(0, 1.5, (2, 20)) * (rng.random((2, 20)) < 0.8)
-        assert solve(made, start, bounds=(start - below, start + above), storage=storage, recover=False).converged
+        assert solve(
+            made, start, bounds=(start - below, start + above), storage=storage, recover=False
+        ).converged
 
 
 def test_rounding_excuses_nothing_where_the_model_is_not_resolved(problem, point, storage):

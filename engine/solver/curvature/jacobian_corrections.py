@@ -1,4 +1,4 @@
-"""B = A'A, where A is the Jacobian after fast steps and a corrected one after slow. [LMV19] sections 8 and 9."""
+"""B = A'A, where A is J after fast steps and a corrected J after slow ones. [LMV19] sections 8 and 9."""
 
 from dataclasses import dataclass
 

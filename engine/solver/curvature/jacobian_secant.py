@@ -27,8 +27,9 @@ class JacobianSecantOptions:
 class JacobianSecant(Curvature[JacobianSecantOptions]):
     """A₊ = A + (r₊ - r - As)v'/v's. Broyden's update has v = s.
 
-    QL is a reconstruction, as its paper was not available: v = g₊ - A'r₊ gives the rank-one update that also has
-    A₊'r₊ = g₊ when the residuals are affine. The restarts are ours. Stopping rules see only the true Jacobian.
+    QL is a reconstruction, as its paper was not available: v = g₊ - A'r₊ gives the rank-one update that
+    also has A₊'r₊ = g₊ when the residuals are affine. The restarts are ours. Stopping rules see only the
+    true Jacobian.
     """
 
     Options = JacobianSecantOptions

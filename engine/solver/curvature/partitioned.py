@@ -31,7 +31,7 @@ from engine.sparse.matrix import SparseMatrix
 
 
 class _Change(NamedTuple):
-    """What a step did to one group: rows by k for its part of s and the gradients, rows by 1 for the residuals."""
+    """What a step did to one group: rows by k for s and the gradients, rows by 1 for the residuals."""
 
     s: Array
     h: Array
@@ -93,7 +93,7 @@ _Options = TypeVar("_Options", bound=ElementOptions)
 
 
 class _ElementUpdates(Curvature[_Options]):
-    """B_k is updated with y_k = r_k₊h_k₊ - r_k h_k. That is not the restriction of y, as the report has it."""
+    """B_k is updated with y_k = r_k₊h_k₊ - r_k h_k. The report wrongly calls that the restriction of y."""
 
     stacks: list[Array]
 

@@ -1,4 +1,4 @@
-"""What the trust-region families of [LMV19] have in common: options, and the Gauss-Newton model in each form."""
+"""What the trust-region families of [LMV19] share: options, and the Gauss-Newton model in each form."""
 
 from collections.abc import Iterable
 from typing import Any

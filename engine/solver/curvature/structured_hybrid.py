@@ -41,7 +41,7 @@ class StructuredHybridOptions:
     switch: str = option(
         "slow",
         Choice("slow", "predictive"),
-        "C is used after every slow step, or only after one whose curvature it foresaw better than J'J alone.",
+        "C follows every slow step, or only one whose curvature it foresaw better than J'J alone.",
     )
     s1: int = s1_option()
     s2: int = s2_option()

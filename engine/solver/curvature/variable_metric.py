@@ -44,8 +44,8 @@ class VariableMetricOptions:
     def __post_init__(self) -> None:
         if self.update in _MAY_BE_INDEFINITE.values and self.factor not in MATRIX_FACTORS:
             raise InputError(
-                f"update = {self.update} can make the matrix indefinite, which factor = {self.factor} cannot hold; "
-                "use factor = cholesky, or update = r1-safe"
+                f"update = {self.update} can make the matrix indefinite, which factor = {self.factor} "
+                "cannot hold; use factor = cholesky, or update = r1-safe"
             )
         if (self.update, self.scaling) == ("r1", "c/b"):
             raise InputError("scaling = c/b makes the denominator of update = r1 zero; use another scaling")

@@ -8,7 +8,7 @@ from engine.solver.formulas.updates import Products, Update, has_curvature
 
 
 def broyden_factor(R: Array, s: Array, y: Array, update: Update, gamma: float, a: float) -> Array:
-    """The factor of `updated(R'R, s, y, update, gamma, a)`: BFGS as a rank-one change of R, then the beta term."""
+    """The factor of `updated(R'R, s, y, update, gamma, a)`: BFGS by a rank-one change, then beta's term."""
     assert update.beta is not None, "only the Broyden class keeps a factor"
     scaled = R / np.sqrt(gamma)
     t = scaled @ s

@@ -76,7 +76,7 @@ def _dennis_wolkowicz(p: Products) -> Any:
 
 
 def _safe_rank_one(p: Products) -> Any:
-    """The rank-one update where it has beta < 0 and keeps M positive definite, else BFGS. [LMV19] Remark 7."""
+    """Rank one where that has beta < 0 and keeps M positive definite, else BFGS. [LMV19] Remark 7."""
     beta = p.b / (p.b - p.c)
     return np.where((p.b**2 / (p.b**2 - p.a * p.c) < beta) & (beta < 0), beta, 0.0)
 

@@ -21,8 +21,8 @@ _MOST_FACTORIZATIONS = 60
 class FactoredStep:
     """(B + λ scale²) s = -g, by Newton's method on 1/|s(λ)| within a bracket. B may be indefinite. [MS83].
 
-    No step in the region lowers the model by more than λ(radius² - |s|²)/2 beyond what s(λ) does. So a small λ
-    is as good as the right one, and it spares the long excursions along directions that gain next to nothing.
+    No step in the region lowers the model by more than λ(radius² - |s|²)/2 beyond what s(λ) does. So a
+    small λ is as good as the right one, and spares long excursions in directions that gain next to nothing.
     """
 
     def __init__(self, model: SparseModel, scale: Array) -> None:

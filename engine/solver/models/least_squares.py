@@ -1,4 +1,4 @@
-"""Models held as a matrix A of m rows, with B = A'A. Not forming B keeps the digits that squaring would lose."""
+"""Models held as a matrix A of m rows, with B = A'A. Not forming B keeps the digits that squaring loses."""
 
 from abc import abstractmethod
 from functools import cached_property
@@ -63,7 +63,7 @@ class SVDModel(LeastSquaresModel):
 
 
 class NormalEquationsModel(DenseModel):
-    """B = A'A with the true gradient, which need not be A'r. Singular values below `delta` of the largest go."""
+    """B = A'A with the true gradient, not A'r. Singular values below `delta` of the largest are dropped."""
 
     def __init__(self, name: str, point: Point, matrix: Array, delta: float) -> None:
         if not is_finite(matrix):

@@ -130,7 +130,7 @@ def face_of_matrix(name: str, point: Point, B: Array, held: Mask, moved: Array) 
 
 
 def spectrum_of_root(root: Array, scale: Array, gradient: Array, rhs: Array | None = None) -> Spectrum:
-    """The spectrum of B = root'root, which is never formed. It is more accurate given the gradient as root'rhs."""
+    """Of B = root'root, which is never formed. It is more accurate given the gradient as root'rhs."""
     if not is_finite(scaled := root / scale):
         raise Breakdown
     left, values, right = thin_svd(scaled)
