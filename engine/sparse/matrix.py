@@ -96,20 +96,18 @@ class SparseMatrix:
         return self._first_definite(_SHIFTS)
 
     def with_pivots_raised(self) -> Factored | None:
-        """Makes B positive definite by raising only the pivots that are not positive, in a few rounds.
+        """Makes B positive definite by turning the sign of each negative pivot, in a few rounds.
 
         This stands in for the report's Gill-Murray factorization, which no sparse library offers. Like that,
         it leaves alone the unknowns that are far from the trouble, which a shift of them all would hold back.
         """
         sizes = nonzero(np.abs(self.diagonal))
         added = SINGULAR_SHIFT * sizes
-        for attempt in range(_MOST_PIVOT_ROUNDS):
+        for _ in range(_MOST_PIVOT_ROUNDS):
             pivots = self.pattern.pivots(self.values, added)
-            if not (is_low := ~(pivots > _LEAST_RAISED * sizes)).any():
+            if not (is_low := pivots <= _LEAST_RAISED * sizes).any():
                 break
-            # A pivot that follows a tiny one can be huge, and says little of what is needed.
-            mirrored = 2 * np.abs(pivots) + 2 * _LEAST_RAISED * sizes
-            added = added + is_low * np.fmin(mirrored, 2.0**attempt * (sizes + added))
+            added = added + np.where(is_low, 2 * (np.abs(pivots) + _LEAST_RAISED * sizes), 0.0)
         solve = self.factor(added)
         return (added, solve) if solve else self.shifted()
 

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from engine.arrays import dot
+import numpy as np
+
+from engine.arrays import Array, dot
 from engine.options import FRACTION, Choice, option
 from engine.solver.curvature.shared import theta_option
 from engine.solver.formulas.updates import is_oblique
@@ -47,16 +49,21 @@ class JacobianSecant(Curvature[JacobianSecantOptions]):
             return
         A, s, point = self.model.matrix, step.s, step.new
         v = s if self.options.update == "broyden" else point.gradient - point.residuals @ A
-        v = v if is_oblique(s, v) else s
-        miss = point.residuals - step.old.residuals - A @ s
-        self.model = self.model.plus_outer(self.options.update, miss, v / dot(v, s), point)
+        self._update(step, v if is_oblique(s, v) else s, point)
         self.model.is_provisional = True
 
     def reject(self, step: Step) -> None:
-        if self.model.is_provisional and step.old.linearize():
-            self.start(step.old)
-        else:  # with no true J to be had here, it is the radius that must give
+        if step.old.linearize():
+            if self.model.is_provisional:
+                self.start(step.old)
+        elif np.isfinite(step.new.cost):  # with no true J to be had here, the trial is all there is to go by
+            self._update(step, step.s, step.old)
+        else:
             self.model.is_provisional = False
+
+    def _update(self, step: Step, v: Array, at: Point) -> None:
+        miss = step.new.residuals - step.old.residuals - self.model.matrix @ step.s
+        self.model = self.model.plus_outer(self.options.update, miss, v / dot(v, step.s), at)
 
     def _has_failed(self, step: Step) -> bool:
         is_poor = step.ratio < self.options.restart_below or step.is_slow(self.options.theta)
