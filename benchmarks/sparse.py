@@ -92,7 +92,10 @@ def best_of(solver, n: int) -> Measured:
     return best
 
 
-def main() -> int:
+def main(scratch: str) -> int:
+    # Both sides get compiled modules after their first run, as an installed package has.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    os.environ["PYTHONPYCACHEPREFIX"] = scratch
     print("| solver | n | seconds | processor seconds | MB | iterations | cost |")
     print("|---|--:|--:|--:|--:|--:|--:|")
     peer = best_of(scipy, RACE_SIZE)
@@ -118,4 +121,5 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["--scipy"]:
         solve_with_scipy(int(sys.argv[2]))
     else:
-        sys.exit(main())
+        with TemporaryDirectory() as folder:
+            sys.exit(main(folder))

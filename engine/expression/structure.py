@@ -22,13 +22,7 @@ class Structure:
         terms = np.vstack(
             [np.empty((0, count), np.intp), *(np.broadcast_to(each, (len(each), count)) for each in by_term)]
         )
-        order = np.argsort(terms, axis=0, kind="stable")
-        ordered = np.take_along_axis(terms, order, axis=0)
-        is_new = np.diff(ordered, axis=0, prepend=-1) > 0
-        self.lengths: Indices = is_new.sum(axis=0)
-        self.columns: Indices = ordered.T[is_new.T]
-        entries, firsts = np.empty_like(terms), np.cumsum(self.lengths) - self.lengths
-        np.put_along_axis(entries, order, np.cumsum(is_new, axis=0) + (firsts - 1), axis=0)
+        self.lengths, self.columns, entries = _compressed(terms)
         ends = np.cumsum([len(each) for each in by_term], dtype=np.intp)
         self._entries = [
             part.reshape(*position.shape[:-1], count)
@@ -50,6 +44,23 @@ class Structure:
                 terms = terms if np.shape(terms) == own.shape else np.broadcast_to(terms, own.shape)
                 np.add.at(values, own.ravel(), terms.ravel())
         return values
+
+
+def _compressed(terms: Indices) -> tuple[Indices, Indices, Indices]:
+    """From the unknown of each term, terms by rows: the rows' lengths, their columns, and each term's entry."""
+    # One order nearly always sorts every row, so only the rows for which it fails are sorted on their own.
+    order = np.argsort(terms[:, terms.shape[1] // 2], kind="stable")
+    ordered = terms[order]
+    odd = np.flatnonzero((ordered[1:] < ordered[:-1]).any(axis=0))
+    own_orders = np.argsort(terms[:, odd], axis=0, kind="stable")
+    ordered[:, odd] = terms[own_orders, odd]
+    is_new = np.ones(terms.shape, dtype=bool)
+    is_new[1:] = ordered[1:] > ordered[:-1]
+    places = np.cumsum(is_new.T).reshape(terms.T.shape).T - 1
+    entries = np.empty_like(terms)
+    entries[order] = places
+    entries[own_orders, odd] = places[:, odd]
+    return is_new.sum(axis=0), ordered.T[is_new.T], entries
 
 
 def _last_axis(position: Indices) -> int:

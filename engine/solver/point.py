@@ -136,6 +136,10 @@ class Point:
         """How far rounding the unknowns alone can move the residuals: a cheap estimate of `rounding`."""
         return EPS * norm(abs(self.jacobian) @ np.abs(self.x))
 
+    def is_within_granularity(self, size: float) -> bool:
+        """Mostly settled by a bound that needs no pass over J."""
+        return bool(size <= EPS * dot(self.column_norms, np.abs(self.x)) and size <= self.granularity)
+
     @cached_property
     def rounding(self) -> float:
         """The length of the residuals' rounding error, at most."""

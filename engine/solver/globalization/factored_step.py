@@ -30,7 +30,7 @@ class FactoredStep:
 
     def within(self, radius: float, guess: float = 0.0) -> Proposal:
         damping, low, high = guess, -np.inf, np.inf
-        is_indefinite, best = False, None
+        is_indefinite, best, misses = False, None, {}
         for _ in range(_MOST_FACTORIZATIONS):
             solved = self._model.damped(damping * self._weights if damping else None)
             if solved is None:
@@ -55,13 +55,16 @@ class FactoredStep:
                 if turned.predicted >= (1 - 2 * _HARMLESS_LOSS) * (best.predicted + loss):
                     return turned
             low, high = (damping, high) if length > radius else (low, damping)
+            misses[damping] = np.log(length / radius)
+            if low > 0 and low in misses and high in misses:
+                # |s| is often near a power of λ over many decades, up which Newton's method would creep.
+                damping = low * (high / low) ** np.clip(misses[low] / (misses[low] - misses[high]), 0.1, 0.9)
+                continue
             unit = self._weights * step / length
             newton = damping + (length / radius - 1) / dot(unit, solve(Split(unit)))
             damping = max(newton, _HARMLESS_LOSS * best.predicted / radius / radius)
             if not low < damping < high:
                 damping = self._between(low, high, radius)
-            elif length > radius and 10 * damping < high < np.inf:  # Newton's method would creep up
-                damping = np.sqrt(damping) * np.sqrt(high)
         if best is None:
             raise Breakdown
         return best

@@ -28,9 +28,7 @@ _SINGULAR_SHARE = 1e-4
 """J is singular along a direction in which J'J gives less than this share of the curvature."""
 _RUNAWAY = 100.0
 
-_SADDLE = Verdict(
-    Status.STALLED, "at a saddle or a maximum: the gradient is zero, but the cost is lower nearby"
-)
+_SADDLE = Verdict(Status.STALLED, "at a saddle or maximum: the gradient is zero but the cost is lower nearby")
 
 
 def verify(point: Point, settled_at: Array, start: Array | None = None) -> Verdict:
@@ -75,14 +73,10 @@ def _without_rank(point: Point, verdict: Verdict, tolerance: float, least_change
     """A more exact account of a point that has stalled, or a reason to doubt one where J lacks rank."""
     if (flat := _on_a_plateau(point)).any():
         curved = _by_curvature(point, flat * _random(point), tolerance, least_change)
-        if not (
-            curved
-            and verdict.status is Status.CONVERGED
-            and np.isin(np.flatnonzero(flat), curved.singular).all()
-        ):
-            return Verdict(
-                Status.STALLED, f"at a plateau or saddle, where {_named(point, flat)} had no effect"
-            )
+        is_pinned = curved and np.isin(np.flatnonzero(flat), curved.singular).all()
+        if not (curved and is_pinned and verdict.status is Status.CONVERGED):
+            names = _named(point, flat)
+            return Verdict(Status.STALLED, f"at a plateau or saddle, where {names} had no effect")
         verdict = curved._replace(singular=tuple(sorted({*curved.singular, *verdict.singular})))
     if verdict.status is Status.CONVERGED and (
         _is_lower_along(point, null_direction(point), least_change) or _curves_down(point, least_change)

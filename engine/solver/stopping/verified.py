@@ -1,5 +1,7 @@
 """Our own stopping rule: go on while any digit can be gained, then say only what `verification.py` shows."""
 
+import numpy as np
+
 from engine.arrays import EPS
 from engine.solver.outcome import Verdict
 from engine.solver.parts import StoppingRule
@@ -33,7 +35,7 @@ class Verified(StoppingRule[StoppingOptions]):
         if not point.is_linearized:
             return False
         # The residuals' rounding level is a worst case, so the step after reaching it may still gain digits.
-        if step and max(step.old.residual_norm, point.residual_norm) <= point.granularity:
+        if step and point.is_within_granularity(max(step.old.residual_norm, point.residual_norm)):
             return True
         tolerance = self.options.tolerance
         return point.face.cosine <= tolerance and bool(
@@ -46,14 +48,15 @@ class Verified(StoppingRule[StoppingOptions]):
         point = step.old
         if point.is_linearized and step.is_slow(_CRAWL) and _is_near_singular_zero(point):
             return True
+        if not np.maximum(step.predicted, abs(step.decrease)) <= _NEVER_NOISE * point.cost:
+            return False
         rounding = point.residual_norm * point.granularity if point.is_linearized else 0.0
-        noise = max(_ALWAYS_NOISE * point.cost, min(rounding, _NEVER_NOISE * point.cost))
-        return bool(step.predicted <= noise and abs(step.decrease) <= _NEVER_NOISE * point.cost)
+        return bool(step.predicted <= max(_ALWAYS_NOISE * point.cost, rounding))
 
     def at_standstill(self, point: Point) -> Verdict:
         return verify(point, self._settled_at, self._start)
 
 
 def _is_near_singular_zero(point: Point) -> bool:
-    is_small = point.residual_norm <= point.granularity * point.resolution / EPS
+    is_small = point.is_within_granularity(point.residual_norm * EPS / point.resolution)
     return bool(is_small and null_direction(point).any())
