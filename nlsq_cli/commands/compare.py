@@ -45,7 +45,9 @@ def compare(
 
     use_one_thread()
 
-    from nlsq_cli.report import comparison, profiles
+    from nlsq_cli.plots import profiles
+    from nlsq_cli.plots.output import claim_image
+    from nlsq_cli.report import comparison
     from nlsq_cli.report.outputs import Destinations
     from nlsq_cli.report.progress import tracked
     from nlsq_cli.report.tables import TABLE_SUFFIXES, write_table
@@ -55,9 +57,7 @@ def compare(
     runs, inputs = plan(specs, methods or [], scales, constants or [], options or [])
     destinations = Destinations(inputs)
     destinations.claim("-o", output, TABLE_SUFFIXES)
-    destinations.claim("--plot", plot, profiles.PLOT_SUFFIXES)
-    if plot:
-        profiles.require_matplotlib()
+    claim_image(destinations, "--plot", plot)
 
     done: dict[int, RunRow] = {}
     code = Exit.SUCCESS

@@ -36,6 +36,10 @@ def fit(
     ] = None,
     log: Annotated[Path | None, Option(metavar="FILE", help="The convergence log: .csv or .jsonl.")] = None,
     verbose: Annotated[bool, Option("-v", "--verbose", help="Show that log on standard error.")] = False,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="A picture: .png, .svg, .pdf; - is the terminal.")
+    ] = None,
+    plot_log: Annotated[Path | None, Option(metavar="FILE", help="A picture of the convergence.")] = None,
     strict: flags.Strict = False,
     depfile: flags.Depfile = None,
     save_problem: flags.SaveProblem = None,
@@ -47,11 +51,12 @@ def fit(
 
     \b
       nlsq fit "y = a*exp(-t/tau) + c" decay.csv
-      nlsq fit decay.toml -o decay.json --log decay.log.csv
+      nlsq fit decay.toml -o decay.json --plot decay.png
 
     Exits with 0 if it converged, 1 if not, 2 for bad input, and 3 if an expectation failed.
     """
     from nlsq_cli.analysis.curve import curve as curve_table
+    from nlsq_cli.plots.pictures import Pictures
     from nlsq_cli.report import console, terminal
     from nlsq_cli.report.for_make import write_depfile, write_problem
     from nlsq_cli.report.log import logging_to
@@ -71,18 +76,20 @@ def fit(
     destinations.claim("--log", log, TABLE_SUFFIXES)
     destinations.claim("--save-problem", save_problem, [".toml"])
     destinations.claim_depfile(depfile, output)
+    pictures = Pictures(destinations, plot, plot_log)
 
     if scheduler and not problem.regression.passes and not quiet:
         console.err().line(
             "this fit runs here: only a tall one, as docs/performance.md defines it, is sharded"
         )
     with logging_to(log, verbose, shows_progress=not quiet) as observer:
-        result = run(job, observer, partial(tracked, quiet=quiet), jobs, scheduler)
+        result = run(job, pictures.watching(observer), partial(tracked, quiet=quiet), jobs, scheduler)
     code = exit_code(result, strict)
 
     document = as_document(result, problem, job.document) if as_json or output else {}
     if curve:
         write_table(curve, *curve_table(problem, result.solution.x))
+    pictures.write(problem, result)
     if save_problem:
         write_problem(save_problem, job.document)
     if depfile and output:
@@ -92,6 +99,7 @@ def fit(
         console.out().write(to_json(document))
     elif not quiet:
         terminal.show_fit(problem, result)
+    pictures.show(problem, result, is_stdout_taken=as_json)
     if as_json or quiet or not console.streams_are_one():
         terminal.show_trouble(result)
     if written != output:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from nlsq_cli.report.profiles import performance_ratios
+from nlsq_cli.plots.profiles import performance_ratios
 from nlsq_cli.running import comparison
 from nlsq_cli.running.comparison import RunRow
 
@@ -141,5 +141,5 @@ def test_the_plot_names_each_method_even_one_that_solves_nothing(compare):
 
 
 def test_a_plot_without_matplotlib_is_refused_before_the_runs(refused, monkeypatch):
-    monkeypatch.setattr("nlsq_cli.report.profiles.find_spec", lambda name: None)
+    monkeypatch.setattr("nlsq_cli.plots.output.find_spec", lambda name: None)
     assert "[plot]" in refused("compare", "line.toml", "--plot", "race.png")

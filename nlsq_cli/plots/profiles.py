@@ -3,27 +3,19 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
 from engine.arrays import Array
-from engine.errors import InputError
 from engine.solver.outcome import Status
+from nlsq_cli.plots.figures import figure_in
 from nlsq_cli.report.comparison import by_method
-from nlsq_cli.report.outputs import replacing
 from nlsq_cli.running.comparison import RunRow
 
-PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 _MEASURES = {"residual_evaluations": "Residual evaluations", "seconds": "Time"}
 _LEGEND_ROWS = 18
 _DASHES = ("-", "--", "-.", ":")
-
-
-def require_matplotlib() -> None:
-    if find_spec("matplotlib") is None:
-        raise InputError('--plot needs matplotlib; in the nlsq checkout run: pip install ".[plot]"')
 
 
 def performance_ratios(rows: Sequence[RunRow], measure: str) -> dict[str, Array]:
@@ -47,12 +39,8 @@ def _by_case(rows: Sequence[RunRow], measure: str) -> dict[tuple[str, float, int
 
 
 def write_profiles(path: Path, rows: Sequence[RunRow]) -> None:
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
-
-    with rc_context({"text.parse_math": False}):
-        columns = math.ceil(len(by_method(rows)) / _LEGEND_ROWS)
-        figure = Figure(figsize=(9 + 2 * columns, 4.4), layout="constrained")
+    columns = math.ceil(len(by_method(rows)) / _LEGEND_ROWS)
+    with figure_in(path, 9 + 2 * columns, 4.4) as figure:
         panels = figure.subplots(1, len(_MEASURES), sharey=True)
         for panel, (measure, title) in zip(panels, _MEASURES.items(), strict=True):
             ratios = performance_ratios(rows, measure)
@@ -71,5 +59,3 @@ def write_profiles(path: Path, rows: Sequence[RunRow]) -> None:
             panel.grid(alpha=0.3)
         panels[0].set_ylabel("share of runs converged")
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper", ncols=columns)
-        with replacing(path) as scratch:
-            figure.savefig(scratch, dpi=130)

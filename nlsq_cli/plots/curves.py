@@ -1,0 +1,81 @@
+"""The fitted model between the rows."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.expression.block import Block
+from engine.expression.checks import index_fault
+from engine.expression.rows import Rows
+from engine.inference.uncertainty import Uncertainty
+from nlsq_cli.plots.axes import Axis
+from nlsq_cli.plots.chart import Band, Layer, Line
+from nlsq_cli.plots.observations import Observations
+
+_STEPS = 500
+_MOST_ROWS_ON_THE_CURVE = 1000
+_MOST_UNKNOWNS_FOR_A_BAND = 5000
+"""Each point of a band costs a solve with the covariance."""
+_STEPS_OF_A_CONTOUR = 200
+
+
+def curve(
+    rows: Observations, key: str | None, inputs: Array, axis: Axis, x: Array, uncertainty: Uncertainty | None
+) -> list[Layer]:
+    """Along the column `key`, whose values are `inputs`; with no key the model is level."""
+    predicted = rows.block.term.predicted
+    first = inputs[inputs > 0].min() if axis.is_log else inputs.min()
+    steps = axis.spaced(first, inputs.max(), _STEPS if key else 2)
+    # The rows' own inputs too, so that the curve meets a narrow peak that they have sampled.
+    own = np.unique(inputs[:: -(-len(inputs) // _MOST_ROWS_ON_THE_CURVE)])
+    steps = np.union1d(steps, [*own, inputs.min()]) if key else steps
+    grid = _with_columns(rows, {key: steps})
+    if index_fault(predicted, grid, rows.block.spans):  # there is nothing between two values of an index
+        steps, grid = own, _with_columns(rows, {key: own})
+    block = Block(predicted, grid)
+    values = block.values(x)
+    line = Line(steps, np.where(np.isfinite(values), values, np.nan), "fit")
+    if uncertainty is None or len(x) > _MOST_UNKNOWNS_FOR_A_BAND:
+        return [line]
+    gradients = np.where(uncertainty.is_held, 0, block.jacobian(x))
+    half = uncertainty.coverage_factor * uncertainty.of(np.nan_to_num(gradients)).stderr
+    half = np.where(np.isfinite(gradients).all(axis=1), np.where(gradients.any(axis=1), half, 0), np.nan)
+    return (
+        [Band(steps, line.y - half, line.y + half, "95% confidence band"), line]
+        if (half > 0).any()
+        else [line]
+    )
+
+
+def zero_contour(rows: Observations, axes: Mapping[str, Axis], x: Array) -> Line:
+    """Where the residual of two columns is zero, as a segment in each cell of a grid that it crosses."""
+    steps = (np.linspace(axis.low, axis.high, _STEPS_OF_A_CONTOUR) for axis in axes.values())
+    u, v = np.meshgrid(*steps)
+    grid = _with_columns(rows, dict(zip(axes, (u.ravel(), v.ravel()), strict=True)))
+    values = Block(rows.block.term.predicted, grid).values(x).reshape(u.shape)
+
+    def corners(array: Array) -> Array:
+        return np.stack([array[:-1, :-1], array[:-1, 1:], array[1:, 1:], array[1:, :-1]], axis=-1).reshape(
+            -1, 4
+        )
+
+    here = corners(values)
+    there = np.roll(here, -1, axis=1)
+    crosses = ((here > 0) != (there > 0)) & np.isfinite(here - there)
+    crosses &= crosses.sum(axis=1, keepdims=True) % 2 == 0
+    shares = (here / (here - there))[crosses]
+
+    def segments(array: Array) -> Array:
+        start, end = corners(array)[crosses], np.roll(corners(array), -1, axis=1)[crosses]
+        pairs = (start + shares * (end - start)).reshape(-1, 2)
+        return np.column_stack([pairs, np.full(len(pairs), np.nan)]).ravel()
+
+    return Line(segments(u), segments(v), "fit")
+
+
+def _with_columns(rows: Observations, varied: Mapping[Any, Array]) -> Rows:
+    """Every other column keeps the value of the first row."""
+    count = len(next(iter(varied.values())))
+    return Rows(count, {**{key: np.full(count, values[0]) for key, values in rows.columns.items()}, **varied})

@@ -1,0 +1,101 @@
+"""The charts of one fit."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+
+from engine.errors import counted
+from engine.solver.outcome import LogRow
+from nlsq_cli.analysis.result import Entry, Result, entries
+from nlsq_cli.compiler.blocks import CompiledBlock
+from nlsq_cli.compiler.problem import CompiledProblem
+from nlsq_cli.plots.chart import MOST_PANELS, Chart, Panel
+from nlsq_cli.plots.convergence import convergence
+from nlsq_cli.plots.observations import as_measured, by_group, group_numbers, observations
+from nlsq_cli.plots.panels import panel
+from nlsq_cli.plots.scatter import MOST_POINTS
+from nlsq_cli.report.rounding import plain, to_error
+
+_MOST_VALUES = 8
+
+
+@np.errstate(all="ignore")
+def fit_chart(problem: CompiledProblem, result: Result, log: Sequence[LogRow]) -> Chart:
+    """The data and the model; for a problem without data, the convergence."""
+    drawn = [
+        (index, block, group_numbers(block)) for index, block in enumerate(problem.blocks) if _has_data(block)
+    ]
+    if not drawn:
+        return log_chart(problem, result, log)
+    x = as_measured(problem, result)
+    counts = [1 if numbers is None else int(numbers.max()) + 1 for _, _, numbers in drawn]
+    panels: list[Panel] = []
+    for (index, block, numbers), share in zip(drawn, _shares(counts), strict=False):
+        rows = observations(problem, result, block, result.regression.terms[index])
+        name = _name(block, [each for _, each, _ in drawn])
+        parts = iter([("", rows)]) if numbers is None else by_group(problem, rows, numbers)
+        for group, own in islice(parts, share):
+            panels.append(panel(": ".join(filter(None, [group, name])), own, x, result.uncertainty))
+    notes = [_values(result), "; ".join(_remarks(problem, result, len(panels), sum(counts)))]
+    return Chart(_title(problem), notes, panels, _alert(result))
+
+
+@np.errstate(all="ignore")
+def log_chart(problem: CompiledProblem, result: Result, log: Sequence[LogRow]) -> Chart:
+    solution = result.solution
+    effort = f"{counted(solution.counts.iterations, 'iteration')} of {solution.method}"
+    note = f"cost {plain(solution.cost)} after {effort}"
+    return Chart(_title(problem), [note], [convergence(log)], _alert(result))
+
+
+def _has_data(block: CompiledBlock) -> bool:
+    return bool(block.source) or (block.term.observed is not None and block.term.rows.count > 1)
+
+
+def _shares(counts: Sequence[int]) -> list[int]:
+    """How many panels each block gets, dealt in turn so that the groups of one crowd out no other."""
+    turns = [index for turn in range(MOST_PANELS) for index, count in enumerate(counts) if turn < count]
+    return [turns[:MOST_PANELS].count(index) for index in range(min(len(counts), MOST_PANELS))]
+
+
+def _name(block: CompiledBlock, drawn: Sequence[CompiledBlock]) -> str:
+    if len(drawn) == 1:
+        return ""
+    is_shared = sum(each.spec.text == block.spec.text for each in drawn) > 1
+    if not (is_shared and block.source and block.spec.data):
+        return block.spec.text
+    where = block.spec.data.where
+    return block.source + (f", {where.span.text}" if where else "")
+
+
+def _title(problem: CompiledProblem) -> str:
+    texts = list(dict.fromkeys(block.spec.text for block in problem.blocks))
+    return problem.spec.title or (texts[0] if len(texts) == 1 else problem.spec.label)
+
+
+def _values(result: Result) -> str:
+    scalars = [(name, each) for name, each in result.parameters.items() if not each.value.ndim]
+    shown = [_value(entry) for name, each in scalars[:_MOST_VALUES] for entry in entries(name, each)]
+    return ", ".join(shown + ["..."] * (len(scalars) > _MOST_VALUES))
+
+
+def _value(entry: Entry) -> str:
+    if entry.stderr > 0:
+        formatted = to_error(entry.value, entry.stderr)
+        return f"{entry.name} = {formatted(entry.value)} ± {formatted(entry.stderr)}"
+    return f"{entry.name} = {plain(entry.value)}" + f" ({entry.state})" * (entry.state != "free")
+
+
+def _remarks(problem: CompiledProblem, result: Result, shown: int, panels: int) -> Iterator[str]:
+    held, rows = sum(block.term.rows.count for block in problem.blocks), result.statistics.rows
+    if held < rows:
+        yield f"a sample of {held:,} of the {rows:,} rows"
+    elif rows > MOST_POINTS:
+        yield f"{rows:,} rows"
+    if shown < panels:
+        yield f"the first {shown} of {panels:,} panels; --curve has every row"
+
+
+def _alert(result: Result) -> str:
+    return "" if result.solution.converged else f"NOT CONVERGED ({result.solution.status})"

@@ -1,0 +1,137 @@
+"""A chart → PNG, SVG or PDF."""
+
+import math
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import Array
+from nlsq_cli.plots.axes import Axis
+from nlsq_cli.plots.chart import Band, Chart, Ink, Layer, Line, Panel, Points, abridged
+from nlsq_cli.plots.figures import figure_in
+from nlsq_cli.report.console import printable
+
+# From Okabe and Ito's palette, which the colour-blind can tell apart.
+_INKS = {Ink.DATA: "#0072b2", Ink.MODEL: "#d55e00", Ink.ALERT: "#cc79a7", Ink.FAINT: "#999999"}
+_SERIES = (
+    ("#000000", "s"),
+    ("#0072b2", "o"),
+    ("#d55e00", "^"),
+    ("#009e73", "D"),
+    ("#cc79a7", "v"),
+    ("#e69f00", "P"),
+)
+_LETTERS_AN_INCH = 12
+_LINE_HEIGHT = 0.2
+"""Inches."""
+
+
+def write_image(path: Path, chart: Chart) -> None:
+    count = len(chart.panels)
+    across = (1 + (count > 6)) if chart.is_stacked else min(math.ceil(math.sqrt(count)) + (count == 3), 4)
+    down = math.ceil(count / across)
+    wide, high = (8.0 - across, 1.9) if chart.is_stacked else (7.0, 4.6) if count == 1 else (4.2, 3.4)
+    width = wide * across
+    heading = _heading(chart, int(width * _LETTERS_AN_INCH))
+    top = _LINE_HEIGHT * (len(heading) + 0.8)
+    height = high * down + top + 0.4
+    with figure_in(path, width, height) as figure:
+        figure.set_layout_engine("constrained", rect=(0, 0, 1, 1 - top / height))
+        for number, (text, style) in enumerate(heading, 1):
+            figure.text(0.5, 1 - (number + 0.2) * _LINE_HEIGHT / height, text, ha="center", **style)
+        # One flat grid, since nested ones take several times as long to lay out.
+        heights = max(([frame.height for frame in panel.frames] for panel in chart.panels), key=len)
+        grid = figure.add_gridspec(down * len(heights), across, height_ratios=heights * down)
+        legend: dict[str, Any] = {}
+        for number, panel in enumerate(chart.panels):
+            row, place = number // across * len(heights), number % across
+            step = len(heights) // len(panel.frames)
+            cells = [grid[first : first + step, place] for first in range(row, row + len(heights), step)]
+            legend |= _draw_panel([figure.add_subplot(cell) for cell in cells], panel, wide, high)
+        legend.pop("", None)
+        if legend:
+            columns = min(len(legend), max(1, int(width * _LETTERS_AN_INCH) // (max(map(len, legend)) + 3)))
+            figure.legend(list(legend.values()), list(legend), loc="outside lower center", ncols=columns)
+
+
+def _heading(chart: Chart, letters: int) -> list[tuple[str, dict[str, Any]]]:
+    lines: list[tuple[str, dict[str, Any]]] = [
+        (_shown(chart.title, letters * 5 // 6), {"weight": "bold", "size": 11})
+    ]
+    lines.append((chart.alert, {"weight": "bold", "color": "#c00000"}))
+    for note in chart.notes:
+        # Lines break between the items of a list, and not within one.
+        joined = printable(note).replace(" ", "\xa0").replace(",\xa0", ", ").replace(";\xa0", "; ")
+        wrapped = textwrap.wrap(joined, letters, max_lines=3, placeholder=" ...", break_on_hyphens=False)
+        lines += [(line.replace("\xa0", " "), {"color": "#444444"}) for line in wrapped]
+    return [line for line in lines if line[0]]
+
+
+def _draw_panel(plots: list[Any], panel: Panel, wide: float, high: float) -> dict[str, Any]:
+    """Gives the legend's handles. Matplotlib sees only places, so that every scale is linear to it."""
+    handles, total = {}, sum(frame.height for frame in panel.frames)
+    longest = max(map(len, panel.x.ticks(6).values()), default=1)
+    for plot, frame in zip(plots, panel.frames, strict=True):
+        for layer in frame.layers:
+            handles[layer.label] = _draw(plot, layer, panel.x, frame.y)
+        inches = high * frame.height / total
+        _set_axis(plot.xaxis, panel.x, max(2, min(int(wide * 1.5), int(wide * 9 / (longest + 2)))))
+        _set_axis(plot.yaxis, frame.y, max(4, int(inches * 2.5)))
+        plot.set(xlim=(panel.x.low, panel.x.high), ylim=(frame.y.low, frame.y.high), axisbelow=True)
+        plot.set_ylabel(_shown(frame.y.label, max(17, int(inches * _LETTERS_AN_INCH))))
+        plot.tick_params(labelbottom=plot is plots[-1])
+        plot.grid()
+    plots[0].set_title(_shown(panel.title, int(wide * (_LETTERS_AN_INCH - 2))))
+    plots[-1].set_xlabel(_shown(panel.x.label, int(wide * (_LETTERS_AN_INCH - 2))))
+    if sum(len(name) + 2 for name in panel.x.names) > wide * (_LETTERS_AN_INCH - 2):
+        plots[-1].tick_params(axis="x", labelrotation=90)
+    return handles
+
+
+def _set_axis(target: Any, axis: Axis, most: int) -> None:
+    ticks = axis.ticks(most)
+    labels = [_shown(text, 24) if axis.names else text.replace("-", "−") for text in ticks.values()]
+    target.set_ticks(list(ticks), labels)
+    target.set_ticks(axis.minor_ticks(), minor=True)
+
+
+def _draw(plot: Any, layer: Layer, along: Axis, across: Axis) -> Any:
+    x = along.places(layer.x)
+    if isinstance(layer, Band):
+        low, high = across.places(layer.low), across.places(layer.high)
+        return plot.fill_between(x, low, high, color=_INKS[layer.ink], alpha=0.22, linewidth=0)
+    y = across.places(layer.y)
+    if isinstance(layer, Line):
+        is_main = bool(layer.label)
+        style = {
+            "linewidth": 1.5 if is_main else 0.9,
+            "zorder": 3 if is_main else 1.5,
+            "solid_capstyle": "round",
+        }
+        return plot.plot(x, y, color=_INKS[layer.ink], **style)[0]
+    return _draw_points(plot, layer, x, y, along, across)
+
+
+def _draw_points(plot: Any, points: Points, x: Array, y: Array, along: Axis, across: Axis) -> Any:
+    if isinstance(points.ink, Ink):
+        colour, marker = _INKS[points.ink], "o" if points.ink is Ink.DATA else "x"
+    else:
+        colour, marker = _SERIES[points.ink % len(_SERIES)]
+    size = 4.5 if len(x) <= 60 else 3 if len(x) <= 250 else 2
+    gaps, bar = np.full(len(x), np.nan), {"color": colour, "linewidth": size / 5, "alpha": min(size / 6, 0.7)}
+    # All bars are one broken line, which keeps an SVG or PDF small.
+    if points.y_error is not None:
+        ends = (across.places(points.y + side * points.y_error) for side in (-1, 1))
+        plot.plot(np.repeat(x, 3), np.column_stack([*ends, gaps]).ravel(), **bar)
+    if points.x_error is not None:
+        ends = (along.places(points.x + side * points.x_error) for side in (-1, 1))
+        plot.plot(np.column_stack([*ends, gaps]).ravel(), np.repeat(y, 3), **bar)
+    edge = 1.2 if marker == "x" else 0
+    return plot.plot(x, y, marker, color=colour, markersize=size, markeredgewidth=edge)[0]
+
+
+def _shown(text: str, most: int) -> str:
+    """Control characters would make an SVG ill-formed."""
+    return abridged(printable(abridged(text, most)), most)
