@@ -1,11 +1,11 @@
 """The fitted model between the rows."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.arrays import Array
+from engine.arrays import Array, Mask
 from engine.expression.block import Block
 from engine.expression.checks import index_fault
 from engine.expression.rows import Rows
@@ -21,11 +21,17 @@ _MOST_UNKNOWNS_FOR_A_BAND = 5000
 _STEPS_OF_A_CONTOUR = 200
 
 
-def curve(
-    rows: Observations, key: str | None, inputs: Array, axis: Axis, x: Array, uncertainty: Uncertainty | None
-) -> list[Layer]:
+class Solved(NamedTuple):
+    x: Array
+    """The solution, with no correction to any input."""
+    is_parameter: Mask
+    """The other unknowns are such corrections."""
+    uncertainty: Uncertainty | None
+
+
+def curve(rows: Observations, key: str | None, inputs: Array, axis: Axis, solved: Solved) -> list[Layer]:
     """Along the column `key`, whose values are `inputs`; with no key the model is level."""
-    predicted = rows.block.term.predicted
+    predicted, (x, is_parameter, uncertainty) = rows.block.term.predicted, solved
     first = inputs[inputs > 0].min() if axis.is_log else inputs.min()
     steps = axis.spaced(first, inputs.max(), _STEPS if key else 2)
     # The rows' own inputs too, so that the curve meets a narrow peak that they have sampled.
@@ -39,7 +45,7 @@ def curve(
     line = Line(steps, np.where(np.isfinite(values), values, np.nan), "fit")
     if uncertainty is None or len(x) > _MOST_UNKNOWNS_FOR_A_BAND:
         return [line]
-    gradients = np.where(uncertainty.is_held, 0, block.jacobian(x))
+    gradients = np.where(is_parameter & ~uncertainty.is_held, block.jacobian(x), 0)
     half = uncertainty.coverage_factor * uncertainty.of(np.nan_to_num(gradients)).stderr
     half = np.where(np.isfinite(gradients).all(axis=1), np.where(gradients.any(axis=1), half, 0), np.nan)
     return (

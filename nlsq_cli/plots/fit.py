@@ -1,7 +1,6 @@
 """The charts of one fit."""
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
 
 import numpy as np
 
@@ -12,7 +11,8 @@ from nlsq_cli.compiler.blocks import CompiledBlock
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.plots.chart import MOST_PANELS, Chart, Panel
 from nlsq_cli.plots.convergence import convergence
-from nlsq_cli.plots.observations import as_measured, by_group, group_numbers, observations
+from nlsq_cli.plots.curves import Solved
+from nlsq_cli.plots.observations import Observations, group_numbers, observations
 from nlsq_cli.plots.panels import panel
 from nlsq_cli.plots.scatter import MOST_POINTS
 from nlsq_cli.report.rounding import plain, to_error
@@ -28,15 +28,17 @@ def fit_chart(problem: CompiledProblem, result: Result, log: Sequence[LogRow]) -
     ]
     if not drawn:
         return log_chart(problem, result, log)
-    x = as_measured(problem, result)
+    is_parameter = np.arange(len(result.solution.x)) < problem.layout.size
+    solved = Solved(np.where(is_parameter, result.solution.x, 0.0), is_parameter, result.uncertainty)
     counts = [1 if numbers is None else int(numbers.max()) + 1 for _, _, numbers in drawn]
     panels: list[Panel] = []
     for (index, block, numbers), share in zip(drawn, _shares(counts), strict=False):
-        rows = observations(problem, result, block, result.regression.terms[index])
+        rows = observations(problem, result, index, solved.x)
         name = _name(block, [each for _, each, _ in drawn])
-        parts = iter([("", rows)]) if numbers is None else by_group(problem, rows, numbers)
-        for group, own in islice(parts, share):
-            panels.append(panel(": ".join(filter(None, [group, name])), own, x, result.uncertainty))
+        for number in range(share):
+            own = rows if numbers is None else rows.part(np.flatnonzero(numbers == number))
+            group = "" if numbers is None else _group(problem, result, own)
+            panels.append(panel("; ".join(filter(None, [name, group])), own, solved))
     notes = [_values(result), "; ".join(_remarks(problem, result, len(panels), sum(counts)))]
     return Chart(_title(problem), notes, panels, _alert(result))
 
@@ -67,6 +69,19 @@ def _name(block: CompiledBlock, drawn: Sequence[CompiledBlock]) -> str:
         return block.spec.text
     where = block.spec.data.where
     return block.source + (f", {where.span.text}" if where else "")
+
+
+def _group(problem: CompiledProblem, result: Result, rows: Observations) -> str:
+    """The group of these rows, with its own parameters."""
+    places = {key.column: int(rows.columns[key][0]) - 1 for key in rows.block.group_keys}
+    labels = (f"{per} = {problem.groups[per].labels[place]}" for per, place in places.items())
+    values = (
+        _value(entry._replace(name=each.name))
+        for each in problem.layout.parameters
+        if each.per in places
+        for entry in entries(each.name, result.parameters[each.name], [places[each.per]])
+    )
+    return f"{', '.join(labels)}: {', '.join(values)}"
 
 
 def _title(problem: CompiledProblem) -> str:

@@ -1,6 +1,7 @@
 """A chart → PNG, SVG or PDF."""
 
 import math
+import re
 import textwrap
 from pathlib import Path
 from typing import Any
@@ -52,7 +53,8 @@ def write_image(path: Path, chart: Chart) -> None:
             legend |= _draw_panel([figure.add_subplot(cell) for cell in cells], panel, wide, high)
         legend.pop("", None)
         if legend:
-            columns = min(len(legend), max(1, int(width * _LETTERS_AN_INCH) // (max(map(len, legend)) + 3)))
+            lines = math.ceil(sum(len(label) + 7 for label in legend) / (width * (_LETTERS_AN_INCH + 1)))
+            columns = math.ceil(len(legend) / lines)
             figure.legend(list(legend.values()), list(legend), loc="outside lower center", ncols=columns)
 
 
@@ -61,11 +63,7 @@ def _heading(chart: Chart, letters: int) -> list[tuple[str, dict[str, Any]]]:
         (_shown(chart.title, letters * 5 // 6), {"weight": "bold", "size": 11})
     ]
     lines.append((chart.alert, {"weight": "bold", "color": "#c00000"}))
-    for note in chart.notes:
-        # Lines break between the items of a list, and not within one.
-        joined = printable(note).replace(" ", "\xa0").replace(",\xa0", ", ").replace(";\xa0", "; ")
-        wrapped = textwrap.wrap(joined, letters, max_lines=3, placeholder=" ...", break_on_hyphens=False)
-        lines += [(line.replace("\xa0", " "), {"color": "#444444"}) for line in wrapped]
+    lines += [(line, {"color": "#444444"}) for note in chart.notes for line in _wrapped(note, letters, 3)]
     return [line for line in lines if line[0]]
 
 
@@ -83,7 +81,7 @@ def _draw_panel(plots: list[Any], panel: Panel, wide: float, high: float) -> dic
         plot.set_ylabel(_shown(frame.y.label, max(17, int(inches * _LETTERS_AN_INCH))))
         plot.tick_params(labelbottom=plot is plots[-1])
         plot.grid()
-    plots[0].set_title(_shown(panel.title, int(wide * (_LETTERS_AN_INCH - 2))))
+    plots[0].set_title("\n".join(_wrapped(panel.title, int(wide * (_LETTERS_AN_INCH - 1)), 2)))
     plots[-1].set_xlabel(_shown(panel.x.label, int(wide * (_LETTERS_AN_INCH - 2))))
     if sum(len(name) + 2 for name in panel.x.names) > wide * (_LETTERS_AN_INCH - 2):
         plots[-1].tick_params(axis="x", labelrotation=90)
@@ -130,6 +128,13 @@ def _draw_points(plot: Any, points: Points, x: Array, y: Array, along: Axis, acr
         plot.plot(np.column_stack([*ends, gaps]).ravel(), np.repeat(y, 3), **bar)
     edge = 1.2 if marker == "x" else 0
     return plot.plot(x, y, marker, color=colour, markersize=size, markeredgewidth=edge)[0]
+
+
+def _wrapped(text: str, letters: int, most: int) -> list[str]:
+    """Lines break between the items of a list, and not within one."""
+    joined = re.sub(r"(?<![,;:]) ", "\xa0", printable(" ".join(text.split())))
+    lines = textwrap.wrap(joined, letters, max_lines=most, placeholder=" ...", break_on_hyphens=False)
+    return [line.replace("\xa0", " ") for line in lines]
 
 
 def _shown(text: str, most: int) -> str:

@@ -1,17 +1,18 @@
 """The rows of a fit, with what a picture shows of each."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from engine.arrays import Array, Indices, Mask
-from engine.expression.graph import column
+from engine.expression.graph import COLUMN, column, in_order
 from engine.expression.lowering import Lowering
+from engine.expression.names import FreeNames
 from engine.regression.losses import POISSON
-from engine.regression.term import Term
 from nlsq_cli.analysis.result import Result
 from nlsq_cli.compiler.blocks import CompiledBlock
+from nlsq_cli.compiler.groups import GroupNumber
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.compiler.values import evaluate, meaning_of
 from nlsq_cli.prediction.record import headers, noise_factor
@@ -26,6 +27,8 @@ class Observations(NamedTuple):
     labels: dict[str, str]
     """For an axis, by name."""
     columns: dict[Hashable, Array]
+    inputs: list[str | GroupNumber]
+    """The columns that the model reads."""
     observed: Array | None
     fitted: Array
     """At the inputs as they were measured."""
@@ -47,17 +50,10 @@ class Observations(NamedTuple):
         )
 
 
-def as_measured(problem: CompiledProblem, result: Result) -> Array:
-    """The solution, with no correction to any input."""
-    x = result.solution.x
-    return np.where(np.arange(len(x)) < problem.layout.size, x, 0.0)
-
-
-def observations(
-    problem: CompiledProblem, result: Result, block: CompiledBlock, solved: Term
-) -> Observations:
-    """`solved` is the block's term as the fit left it, which may hold only a sample of the rows."""
-    term, x = block.term, as_measured(problem, result)
+def observations(problem: CompiledProblem, result: Result, index: int, x: Array) -> Observations:
+    """Of one block. The result's own term may hold only a sample of its rows."""
+    block = problem.blocks[index]
+    term, solved = block.term, result.regression.terms[index]
     fitted = term.at(term.predicted, x)
     observed = None if term.observed is None else term.at(term.observed, x)
     residuals = fitted if observed is None else observed - fitted
@@ -78,6 +74,7 @@ def observations(
         block,
         labels,
         columns,
+        _inputs(problem, block),
         observed,
         fitted,
         residuals,
@@ -99,16 +96,11 @@ def group_numbers(block: CompiledBlock) -> Indices | None:
     return numbers if np.median(np.bincount(numbers)) >= _ROWS_FOR_A_PANEL else None
 
 
-def by_group(
-    problem: CompiledProblem, rows: Observations, numbers: Indices
-) -> Iterator[tuple[str, Observations]]:
-    for number in range(numbers.max() + 1):
-        own = rows.part(np.flatnonzero(numbers == number))
-        names = (
-            f"{key.column} = {problem.groups[key.column].labels[int(own.columns[key][0]) - 1]}"
-            for key in rows.block.group_keys
-        )
-        yield ", ".join(names), own
+def _inputs(problem: CompiledProblem, block: CompiledBlock) -> list[str | GroupNumber]:
+    """The graph also reads the columns of `sigma_x`, which are none."""
+    named = {*FreeNames(problem.spec.definitions)(block.spec.sides[-1]), *block.group_keys}
+    keys = (node.value for node in in_order([block.term.predicted]) if node.operation is COLUMN)
+    return [key for key in keys if key in named]
 
 
 def _sigma(block: CompiledBlock, fitted: Array, x: Array, noise: float) -> Array | None:

@@ -1,19 +1,16 @@
 """The panel for one block or group: its data and model above, its residuals beneath."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from engine.arrays import Array
 from engine.expression.checks import index_fault
-from engine.expression.graph import COLUMN, in_order
 from engine.expression.rows import Rows
-from engine.inference.uncertainty import Uncertainty
 from engine.regression.losses import POISSON
-from nlsq_cli.compiler.groups import GroupNumber
 from nlsq_cli.plots.axes import Axis, calls_for_log
 from nlsq_cli.plots.chart import Band, Frame, Ink, Layer, Line, Panel, Points
-from nlsq_cli.plots.curves import curve, zero_contour
+from nlsq_cli.plots.curves import Solved, curve, zero_contour
 from nlsq_cli.plots.observations import Observations
 from nlsq_cli.plots.scatter import MOST_POINTS, scatter
 
@@ -21,17 +18,17 @@ _RESIDUALS_HEIGHT = 0.35
 _RATIO_FOR_A_LOG_RESPONSE = 300
 
 
-def panel(title: str, rows: Observations, x: Array, uncertainty: Uncertainty | None) -> Panel:
-    keys = _varying(rows)
+def panel(title: str, rows: Observations, solved: Solved) -> Panel:
+    keys = [key for key in rows.inputs if np.ptp(rows.columns[key]) > 0]
     names = [key for key in keys if isinstance(key, str)]
     if rows.observed is None:
         is_plane = len(names) == len(keys) == 2 and _is_continuous(rows, names)
-        return _implicit(title, rows, names, x) if is_plane else _residuals_alone(title, rows, names)
+        return _implicit(title, rows, names, solved.x) if is_plane else _residuals_alone(title, rows, names)
     if len(keys) > 1 or keys != names:
         return _against_fitted(title, rows, rows.observed)
     name = names[0] if names else None
     inputs, along = _input_axis(rows, name)
-    model = curve(rows, name, inputs, along, x, uncertainty)
+    model = curve(rows, name, inputs, along, solved)
     points = Points(
         inputs, rows.observed, _data_label(rows), Ink.DATA, rows.sigma, rows.sigma_x.get(name or "")
     )
@@ -78,14 +75,9 @@ def _residual_frame(rows: Observations, inputs: Array, along: Axis) -> Frame:
     zero = Line(
         np.array([np.nanmin(inputs, initial=np.inf), np.nanmax(inputs, initial=-np.inf)]), np.zeros(2)
     )
-    across = Axis.over(rows.residual_label, rows.residuals, -rows.residuals)
+    reach = 1.1 * np.abs(rows.residuals[np.isfinite(rows.residuals)]).max(initial=0)
+    across = Axis.over(rows.residual_label, np.array([-reach, reach]))
     return Frame(across, [*layers, zero], _RESIDUALS_HEIGHT)
-
-
-def _varying(rows: Observations) -> list[Hashable]:
-    """The columns that the model reads and that differ between these rows."""
-    keys = (node.value for node in in_order([rows.block.term.predicted]) if node.operation is COLUMN)
-    return [key for key in keys if isinstance(key, str | GroupNumber) and np.ptp(rows.columns[key]) > 0]
 
 
 def _is_continuous(rows: Observations, names: Sequence[str]) -> bool:

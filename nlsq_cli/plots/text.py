@@ -54,7 +54,7 @@ def _panel(panel: Panel, width: int, rows: int) -> list[list[tuple[str, str]]]:
     """Lines of text in parts, each with its style."""
     total = sum(frame.height for frame in panel.frames)
     heights = [round(rows * frame.height / total) | 1 for frame in panel.frames]  # odd, to have a middle
-    ticks = [frame.y.ticks(max(3, height // 3)) for frame, height in zip(panel.frames, heights, strict=True)]
+    ticks = [frame.y.ticks(max(3, height // 2)) for frame, height in zip(panel.frames, heights, strict=True)]
     margin = max((len(text) for own in ticks for text in own.values()), default=0) + 1
     columns = width - margin - 2
     lines = [[(abridged(panel.title, width), "bold")]] if panel.title else []
