@@ -118,7 +118,7 @@ class _Canvas:
         x, y = self._shares(line.x, line.y)
         x, y = x * 2 * columns, np.clip(y, -1, 2) * 4 * rows
         lengths = np.nan_to_num(np.maximum(np.abs(np.diff(x)), np.abs(np.diff(y))))
-        counts = np.minimum(np.ceil(lengths), 1000).astype(np.intp)
+        counts = np.minimum(np.ceil(2 * lengths), 2000).astype(np.intp)
         first = np.repeat(np.arange(len(counts)), counts)
         shares = (np.arange(len(first)) - np.repeat(np.cumsum(counts) - counts, counts)) / counts[first]
         x, y = (np.append(each, each[first] + shares * np.diff(each)[first]) for each in (x, y))

@@ -67,13 +67,13 @@ def test_a_picture_that_fails_leaves_the_old_one_and_no_result(nlsq, write, monk
 
 def test_the_terminal_shows_each_point_in_its_place(nlsq, table, monkeypatch):
     monkeypatch.setenv("COLUMNS", "60")
-    table(x=[0, 1, 2, 3], y=[0, 3, 1, 2])
+    table(x=[0, 1, 2, 3], y=[0, 2, 4, 4])
     lines = nlsq(*FIT, "-q", "--plot", "-").out.splitlines()
     assert max(map(len, lines)) <= 60
     marks = [(line.index("●"), line.split()[0]) for line in lines[: lines.index("data − fit")] if "●" in line]
     rule = next(line for line in lines if "└" in line)
     numbers = lines[lines.index(rule) + 1]
-    assert sorted(marks) == [(numbers.index(str(x)), str(y)) for x, y in enumerate([0, 3, 1, 2])]
+    assert sorted(marks) == [(numbers.index(str(x)), str(y)) for x, y in enumerate([0, 2, 4, 4])]
 
 
 def test_with_json_the_terminal_picture_goes_to_standard_error_and_may_be_ascii(nlsq_process):

@@ -151,11 +151,10 @@ def test_a_vector_of_parameters(fit, predict):
     assert (found("fitted"), found("stderr")) == (approx(value), approx(np.sqrt(s2 * variance)))
 
 
-@pytest.mark.parametrize(
-    ("count", "rows", "result"), [(3, 5, "r.h5"), (3, 5, "r.json"), (150, 900, "r.json")]
-)
-def test_each_group_has_its_own_band(fit, predict, table, count, rows, result):
-    """The largest is solved sparsely."""
+@pytest.mark.parametrize(("result", "is_sparse"), [("r.h5", False), ("r.json", False), ("r.json", True)])
+def test_each_group_has_its_own_band(fit, predict, table, monkeypatch, result, is_sparse):
+    monkeypatch.setattr("engine.problem.Sparsity.pays", lambda self, n: is_sparse)
+    count, rows = 4, 5
     group, x = np.repeat(np.arange(count), rows), np.tile(np.linspace(0, 4, rows), count)
     y = group + 2 * x + np.random.default_rng(0).normal(0, 0.1, len(x))
     table(well=[f"w{count - number}" for number in group], x=x, y=y)
