@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from engine.arrays import Array, Mask
 from engine.box import Box
 from engine.expression.assembly import as_problem
 from engine.problem import Effort, Problem
 from engine.regression.term import Term
+from engine.solver.outcome import Solution
 from engine.tall.passes import Passes
 
 
@@ -72,3 +74,9 @@ class Regression:
         found = guesses(targets, self.box, any(term.robust_loss for term in self.terms), x, is_open, effort)
         # Until a robust loss has its scale, the caller would rank these by their squares.
         return found[:1] if any(term.robust_loss and not term.loss_scale for term in self.terms) else found
+
+
+class Fit(NamedTuple):
+    regression: Regression
+    """With the scales that its losses ended at."""
+    solution: Solution

@@ -39,7 +39,8 @@ def projected(landscape: Landscape, X: Array, is_linear: Mask) -> Stack:
     system = landscape.linearized(X, is_linear)
     columns, residuals = system[:, :-1], system[:, -1]
     is_held = np.zeros(values.shape, dtype=bool)
-    for _ in range(_REWEIGHTINGS * landscape.is_robust + 1 + len(lower) if is_linear.any() else 0):
+    reweightings = landscape.is_robust * (_REWEIGHTINGS if len(X) > 1 else 10 * _REWEIGHTINGS)
+    for _ in range(reweightings + 1 + len(lower) if is_linear.any() else 0):
         wanted = values + _steps(landscape, system, np.where(is_held, 1 / _RIDGE, _RIDGE))
         allowed = np.clip(wanted, lower, upper)
         residuals += np.einsum("kc,kcm->km", allowed - values, columns)

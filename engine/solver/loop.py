@@ -36,6 +36,9 @@ class Run:
         limit = start.evaluator.options.max_iterations
         own = most_iterations or (2000 + 10 * len(start.x) if limit is None else limit)
         self._max_iterations = min(self._counts.iterations + own, np.inf if limit is None else limit)
+        self._limit_message = f"reached max_iterations = {own if limit is None else limit}"
+        if most_iterations and self._max_iterations != limit:
+            self._limit_message = f"the best run of a search was still moving after {own} iterations"
         self._unlearnt: Step | None = None
 
     def to_the_end(self) -> Verdict:
@@ -83,7 +86,7 @@ class Run:
     ) -> Verdict | None:
         while True:
             if self._counts.iterations >= self._max_iterations:
-                return Verdict(Status.LIMIT, f"reached max_iterations = {self._max_iterations}")
+                return Verdict(Status.LIMIT, self._limit_message)
             # Learning waits for the stopping test, so that no model is made at the last point.
             if self._unlearnt:
                 curvature.accept(self._unlearnt)

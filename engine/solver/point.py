@@ -10,6 +10,8 @@ from engine.linalg.scaled_svd import RANK_TOLERANCE, ScaledSVD
 from engine.solver.evaluator import Evaluator
 from engine.solver.outcome import Halt, Status
 
+_HAIR = 1e-60
+
 
 class Projector(Protocol):
     """The residuals against the range of J."""
@@ -90,7 +92,23 @@ class Point:
         if self._jacobian is None:
             self._jacobian = self.evaluator.jacobian(self.x, self.residuals, self._exact)
             self._is_differentiable = self._is_finite(self._jacobian) and is_finite(self.gradient)
+            self._is_differentiable = self._is_differentiable or self._linearize_beside_bounds()
         return self._is_differentiable
+
+    def _linearize_beside_bounds(self) -> bool:
+        """A slope may be infinite on a bound, as that of √d at 0. It is not needed if the bound holds d."""
+        box, is_steep = self.evaluator.problem.box, ~np.isfinite(self.gradient)
+        if not (box and is_steep.any() and box.touches(self.x)[is_steep].all() and np.isfinite(self.cost)):
+            return False
+        inward = np.where(self.x <= box.lower, 1.0, -1.0) * np.maximum(4 * EPS * np.abs(self.x), _HAIR)
+        inside = self.moved(inward * is_steep)
+        if box.touches(inside.x)[is_steep].any() or not inside.linearize():
+            return False
+        held = box.holds(self.x, inside.gradient)
+        if held[is_steep].all():
+            self._jacobian, self.held = inside._without_columns(is_steep), held
+            del self.gradient
+        return bool(held[is_steep].all())
 
     @property
     def jacobian(self) -> Any:

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from engine.arrays import Array, norm
+from engine.arrays import EPS, Array, norm
 from engine.errors import counted, listing
+from engine.expression.block import Block
 from engine.inference.distributions import chi_square_score
 from engine.inference.goodness import Statistics
 from engine.inference.patterns import serial_correlation
@@ -49,6 +50,12 @@ def diagnose(
         yield Notice("no-degrees-of-freedom", f"no rows are left over to test the model with{consequence}")
     elif figures.dof and regression.absolute:
         yield from _chi_square(regression, solution.x, figures.rss, figures.dof)
+    for term in regression.terms:
+        if term.loss == POISSON and _cancels_to_zero(term, solution.x):
+            message = (
+                "the best model touches zero counts, where the errors mean little; bound what takes it there"
+            )
+            yield Notice("model-at-zero", f"{message}, as in --bound background=0:")
     for block, term in zip(problem.blocks, regression.terms, strict=False):
         if block.source and figures.dof != 0:
             yield from _pattern(block, term, solution.x)
@@ -95,6 +102,12 @@ def _chi_square(regression: Regression, x: Array, chi_square: float, dof: int) -
         f"chi-square is {chi_square:.4g} on {counted(dof, 'degree')} of freedom: {cause}; "
         f"scale_errors = true would multiply the errors by {math.sqrt(max(chi_square, 0) / dof):.3g}",
     )
+
+
+def _cancels_to_zero(term: Term, x: Array) -> bool:
+    """In some row the model is a millionth of the terms that make it up."""
+    model = Block(term.predicted, term.rows)
+    return bool((model.values(x) < 1e-6 / EPS * model.rounding(x) * (model.rounding(x) > 1e-200)).any())
 
 
 def _pattern(block: CompiledBlock, term: Term, x: Array) -> Iterator[Notice]:

@@ -67,7 +67,7 @@ def fit(
     from nlsq_cli.running.fit import exit_code, prepare, run
     from nlsq_cli.spec.flags import Flags
 
-    job = prepare(spec, Flags.among(locals()), is_sharded=bool(scheduler))
+    job = prepare(spec, Flags.among(locals()))
     problem = job.problem
     destinations = Destinations(job.inputs)
     destinations.claim("-o", output, RESULT_SUFFIXES)

@@ -41,7 +41,7 @@ class Window(NamedTuple):
         return self.compiled().blocks[0].term.rows
 
 
-def compile_for_passes(spec: ProblemSpec, always_streams: bool = False) -> CompiledProblem:
+def compile_for_passes(spec: ProblemSpec) -> CompiledProblem:
     """The problem, made tall if it has the rows and the form for that."""
     block, *others = spec.blocks
     is_plain = not (others or block.loop or block.loss or block.sigma_x or block.covariance)
@@ -54,7 +54,7 @@ def compile_for_passes(spec: ProblemSpec, always_streams: bool = False) -> Compi
         with located(spec.label):
             selectors = list(assign(spec, [table]).blocks[0].columns.selectors.values())
             rows = table.length(selectors) or 0
-        is_large = rows >= TALL_ROWS and (always_streams or rows * len(selectors) > HELD_VALUES)
+        is_large = rows >= TALL_ROWS and rows * len(selectors) > HELD_VALUES
         if is_large and (problem := _streamed(_windows(spec, table, rows))):
             return problem
     problem = compile_problem(spec, open_once)

@@ -35,7 +35,7 @@ class Job(NamedTuple):
     """The files that were read."""
 
 
-def prepare(spec: str, flags: Flags, is_sharded: bool = False) -> Job:
+def prepare(spec: str, flags: Flags) -> Job:
     """Everything that can be refused without solving is refused here, the cheapest first."""
     description, document, own_constants = load(spec, flags)
     with located(description.label):
@@ -52,9 +52,7 @@ def prepare(spec: str, flags: Flags, is_sharded: bool = False) -> Job:
             },
             description,
         )
-    problem = (
-        compile_for_passes(description, is_sharded) if setup.takes_tall else compile_problem(description)
-    )
+    problem = compile_for_passes(description) if setup.takes_tall else compile_problem(description)
     refuse_malformed(problem)
     inputs = [
         description.label,

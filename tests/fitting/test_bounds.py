@@ -65,3 +65,12 @@ def test_a_derived_value_of_held_parameters_has_no_error(fit):
 )
 def test_refusals(fit, flags, words):
     assert words in fit("y = a + b*x", *flags, code=2)
+
+
+@pytest.mark.parametrize("starts", [[], ["-pd=1", "-pb=0"], ["-pd=0", "-pb=0"]], ids=str)
+def test_a_bound_may_hold_a_parameter_where_its_slope_is_infinite(fit, starts):
+    held = fit("y = b - sqrt(d)*x", "--bound", "d=0:", *starts)
+    assert (held.of("state")["d"], held.of("value")["b"]) == ("at-min", pytest.approx(Y.mean()))
+    assert held.of("stderr")["b"] == pytest.approx(Y.std(ddof=1) / np.sqrt(10))
+    free = fit("y = b + sqrt(d)*x", "--bound", "d=0:", *starts)
+    assert free.of("value")["d"] == pytest.approx(np.polyfit(X, Y, 1)[0] ** 2)

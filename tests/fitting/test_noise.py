@@ -185,3 +185,21 @@ def test_refusals(fit, table, write, keys, matrix, words):
 def test_a_negative_count_is_refused_by_its_line(fit, table):
     table(x=[1, 2, 3], y=[1, -2, 4])
     assert "-2 for line 3" in fit("y = a*x", "--loss", "poisson", code=2)
+
+
+@pytest.mark.parametrize("starts", [[], ["-pa=1.2", "-pb=1.9"]], ids=str)
+@pytest.mark.parametrize("loss", ["tukey", "cauchy"])
+def test_a_third_of_the_rows_may_be_outliers_on_one_side(fit, table, loss, starts):
+    table(x=X, y=1 + 2 * X + CLEAN - decay([4, 0.7]) + 30 * (np.arange(40) % 3 == 0))
+    assert fit("y = a + b*x", "--loss", loss, *starts).array("value") == pytest.approx([1, 2], abs=0.03)
+
+
+def test_no_counts_at_all_end_on_the_bound(fit, table):
+    table(y=[0, 0, 0])
+    assert fit("y = a", "--loss", "poisson", "--bound", "a=0:").of("state") == {"a": "at-min"}
+
+
+def test_a_model_of_counts_that_cancels_to_zero_is_no_clean_success(nlsq, table):
+    table(x=2 * X, y=np.round(decay([30, 2.8])).astype(int))
+    call = nlsq("fit", "y = a*exp(-k*x) + b", "data.csv", "--loss", "poisson", "--json")
+    assert call.code == 1 or [each["code"] for each in call.json["warnings"]] == ["model-at-zero"]

@@ -201,6 +201,21 @@ def test_the_bytes_do_not_depend_on_the_number_of_processes(fit, decay, in_many_
     assert fit(problem, "--jobs", 1) == fit(problem, "--jobs", 2) == fit(problem, "--jobs", 3)
 
 
+@pytest.mark.parametrize("kind", ["h5", "csv"])
+def test_a_fit_sharded_over_dask_workers_is_the_local_fit(fit, table, decay, in_many_pieces, cluster, kind):
+    from distributed import Client
+
+    problem = f'{DECAY}sigma = "dy"\ndata = "{save(**decay) if kind == "h5" else table(**decay)}"'
+    with Client(cluster.address, set_as_default=False) as client:
+
+        def tasks_done():
+            return client.run(lambda dask_worker: dask_worker.state.executed_count)
+
+        before, sharded = tasks_done(), fit(problem, "--scheduler", cluster.address)
+        assert all(count > before[worker] + 2 for worker, count in tasks_done().items())
+    assert sharded == fit(problem)
+
+
 def test_the_rule_for_make_names_linked_files(fit, decay):
     save("x.h5", x=decay["x"][:9])
     save("y.h5", y=decay["y"][:9])
