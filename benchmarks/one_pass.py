@@ -1,4 +1,4 @@
-"""One pass of residual, Jacobian and reduction, on one core: nlsq's, and the same written by hand in NumPy."""
+"""One pass of residual, Jacobian and reduction, on one core: nlsq's, and one written by hand."""
 
 import timeit
 

@@ -1,4 +1,4 @@
-"""Time and memory of whole processes. This imports no NumPy, since a child's peak memory counts its parent's."""
+"""Time and memory of whole processes. No NumPy here: a child's peak memory counts its parent's."""
 
 import compileall
 import os

@@ -129,7 +129,8 @@ def groups(folder: Path) -> None:
     )
     data.write_text("run,t,y\n" + "".join(rows))
     problem.write_text(
-        'model = "y = a*exp(-k*t) + c"\ndata = "groups.csv"\n[parameters]\na.per = "run"\nc.per = "run"\nk = {}\n'
+        'model = "y = a*exp(-k*t) + c"\ndata = "groups.csv"\n'
+        '[parameters]\na.per = "run"\nc.per = "run"\nk = {}\n'
     )
     (spent,) = raced({"": (*NLSQ, "fit", problem, "-o", folder / "groups.json")}, 3).values()
     title = "A global fit of 5,000 groups of 20 rows, with errors and without starts"

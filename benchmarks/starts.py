@@ -23,7 +23,7 @@ SCALES = [sign * 10**power for power in range(5) for sign in (1, -1)]
 
 
 def without_starts(cases: list[tuple[str, Path, float]]) -> tuple[str, int, str]:
-    """How many reach their sum of squares, how many of the others pass for a clean fit, and the longest time."""
+    """How many reach their sum of squares, how many others pass for a clean fit, and the longest time."""
     reached, silent, longest = 0, 0, 0.0
     for formula, data, best in cases:
         began = perf_counter()

@@ -46,7 +46,7 @@ def dot(u: Array, v: Array) -> float:
 
 
 def scrambled(count: int, seed: int = 0) -> Array:
-    """Numbers in [0, 1) without a pattern, by the mixer of SplitMix64. NumPy's generators are slow to import."""
+    """Numbers in [0, 1) without a pattern, by SplitMix64. NumPy's generators are slow to import."""
     z = (np.arange(1, count + 1, dtype=np.uint64) + np.uint64((seed << 32) % 2**64)) * np.uint64(
         0x9E3779B97F4A7C15
     )

@@ -23,7 +23,7 @@ class Sparsity(NamedTuple):
     """The derivative of `values` at x along a direction."""
 
     def pays(self, n: int) -> bool:
-        """Whether sparse algebra would be the faster. Below this size dense is quick, and keeps more digits."""
+        """Whether sparse algebra is the faster. Below this size dense is quick, and keeps more digits."""
         dense = self.rows * n
         return (n >= 250 or dense >= 2e7) and self.entries <= dense / 10
 
@@ -75,6 +75,6 @@ class Problem(NamedTuple):
     """No function here is ever called outside it."""
     sparsity: Sparsity | None = None
     stands_for: int | None = None
-    """The number of rows, if r and J are a reduction of those: only products at one point then mean anything."""
+    """The number of rows, if r and J are their reduction: only products at one point then mean anything."""
     guess: Callable[[Array, Mask, Effort], list[Array]] | None = None
     """Promising points, best first, given a start and the unknowns whose values in it are to be ignored."""

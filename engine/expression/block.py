@@ -16,7 +16,7 @@ _DIRECTIONS_A_SWEEP = 64
 
 
 class Block:
-    """Leading axes of `x` hold a stack of fits, and lead the results too. Tapes are made when first needed."""
+    """Leading axes of `x` hold a stack of fits, and lead the results too. Tapes are made when needed."""
 
     def __init__(self, root: Node, rows: Rows) -> None:
         self.root, self.rows = root, rows

@@ -9,7 +9,7 @@ _SERIES_FROM = 500
 
 
 def student_95(dof: int) -> float:
-    """The same for Student's t. Sources: [AS64] 26.7.5 for many degrees of freedom, 26.7.3 and 26.7.4 for few."""
+    """The same for Student's t. Sources: [AS64] 26.7.5 for a large dof, else 26.7.3 and 26.7.4."""
     z = NORMAL_95
     terms = (
         z,

@@ -51,7 +51,7 @@ _WANG_SEARCH = {"rho": 0.36, "max_trials": 100}
 METHODS = {
     "auto": Method(
         "The default: Levenberg-Marquardt, with a second-order term where the residuals are large",
-        "[LMV19] section 7 (dense) or Description 5 (sparse), with our own switch, in the trust region of [M78]",
+        "[LMV19] section 7 (dense) or Description 5 (sparse), with our own switch; [M78]",
         {
             "dense": Form("structured_hybrid.StructuredHybrid", _DENSE_LM | _AUTO_SWITCH | _AUTO_CORRECTION),
             "sparse": Form("sparse.SparseNewtonHybrid", _SPARSE_LM | _AUTO_SWITCH | {"hessian": "exact"}),

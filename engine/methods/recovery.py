@@ -50,7 +50,7 @@ def first_guesses(
 
 
 def best_run(local: Local, starts: Sequence[Array], options: SearchOptions, is_drawn: bool) -> Outcome:
-    """From the first of `starts`, and the rest if need be. `is_drawn` if a search gave all of their values."""
+    """From the first of `starts`, and the rest if need be. `is_drawn` if a search gave all their values."""
     first = local.run(starts[0])
     if not (options.search or (options.recover and _is_suspicious(first, local.evaluator))):
         return Outcome(first)
@@ -148,7 +148,7 @@ def _effort(evaluator: Evaluator, options: SearchOptions, keeps_branch: bool) ->
 
 
 def _best(ends: Sequence[End]) -> End:
-    """The lowest; of several as low, a verified minimum, with full rank if possible, and then the earliest."""
+    """The lowest; of several as low, a verified minimum, with full rank if possible, then the earliest."""
     usable = [end for end in ends if np.isfinite(end.cost)] or list(ends[:1])
     least = min(end.cost for end in usable)
     lowest = [end for end in usable if not _is_above(end, least)]

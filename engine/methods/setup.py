@@ -50,9 +50,10 @@ class Setup(NamedTuple):
             if storage == "dense":
                 refuse_if_too_large(problem, len(start), list(method.forms))
             if problem.box and not (method.globalization.honours_bounds and self._verifies):
-                bounded = np.flatnonzero(np.isfinite(problem.box).any(axis=0))[:4].tolist()
+                bounded = np.flatnonzero(np.isfinite(problem.box).any(axis=0)).tolist()
+                names = listing([*map(problem.name_of, bounded[:8]), *bounded[8:]])
                 raise InputError(
-                    f"it cannot honour the bounds on {listing([problem.name_of(j) for j in bounded], most=3)}; "
+                    f"it cannot honour the bounds on {names}; "
                     "use auto or another trust-region method, with stopping = verified"
                 )
         return storage

@@ -35,7 +35,7 @@ def in_pieces(term: Term) -> Iterator[tuple[Term, Piece]]:
 
 @np.errstate(all="ignore")
 def surveyed(parts: Iterable[tuple[Term, Piece]], n: int) -> tuple[Term, Passes]:
-    """Each part is the term on some of its rows. The sample is random, since even spacing can alias a wave."""
+    """Each part is the term on some of its rows. The sample is random, as even spacing can alias a wave."""
     rng, count = np.random.default_rng(0), 0
     pieces, samples, keys, moments = [], [], [], []
     for term, piece in parts:

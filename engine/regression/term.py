@@ -120,7 +120,7 @@ class Term:
         )
 
     def simulated(self, x: Array, noise: Array, rng: "np.random.Generator") -> "Term":
-        """With what the model predicts at x as observations, less this standardized noise; or Poisson counts."""
+        """With new observations: the model at x less this standardized noise, or Poisson counts."""
         means = self.at(self.predicted, x)
         if self.loss == POISSON:
             observed = rng.poisson(means).astype(float)

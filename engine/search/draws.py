@@ -274,7 +274,7 @@ class Drawing:
         return values[np.arange(self._count), self._rng.integers(values.shape[1], size=self._count)]
 
     def _by_rank(self, sizes: Array, from_either_end: bool = False) -> Array:
-        """One of each draw's sizes. Half are picked evenly in the logarithm of rank, to reach narrow features."""
+        """One of each draw's sizes. Half are even in the logarithm of rank, to reach narrow features."""
         ordered = np.sort(np.where(sizes > 0, sizes, np.inf), axis=1)
         usable, share = np.maximum(np.isfinite(ordered).sum(axis=1), 1), self._rng.random(self._count)
         ranks = np.where(self._happens(0.5), (usable + 1) ** share - 1, usable * share).astype(np.intp)

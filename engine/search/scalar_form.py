@@ -25,7 +25,7 @@ class ScalarForm(NamedTuple):
 
 
 def scalar_form(roots: Sequence[Node], rows: Sequence[Rows], x: Array, is_open: Mask) -> ScalarForm | None:
-    """Short loops are written out. Unknowns that rows pick between are tied into one, or held if none is open.
+    """Short loops are written out. Unknowns that rows pick between are tied, or held if none is open.
 
     None if the result would not be small.
     """

@@ -79,7 +79,7 @@ class Shape:
             self.heights[node] = 1 + max((self.heights[arg] for arg in args), default=0)
 
     def linear(self, among: Mask) -> Mask:
-        """As many unknowns as the residuals are linear in together, those nearest the top being taken first."""
+        """As many unknowns as the residuals are linear in together, those nearest the top first."""
         distances = dict.fromkeys(self.roots, 0)
         for node in reversed(self._nodes):
             for arg in node.args if node in distances and node.operation is not CONSTANT else ():

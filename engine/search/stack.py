@@ -73,7 +73,7 @@ def refined(landscape: Landscape, stack: Stack, is_linear: Mask, iterations: int
 
 
 def _steps(landscape: Landscape, system: Array, ridges: Array) -> Array:
-    """For each point, the d that minimizes |Jd + r|² + |ridges · column norms · d|²; zero if J is not finite."""
+    """For each point, the d that minimizes |Jd + r|² + |ridges · column norms · d|²; or 0, if not finite."""
     count, size, m = system.shape
     if landscape.is_robust:
         sizes = np.abs(system[:, -1])

@@ -82,7 +82,7 @@ class Evaluator:
         return Differences(function, x, value, sizes, self.problem.box, self.options.derivatives == "central")
 
     def spend(self, evaluations: int) -> None:
-        """Count residual evaluations that are about to be made, unless a limit forbids them. The first is free."""
+        """Count residual evaluations before they are made, unless a limit forbids them. The first is free."""
         most, longest, spent = (
             self.options.max_evaluations,
             self.options.max_seconds,

@@ -1,4 +1,4 @@
-"""Fewer operations a row: factors that are the same in every row are gathered, and applied once or not at all."""
+"""Fewer operations a row: factors that are the same in every row are gathered, and applied once."""
 
 from collections.abc import Sequence
 

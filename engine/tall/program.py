@@ -60,7 +60,7 @@ class Program:
     def _bound(
         self, buffers: Array, invariants: dict[Node, Any]
     ) -> tuple[list[tuple[Callable[..., Any], list[Any]]], list[tuple[list[Any], int, int]]]:
-        """The calls with their arguments, and the places among those that each block must fill with a column."""
+        """The calls with their arguments, and the places there that each block fills with a column."""
         values = invariants | {node: buffers[row] for node, row in self._buffer_of.items()}
         planned = [(_with_output(node.operation.kernel), node.args, values[node]) for node in self._steps]
         copied = [(row, node) for row, node in enumerate(self._outputs) if self._buffer_of.get(node) != row]

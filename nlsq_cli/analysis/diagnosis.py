@@ -123,7 +123,8 @@ def _pattern(block: CompiledBlock, term: Term, x: Array) -> Iterator[Notice]:
         if correlation := serial_correlation(residuals, [sample.rows.columns[name], *groups]):
             yield Notice(
                 "residual-pattern",
-                f"the residuals are not noise: along {name}, neighbours correlate by {correlation:.2f}. The model "
-                "may lack a term, or this may not be the best minimum (--search); the errors are then too small",
+                f"the residuals are not noise: along {name}, neighbours correlate by {correlation:.2f}. "
+                "The model may lack a term, or there may be a better minimum (--search); "
+                "the errors are then too small",
             )
             return

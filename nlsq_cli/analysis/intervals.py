@@ -101,7 +101,7 @@ def _profile(
     if profiler.has_found_lower:
         yield Notice(
             "lower-minimum",
-            f"a profile reached the cost {profiler.lowest_cost:.6g}, so this is not the best minimum; try --search",
+            f"a profile reached the cost {profiler.lowest_cost:.6g}, below this minimum's; try --search",
         )
 
 

@@ -55,9 +55,8 @@ def assign(spec: ProblemSpec, tables: Sequence[Table | None]) -> Roles:
     for name in spec.parameters:
         if name not in used:
             near = closest(name, used)
-            raise InputError(
-                f"no residual uses the parameter {name!r}; {f'did you mean {near!r}?' if near else 'remove it'}"
-            )
+            remedy = f"did you mean {near!r}?" if near else "remove it"
+            raise InputError(f"no residual uses the parameter {name!r}; {remedy}")
     return Roles([*spec.parameters, *implicit], implicit, blocks)
 
 

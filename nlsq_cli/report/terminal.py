@@ -22,7 +22,7 @@ _MOST_BLOCKS = 6
 _NOTABLE_CORRELATION = 0.5
 _REMEDIES = {
     Status.STALLED: "Try other starts (-p NAME=VALUE) or bounds; -v shows the path taken.",
-    Status.DIVERGING: "The data may have no finite optimum in this model: try a simpler one, or other starts.",
+    Status.DIVERGING: "Try a simpler model, or bounds.",
     Status.LIMIT: "Raise the limit with -O, or give better starts.",
     Status.NON_FINITE: "Try other starts (-p NAME=VALUE).",
 }

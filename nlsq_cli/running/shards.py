@@ -88,7 +88,7 @@ def _share(passes: Passes, request: Request, first: int, stride: int) -> list[Ar
 
 @contextmanager
 def _forked(passes: Passes, first: int, stride: int) -> Iterator[_Child]:
-    """A fork shares the rows that are in memory. Threads would wait on each other between NumPy's short calls."""
+    """A fork shares the rows in memory. Threads would wait on each other between NumPy's short calls."""
     (child_in, requests), (answers, child_out) = os.pipe(), os.pipe()
     if (pid := os.fork()) == 0:
         try:

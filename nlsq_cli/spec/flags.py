@@ -1,4 +1,4 @@
-"""What the command line adds to a problem. Flags are written into the document, which is then checked once."""
+"""What the command line adds to a problem. Flags are written into the document, which is checked once."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -52,7 +52,7 @@ def column_sources(given: Sequence[str] | None) -> dict[str, str | int]:
 
 
 def blocks_of(document: dict[str, Any]) -> list[dict[str, Any]]:
-    """The tables that describe a block. Here and below, whatever is malformed is left for the schema to refuse."""
+    """The tables that describe a block. Here and below, what is malformed is left for the schema to refuse."""
     listed = document.get("residuals")
     tables = [table for table in listed if isinstance(table, dict)] if isinstance(listed, list) else []
     return [document] * ("model" in document) + tables

@@ -37,7 +37,8 @@ def test_every_parameter_may_end_on_a_bound(fit):
 
 def test_entries_of_a_vector_have_their_own_bounds(fit):
     result = fit(
-        '[parameters]\nv = { size = 4, start = 1, min = "i - 3", max = [9, 9, 1, 1] }\nw = { start = 0, max = inf }\n'
+        '[parameters]\nv = { size = 4, start = 1, min = "i - 3", max = [9, 9, 1, 1] }\n'
+        "w = { start = 0, max = inf }\n"
         '[[residuals]]\nfor = "i = 1..4"\nexpr = "v[i] - if(i == 1, -7, 3)"\n[[residuals]]\nexpr = "w - 4"'
     )
     assert result.of("value") == {"v": pytest.approx([-2, 3, 1, 1]), "w": pytest.approx(4)}

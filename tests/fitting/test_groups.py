@@ -68,7 +68,8 @@ def test_blocks_of_different_files_share_groups_and_parameters(fit, table):
     table("two.csv", well=["C", "B"], z=[30, 20])
     result = fit(
         '[parameters]\nb = { per = "well", start = { A = 0.5 } }\ns = 1\n'
-        '[[residuals]]\nmodel = "y = s*x + b"\ndata = "one.csv"\n[[residuals]]\nmodel = "z = 10*b"\ndata = "two.csv"'
+        '[[residuals]]\nmodel = "y = s*x + b"\ndata = "one.csv"\n'
+        '[[residuals]]\nmodel = "z = 10*b"\ndata = "two.csv"'
     )
     assert result.of("value") == {"b": pytest.approx({"A": 1, "B": 2, "C": 3}), "s": pytest.approx(2)}
     assert result.of("start")["b"]["A"] == 0.5

@@ -78,7 +78,7 @@ def test_a_spike_does_not_draw_a_robust_search_from_the_peak(fit, table):
 
 @pytest.mark.parametrize("loss", TUNING)
 def test_exact_data_with_an_outlier_give_the_exact_answer(fit, table, loss):
-    table(x=X, y=1 + 2 * X + 5 * (X == X[7]))
+    table(x=X, y=1 + 2 * X + 5 * (X[7] == X))
     assert fit("y = a + b*x", "--loss", loss).array("value") == pytest.approx([1, 2], abs=1e-7)
 
 

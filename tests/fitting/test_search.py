@@ -72,7 +72,8 @@ def test_draws_stay_within_bounds(fit, table):
 def test_vectors_and_short_sums_need_no_starts(fit, table):
     table(x=X, y=2 * np.exp(-0.3 * X) + 5 * np.exp(-4 * X))
     result = fit(
-        'model = "y = sum(j = 1..2, a[j]*exp(-k[j]*x))"\ndata = "data.csv"\n[parameters]\na.size = 2\nk.size = 2'
+        'model = "y = sum(j = 1..2, a[j]*exp(-k[j]*x))"\ndata = "data.csv"\n'
+        "[parameters]\na.size = 2\nk.size = 2"
     )
     assert result.of("value") == {"a": pytest.approx([2, 5]), "k": pytest.approx([0.3, 4])}
 

@@ -142,7 +142,8 @@ def test_each_layout_of_a_file_streams(fit, decay, monkeypatch, layout):
         "members": lambda: f'"{save(table=np.rec.fromarrays([x, y / 1000], names="x,y"))}"',
         "matrix": lambda: f'{{ file = "{save(m=np.c_[x, y / 1000])}", group = "m" }}',
         "paths": lambda: (
-            f'{{ file = "{save(m=np.array([x, y / 1000]), k=2)}", columns = {{ x = "/m[0]", y = "m[1, :]" }} }}'
+            f'{{ file = "{save(m=np.array([x, y / 1000]), k=2)}", '
+            f'columns = {{ x = "/m[0]", y = "m[1, :]" }} }}'
         ),
         "packed": lambda: f'"{save(x=x[:, None], y=y)}"',
     }[layout]()

@@ -1,6 +1,6 @@
 """The whole body of a large, plain table in one call of a library: pyarrow if it is installed, else NumPy.
 
-Whatever is not plain, or is refused by the library, is left to `body.py`. So the numbers are the same either way.
+Whatever is not plain, or is refused by the library, is left to `body.py`.
 """
 
 import warnings
