@@ -70,7 +70,8 @@ def test_the_terminal_shows_each_point_in_its_place(nlsq, table, monkeypatch):
     table(x=[0, 1, 2, 3], y=[0, 2, 4, 4])
     lines = nlsq(*FIT, "-q", "--plot", "-").out.splitlines()
     assert max(map(len, lines)) <= 60
-    marks = [(line.index("●"), line.split()[0]) for line in lines[: lines.index("data − fit")] if "●" in line]
+    upper = lines[: lines.index("data − fit")]
+    marks = [(place, line.split()[0]) for line in upper for place, mark in enumerate(line) if mark == "●"]
     rule = next(line for line in lines if "└" in line)
     numbers = lines[lines.index(rule) + 1]
     assert sorted(marks) == [(numbers.index(str(x)), str(y)) for x, y in enumerate([0, 2, 4, 4])]
