@@ -26,7 +26,7 @@ class BlockRoles(NamedTuple):
 
 class Roles(NamedTuple):
     parameters: list[str]
-    """The declared ones, and then the others in order of appearance."""
+    """In the order of `[parameters]`; without that table, in order of appearance."""
     implicit: Uses
     blocks: list[BlockRoles]
 
@@ -35,7 +35,7 @@ def assign(spec: ProblemSpec, tables: Sequence[Table | None]) -> Roles:
     free = FreeNames(spec.definitions)
     declared = {*spec.parameters, *spec.constants, *spec.definitions}
     implicit: Uses = {}
-    used: set[str] = set()
+    used: Uses = {}
     blocks = []
     for block, table in zip(spec.blocks, tables, strict=True):
         roles = _block_roles(block, table, free, declared, spec)
@@ -57,7 +57,8 @@ def assign(spec: ProblemSpec, tables: Sequence[Table | None]) -> Roles:
             near = closest(name, used)
             remedy = f"did you mean {near!r}?" if near else "remove it"
             raise InputError(f"no residual uses the parameter {name!r}; {remedy}")
-    return Roles([*spec.parameters, *implicit], implicit, blocks)
+    in_order = [name for name in used if name in spec.parameters or name in implicit]
+    return Roles(list(spec.parameters) if spec.declares_all else in_order, implicit, blocks)
 
 
 def derived_definitions(

@@ -52,7 +52,7 @@ def column_sources(given: Sequence[str] | None) -> dict[str, str | int]:
 
 
 def blocks_of(document: dict[str, Any]) -> list[dict[str, Any]]:
-    """The tables that describe a block. Here and below, what is malformed is left for the schema to refuse."""
+    """The tables that describe a block. Here and below, what is malformed is left to the schema."""
     listed = document.get("residuals")
     tables = [table for table in listed if isinstance(table, dict)] if isinstance(listed, list) else []
     return [document] * ("model" in document) + tables

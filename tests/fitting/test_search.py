@@ -59,7 +59,7 @@ def test_a_given_start_is_kept_and_chooses_the_branch(fit, table, given, expecte
 def test_a_poor_amplitude_does_not_hide_the_rest(fit, table):
     table(x=X, y=500 * peak(7) + 1000 + NOISE)
     result = fit("y = a*exp(-((x-c)/w)^2) + b", "-p", "a=1", "-p", "b=0")
-    assert result.array("value") == pytest.approx([500, 1000, 7, 0.5], abs=0.02)
+    assert result.array("value") == pytest.approx([500, 7, 0.5, 1000], abs=0.02)
 
 
 def test_draws_stay_within_bounds(fit, table):

@@ -1,0 +1,116 @@
+"""The manual's commands run, its transcripts are real, and its links lead somewhere."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+PAGES = [
+    ROOT / "README.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+    *sorted((ROOT / "examples").glob("**/README.md")),
+]
+# The last digits of an offset are rounding errors, and so differ between machines.
+UNSTEADY = re.compile(r"(?<=relative offset )\S+|(?<=after )\d+ iterations?|(?<=\.\d{8})\d+")
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
+    )
+
+
+def having(language):
+    return pytest.mark.parametrize(
+        "page", [page for page in PAGES if blocks(page, language)], ids=lambda page: page.name
+    )
+
+
+@pytest.fixture
+def shell(tmp_path):
+    """Runs a line in a copy of the examples, and gives its exit code and all that it printed."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    (launcher := tmp_path / "nlsq").write_text(f'#!/bin/sh\nexec "{sys.executable}" -m nlsq_cli "$@"\n')
+    launcher.chmod(0o755)
+    environment = os.environ | {
+        "PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}",
+        "PYTHONPATH": str(ROOT),
+    }
+    folder = [tmp_path]
+
+    def run(line):
+        if line.startswith("cd "):
+            folder[0] /= line[3:]
+            return 0, ""
+        done = subprocess.run(
+            line,
+            shell=True,
+            cwd=folder[0],
+            env=environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            check=False,
+        )
+        return done.returncode, done.stdout
+
+    return run
+
+
+@having("console")
+def test_transcripts_are_what_the_commands_print(shell, page):
+    for step in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)[1:]:
+        command, _, expected = step.partition("\n")
+        code, printed = shell(command)
+        assert code == 0, printed
+        assert UNSTEADY.sub("", printed).strip() == UNSTEADY.sub("", expected).strip(), command
+
+
+@having("python")
+def test_python_runs(page, monkeypatch):
+    monkeypatch.chdir(ROOT / "examples" / "everyday")
+    scope = {}
+    for block in blocks(page, "python"):
+        if "lmfit" not in block:
+            exec(block, scope)
+    if "covariance" in scope:
+        assert f"tau = {scope['values'][1]:.3f} ± {scope['covariance'][1, 1] ** 0.5:.3f}" in page.read_text(
+            encoding="utf-8"
+        )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(
+        r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")
+    ):
+        other = page.parent / target if target else page
+        assert other.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", other.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
+def test_every_warning_has_its_remedy():
+    source = "".join(
+        path.read_text(encoding="utf-8")
+        for path in (ROOT / "nlsq_cli").rglob("*.py")
+        if "prediction" not in path.parts
+    )
+    codes = set(re.findall(r'Notice\(\s*"([\w-]+)"', source))
+    section = (
+        (ROOT / "docs" / "results.md").read_text(encoding="utf-8").split("## Warnings")[1].split("\n## ")[0]
+    )
+    assert codes == set(re.findall(r"^\| `([\w-]+)`", section, re.MULTILINE))
+
+
+def test_every_citation_has_its_reference():
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "engine").rglob("*.py"))
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    for key in set(re.findall(r"\[([A-Z]+\d\d)\b", source)):
+        assert re.search(rf"^\W*{key}\b", manual, re.MULTILINE), key

@@ -1,0 +1,32 @@
+"""The simulated examples give back the values that their data were made from."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+TRUTH = {
+    "everyday/decay": {"a": 10, "tau": 2, "c": 1},
+    "everyday/dose-response": {"bottom": 5, "top": 97, "ec50": 4e-7, "slope": 1.3},
+    "everyday/ring-down": {"a": 1.5, "tau": 0.007, "f": 440, "phase": 0.6},
+    "everyday/spectrum": {"n1": 250, "e1": 650, "n2": 900, "e2": 662, "width": 4, "background": 2},
+    "global/kinetics": {"k310": 0.008, "Ea": 52_000, "blank": 0.05},
+}
+
+
+@pytest.mark.parametrize("name", TRUTH)
+def test_the_true_values_are_within_the_errors(nlsq, name):
+    call = nlsq("fit", EXAMPLES / f"{name}.toml", "--json", "--strict")
+    assert call.code == 0, call.err
+    for key, truth in TRUTH[name].items():
+        found = call.json["parameters"][key]
+        assert found["value"] == pytest.approx(truth, abs=3 * found["stderr"])
+
+
+def test_the_bundle_is_adjusted_sparsely_to_the_level_of_its_noise(nlsq):
+    result = nlsq("fit", EXAMPLES / "global/bundle.toml", "--json").json
+    assert (result["status"], result["warnings"]) == ("converged", [])
+    assert result["solver"]["options"]["storage"] == "sparse"
+    assert result["statistics"]["dof"] == 720 - 4 * 4 - 3 * 90
+    assert result["statistics"]["residual_sd"] == pytest.approx(1, abs=3 / np.sqrt(2 * 434))
