@@ -87,3 +87,10 @@ def test_the_reports_hybrids_gain_on_large_residuals(example, problem, preset):
     hybrid, plain = (solve(*example(f"scalable/{problem}", n=20), f"lmv19:{each}") for each in (preset, "gn"))
     assert hybrid.converged
     assert hybrid.counts.residual_evaluations <= 0.7 * plain.counts.residual_evaluations
+
+
+@pytest.mark.parametrize("name", ["auto", "structured-hybrid", "newton-hybrid", "jacobian-hybrid"])
+@pytest.mark.parametrize("problem", ["sing", "watson"])
+def test_hybrids_do_not_crawl_where_only_the_jacobian_itself_resolves_the_step(example, problem, name):
+    """J has a condition number over 1e8 near these minima, so J'J is singular in doubles."""
+    assert solve(*example(f"mgh/{problem}"), name, max_iterations=200, recover=False).converged

@@ -82,7 +82,7 @@ class NewtonSwitchOptions:
 
 @dataclass(frozen=True)
 class NewtonHybridOptions(NewtonSwitchOptions, NewtonOptions):
-    pass
+    factor: str = factor_option("svd", *MATRIX_FACTORS)
 
 
 class NewtonHybrid(Newton[NewtonHybridOptions]):
