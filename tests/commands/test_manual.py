@@ -15,8 +15,8 @@ def page(root):
 
 
 def test_every_problem_file_in_the_manual_fits(page, fit, write):
-    rows = (f"{t},{5 * math.exp(-t / 3) + 1:.2f},0.003\n" for t in range(12))
-    write("decay.csv", "t,y,dy\n" + "".join(rows))
+    rows = (f"{t},{5 * math.exp(-t / 3) + 1:.2f},0.003,{t % 2}\n" for t in range(12))
+    write("decay.csv", "t,y,dy,run\n" + "".join(rows))
     examples = re.findall(r"```toml\n(.*?)```", page("problem-files.md"), re.DOTALL)
     assert {fit(write("p.toml", example))["status"] for example in examples} == {"converged"}
 
