@@ -18,14 +18,15 @@ _KEYS = {
 }
 
 
-def open_table(source: DataSource, along: int | None = None) -> Table:
+def open_table(source: DataSource, along: int | None = None, content: Content | None = None) -> Table:
     """Open a data file with the reader that its content calls for. Raises `InputError`.
 
     `along` is the axis of N-dimensional HDF5 columns on which the 1-D columns lie, if the caller knows it.
+    `content` takes the place of the source's file.
     """
-    label = "standard input" if source.file == STANDARD_INPUT else source.file
+    label = content.label if content else "standard input" if source.file == STANDARD_INPUT else source.file
     with reading(label):
-        content = Content.of(source.file, label)
+        content = content or Content.of(source.file, label)
         kind = content.format()
         for key in sorted(set().union(*_KEYS.values()) - _KEYS[kind]):
             if getattr(source, key) is not None:
