@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint check-install clean
+.PHONY: demo test lint man check-install clean
 
 demo: .venv/base
 	$(BIN)/nlsq fit examples/nist/Misra1a.toml
@@ -15,6 +15,10 @@ lint: .venv/lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Also the JSON Schemas and the completion scripts: all that follows from flags, options and keys.
+man: .venv/base
+	$(BIN)/python -m tools
 
 check-install: .venv/base
 	PYTHON=$(abspath $(BIN)/python) bash .ci/check-install

@@ -4,33 +4,37 @@ import gc
 import io
 import sys
 from contextlib import suppress
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from engine.errors import InputError
+from engine.errors import InputError, listing
 from nlsq_cli import __version__
 from nlsq_cli.commands.check import check
 from nlsq_cli.commands.compare import compare
 from nlsq_cli.commands.fit import fit
+from nlsq_cli.commands.help import Command, Group
 from nlsq_cli.commands.methods import methods
 from nlsq_cli.commands.predict import predict
 from nlsq_cli.exits import Exit
 from nlsq_cli.report import console
 from nlsq_cli.threads import use_one_thread
 
+SHELLS = ("bash", "zsh", "fish")
 _LONGEST_LINE = 800
 
 # Plain help, since importing rich takes longer than a small fit.
 app = typer.Typer(
+    cls=Group,
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (fit, predict, check, compare, methods):
-    app.command()(command)
+    app.command(cls=Command)(command)
 
 
 def _show_version(is_asked: bool) -> None:
@@ -39,16 +43,37 @@ def _show_version(is_asked: bool) -> None:
         raise typer.Exit
 
 
+def _show_completion(shell: str | None) -> None:
+    if shell is None:
+        return
+    if shell not in SHELLS:
+        raise InputError(f"--show-completion {shell}: expected {listing(SHELLS, last='or')}")
+    console.out().write((Path(__file__).parent / "completion" / f"nlsq.{shell}").read_text(encoding="utf-8"))
+    raise typer.Exit
+
+
 @app.callback()
 def _root(
     _: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
+    __: Annotated[
+        str | None,
+        typer.Option(
+            "--show-completion",
+            metavar="SHELL",
+            callback=_show_completion,
+            is_eager=True,
+            help="Print the completion script: bash, zsh or fish.",
+        ),
+    ] = None,
 ) -> None:
     """Nonlinear least squares: the right answer or an honest verdict.
 
     \b
       nlsq fit "y = a*exp(-t/tau) + c" decay.csv
+
+    `nlsq COMMAND --help` lists a command's flags.
     """
 
 

@@ -11,7 +11,7 @@ from engine.errors import InputError
 from nlsq_cli.commands import flags
 from nlsq_cli.exits import Exit
 
-_METHOD_HELP = "A method or preset, with any options of its own after commas. Repeat it for each."
+_METHOD_HELP = "A method, with its own options after commas."
 
 
 def compare(
@@ -36,10 +36,11 @@ def compare(
     """Race methods over problems and starts.
 
     \b
-      nlsq compare examples/mgh/*.toml -m auto -m lm --scale-start 1,10,100 -o runs.csv
-      nlsq compare examples/mgh/*.toml -m hybrid,update=bfgs -m hybrid,update=dfp --plot race.png
+      nlsq compare examples/mgh/*.toml -m auto -m lm --scale-start 1,10 -o runs.csv
+      nlsq compare *.toml -m hybrid,update=bfgs -m hybrid,update=dfp --plot race.png
 
-    -c and -O apply wherever they are accepted. Exits with 0 whatever the runs' statuses.
+    Repeat -m for each method. -c and -O apply wherever they are accepted.
+    Exits with 0 whatever the runs' statuses.
     """
     from nlsq_cli.running.workers import finished, use_one_thread
 

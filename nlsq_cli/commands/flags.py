@@ -5,12 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-Spec = Annotated[
-    str, Argument(metavar="SPEC", help="A TOML problem file, or a formula such as 'y = a*x + b'.")
-]
-Data = Annotated[
-    str | None, Argument(metavar="[DATA]", help="The data file, in place of SPEC's; - is standard input.")
-]
+Spec = Annotated[str, Argument(metavar="SPEC", help="A TOML problem file, or a formula in quotes.")]
+Data = Annotated[str | None, Argument(metavar="[DATA]", help="Data in place of SPEC's; - is standard input.")]
 Starts = Annotated[
     list[str] | None, Option("-p", "--param", metavar="NAME=START", help="A parameter's start.")
 ]
@@ -23,17 +19,17 @@ Bounds = Annotated[
 Constants = Annotated[list[str] | None, Option("-c", "--constant", metavar="NAME=VALUE", help="A constant.")]
 Columns = Annotated[
     list[str] | None,
-    Option("--column", metavar="NAME=SOURCE", help="Name a column by header, position from 1 or HDF5 path."),
+    Option("--column", metavar="NAME=SOURCE", help="Name a column by header, position or HDF5 path."),
 ]
 Sigma = Annotated[str | None, Option(metavar="EXPR", help="Known standard deviations: errors are absolute.")]
 Weights = Annotated[str | None, Option(metavar="EXPR", help="Relative weights on the squared residuals.")]
 Loss = Annotated[
     str | None,
-    Option(metavar="NAME", help="huber, soft_l1, cauchy or tukey for outliers; poisson for counts."),
+    Option(metavar="NAME", help="huber, soft_l1, cauchy, tukey; poisson for counts."),
 ]
 Search = Annotated[bool, Option("--search", help="Search widely even though starts are given.")]
 Intervals = Annotated[
-    str | None, Option(metavar="KIND", help="linear, profile, bootstrap, or none to skip the errors.")
+    str | None, Option(metavar="KIND", help="linear, profile, bootstrap; none skips the errors.")
 ]
 StartFrom = Annotated[Path | None, Option(metavar="RESULT", help="Take the starts from an earlier result.")]
 Strict = Annotated[bool, Option("--strict", help="Exit with 3 if there is a warning.")]
@@ -47,5 +43,7 @@ Method = Annotated[
 Options = Annotated[
     list[str] | None, Option("-O", "--option", metavar="KEY=VALUE", help="An option of the method.")
 ]
-Jobs = Annotated[int | None, Option("-j", "--jobs", min=1, metavar="N", help="Cores to use.  [default: all]")]
+Jobs = Annotated[
+    int | None, Option("-j", "--jobs", min=1, metavar="N", help="Cores to use; by default, all.")
+]
 Quiet = Annotated[bool, Option("-q", "--quiet", help="Show only warnings and failures.")]

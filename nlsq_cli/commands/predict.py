@@ -27,7 +27,7 @@ def predict(
     ] = None,
     strict: flags.Strict = False,
 ) -> None:
-    """Evaluate a fitted model at new points, with 95% bands.
+    """Evaluate a fit at new points, with 95% bands.
 
     \b
       nlsq predict decay.json --at t=0:10:101
