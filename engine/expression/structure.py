@@ -47,7 +47,7 @@ class Structure:
 
 
 def _compressed(terms: Indices) -> tuple[Indices, Indices, Indices]:
-    """From the unknown of each term, terms by rows: the rows' lengths, their columns, and each term's entry."""
+    """From each term's unknown, terms by rows: the rows' lengths, their columns, and each term's entry."""
     # One order nearly always sorts every row, so only the rows for which it fails are sorted on their own.
     order = np.argsort(terms[:, terms.shape[1] // 2], kind="stable")
     ordered = terms[order]
