@@ -33,7 +33,7 @@ def predict(
       nlsq predict decay.json --at t=0:10:101
       nlsq predict decay.json times.csv -o expected.csv
 
-    Writes CSV. Several --at give every combination of their values.
+    Writes CSV. Several inputs give every combination of their values.
     """
     from nlsq_cli.prediction.fitted import load_fitted
     from nlsq_cli.prediction.table import predictions
@@ -41,13 +41,13 @@ def predict(
     from nlsq_cli.report.outputs import Destinations
     from nlsq_cli.report.tables import TABLE_SUFFIXES, print_table, write_table
     from nlsq_cli.report.terminal import show_warnings
-    from nlsq_cli.spec.flags import assignments, column_sources
+    from nlsq_cli.spec.flags import column_sources
 
     lists, file = _lists_and_file(at or [], data)
     fitted = load_fitted(result)
     Destinations([str(result), file or "", *fitted.files]).claim("-o", output, TABLE_SUFFIXES)
     mapped = column_sources(columns)
-    header, rows, warnings = predictions(fitted, assignments("--at", lists), file, mapped, block)
+    header, rows, warnings = predictions(fitted, lists, file, mapped, block)
     is_success = not (strict and warnings)
     if output is None:
         print_table(header, rows)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Array
 from nlsq_cli.plots.axes import Axis
 from nlsq_cli.plots.chart import Band, Chart, Ink, Layer, Line, Panel, Points, abridged
 from nlsq_cli.plots.figures import figure_in
@@ -72,8 +71,10 @@ def _draw_panel(plots: list[Any], panel: Panel, wide: float, high: float) -> dic
     handles, total = {}, sum(frame.height for frame in panel.frames)
     longest = max(map(len, panel.x.ticks(6).values()), default=1)
     for plot, frame in zip(plots, panel.frames, strict=True):
+        crowd = sum(len(layer.x) for layer in frame.layers if isinstance(layer, Points))
+        size = 4.5 if crowd <= 80 else 3 if crowd <= 400 else 2
         for layer in frame.layers:
-            handles[layer.label] = _draw(plot, layer, panel.x, frame.y)
+            handles[layer.label] = _draw(plot, layer, panel.x, frame.y, size)
         inches = high * frame.height / total
         _set_axis(plot.xaxis, panel.x, max(2, min(int(wide * 1.5), int(wide * 9 / (longest + 2)))))
         _set_axis(plot.yaxis, frame.y, max(4, int(inches * 2.5)))
@@ -95,29 +96,24 @@ def _set_axis(target: Any, axis: Axis, most: int) -> None:
     target.set_ticks(axis.minor_ticks(), minor=True)
 
 
-def _draw(plot: Any, layer: Layer, along: Axis, across: Axis) -> Any:
+def _draw(plot: Any, layer: Layer, along: Axis, across: Axis, size: float) -> Any:
+    if isinstance(layer, Points):
+        return _draw_points(plot, layer, along, across, size)
     x = along.places(layer.x)
     if isinstance(layer, Band):
         low, high = across.places(layer.low), across.places(layer.high)
         return plot.fill_between(x, low, high, color=_INKS[layer.ink], alpha=0.22, linewidth=0)
-    y = across.places(layer.y)
-    if isinstance(layer, Line):
-        is_main = bool(layer.label)
-        style = {
-            "linewidth": 1.5 if is_main else 0.9,
-            "zorder": 3 if is_main else 1.5,
-            "solid_capstyle": "round",
-        }
-        return plot.plot(x, y, color=_INKS[layer.ink], **style)[0]
-    return _draw_points(plot, layer, x, y, along, across)
+    width, order = (1.5, 3) if layer.label else (0.9, 1.5)  # a mere guide lies beneath the points
+    style = {"color": _INKS[layer.ink], "linewidth": width, "zorder": order, "solid_capstyle": "round"}
+    return plot.plot(x, across.places(layer.y), **style)[0]
 
 
-def _draw_points(plot: Any, points: Points, x: Array, y: Array, along: Axis, across: Axis) -> Any:
+def _draw_points(plot: Any, points: Points, along: Axis, across: Axis, size: float) -> Any:
+    x, y = along.places(points.x), across.places(points.y)
     if isinstance(points.ink, Ink):
         colour, marker = _INKS[points.ink], "o" if points.ink is Ink.DATA else "x"
     else:
         colour, marker = _SERIES[points.ink % len(_SERIES)]
-    size = 4.5 if len(x) <= 60 else 3 if len(x) <= 250 else 2
     gaps, bar = np.full(len(x), np.nan), {"color": colour, "linewidth": size / 5, "alpha": min(size / 6, 0.7)}
     # All bars are one broken line, which keeps an SVG or PDF small.
     if points.y_error is not None:
@@ -126,7 +122,7 @@ def _draw_points(plot: Any, points: Points, x: Array, y: Array, along: Axis, acr
     if points.x_error is not None:
         ends = (along.places(points.x + side * points.x_error) for side in (-1, 1))
         plot.plot(np.column_stack([*ends, gaps]).ravel(), np.repeat(y, 3), **bar)
-    edge = 1.2 if marker == "x" else 0
+    edge, size = (1.2, max(size, 4)) if marker == "x" else (0, size)
     return plot.plot(x, y, marker, color=colour, markersize=size, markeredgewidth=edge)[0]
 
 

@@ -14,6 +14,7 @@ from nlsq_cli.notice import Notice
 from nlsq_cli.prediction.fitted import Fitted, FittedBlock
 from nlsq_cli.prediction.new_data import NewData
 from nlsq_cli.prediction.values import MAX_POINTS, group_numbers, numbers
+from nlsq_cli.spec.flags import assignments
 
 
 class Points(NamedTuple):
@@ -28,22 +29,23 @@ class MissingInput(InputError):
     """Among several blocks, one that lacks an input is passed over."""
 
 
-def given_values(fitted: Fitted, blocks: Sequence[FittedBlock], texts: Mapping[str, str]) -> dict[str, Array]:
+def given_values(fitted: Fitted, blocks: Sequence[FittedBlock], texts: Sequence[str]) -> dict[str, Array]:
     """What `--at` says, by the model's names. A name may also be given as the header that the fit read."""
     names = {
         header: name for block in blocks for name, header in block.headers.items() if name in block.names
     }
     names |= {name: name for block in blocks for name in block.names}
-    given = {}
-    for written, text in texts.items():
+    given: dict[str, Array] = {}
+    for written, text in (pair for each in texts for pair in assignments("--at", [each]).items()):
         with located(f"--at {written}"):
             if (name := names.get(written)) is None:
                 raise InputError(_why_no_input(written, fitted, list(dict.fromkeys(names.values()))))
             if labels := fitted.groups.get(name):
                 spellings = [text] if text in labels else [item.strip() for item in text.split(",")]
-                given[name] = group_numbers(spellings, labels)
+                values = group_numbers(spellings, labels)
             else:
-                given[name] = numbers(text, fitted.constants)
+                values = numbers(text, fitted.constants)
+            given[name] = np.append(given.get(name, []), values)
     return given
 
 

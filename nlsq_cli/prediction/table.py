@@ -24,7 +24,7 @@ class Predictions(NamedTuple):
 
 def predictions(
     fitted: Fitted,
-    at: Mapping[str, str],
+    at: Sequence[str],
     file: str | None,
     mapped: Mapping[str, Selector],
     number: int | None,
@@ -52,7 +52,7 @@ def predictions(
 
 
 def _points(
-    fitted: Fitted, blocks: Sequence[FittedBlock], at: Mapping[str, str], data: NewData | None
+    fitted: Fitted, blocks: Sequence[FittedBlock], at: Sequence[str], data: NewData | None
 ) -> list[Points]:
     given = given_values(fitted, blocks, at)
     suited, lacks = [], []

@@ -1,6 +1,7 @@
 """What a picture shows, read from its chart."""
 
 import csv
+import re
 from pathlib import Path
 
 import h5py
@@ -138,6 +139,17 @@ def test_many_rows_are_binned_and_a_lone_spike_still_shows(chart, noise):
     assert shown["mean in a bin"].y == approx(3 * shown["mean in a bin"].x, abs=0.1)
     assert np.median(shown["± 1 sd in a bin"].high - shown["± 1 sd in a bin"].low) == approx(1, abs=0.02)
     assert shown["range in a bin"].high.max() == 40
+
+
+def test_a_streamed_file_is_shown_by_a_sample(chart, noise, monkeypatch):
+    monkeypatch.setattr("nlsq_cli.compiler.tall.HELD_VALUES", 0)
+    x = np.linspace(0, 1, 400_000)
+    with h5py.File("data.csv", "w") as file:
+        file["x"], file["y"] = x, 3 * x + noise(0, 0.5, len(x))
+    drawn = chart(LINE)
+    assert re.fullmatch(r"a sample of [\d,]+ of the 400,000 rows", drawn.notes[1])
+    # The band is that of all the rows: at their middle, 1.96 σ/√n.
+    assert half_width(drawn.panels[0], 0.5) == approx(1.96 * 0.5 / np.sqrt(len(x)), rel=0.01)
 
 
 def test_a_problem_without_data_shows_its_log(chart, root):

@@ -34,6 +34,11 @@ def test_lists_and_ranges(fit, predict, text, values):
     assert found("fitted") == on_line(*values)
 
 
+def test_a_repeated_name_adds_values(fit, predict):
+    fit(LINE)
+    assert predict("--at", "x=0:1:3", "--at", "x=9")("fitted") == on_line(0, 0.5, 1, 9)
+
+
 def test_several_inputs_make_a_grid_and_a_file_makes_pairs(fit, predict, table):
     table(u=[0, 1, 0, 1], v=[0, 0, 1, 1], y=[0, 1, 10, 11])
     fit("y = a*u + b*v")
