@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from nlsq_cli.plots.axes import Axis
-from nlsq_cli.plots.chart import Band, Chart, Ink, Layer, Line, Panel, Points, abridged
+from nlsq_cli.plots.chart import Band, Chart, Ink, Layer, Panel, Points, abridged
 from nlsq_cli.plots.figures import figure_in
 from nlsq_cli.report.console import printable
 
