@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from engine.arrays import Array, dot, scrambled
+from engine.arrays import Array, scrambled
 
+MOST_INPUTS = 4
+"""Those along which a pattern is looked for."""
 _LEAST_ROWS = 12
 _BINS = 32
 _LEAST_CORRELATION = 0.25
@@ -15,29 +17,41 @@ _SCORE = 4.0
 
 
 def serial_correlation(residuals: Array, keys: Sequence[Array]) -> float | None:
-    """That of neighbours when sorted by the keys, the last foremost; None unless it is beyond doubt.
+    """That of neighbours when sorted by the keys, the last foremost; None unless it is beyond doubt."""
+    return float(serial_correlations(residuals[None], [key[None] for key in keys])[0]) or None
+
+
+def serial_correlations(residuals: Array, keys: Sequence[Array]) -> Array:
+    """The same for fits by rows, with 0 for none. Keys with one row are shared.
 
     Means of runs of rows are tried too, since noise hides a broad pattern from neighbours.
     """
+    count = residuals.shape[1]
+    if count < _LEAST_ROWS:
+        return np.zeros(len(residuals))
     # Ties are shuffled, lest the file's own order make a pattern of them.
-    rows = np.argsort(scrambled(len(residuals)))
-    ordered = residuals[rows[np.lexsort([key[rows] for key in keys])]]
-    series = [ordered]
-    if len(ordered) >= 4 * _BINS:
-        series.append(np.array([part.mean() for part in np.array_split(ordered, _BINS)]))
-    return next((found for each in series if (found := _correlation(each))), None)
+    rows = np.argsort(scrambled(count))
+    order = rows[np.lexsort([key[:, rows] for key in keys])]
+    ordered = residuals.take(order[0], 1) if len(order) == 1 else np.take_along_axis(residuals, order, 1)
+    found = _correlations(ordered)
+    if count < 4 * _BINS:
+        return found
+    sizes = count // _BINS + (np.arange(_BINS) < count % _BINS)
+    means = np.add.reduceat(ordered, np.cumsum(sizes) - sizes, axis=1) / sizes
+    return np.where(found != 0, found, _correlations(means))
 
 
-def _correlation(values: Array) -> float | None:
-    count, centred = len(values), values - values.mean()
-    centred = centred / np.abs(centred).max()
-    if count < _LEAST_ROWS or not np.isfinite(centred).all():
-        return None
+@np.errstate(all="ignore")
+def _correlations(values: Array) -> Array:
+    count, centred = values.shape[1], values - values.mean(axis=1, keepdims=True)
+    centred /= np.abs(centred).max(axis=1, keepdims=True)
+    squares, changes = np.vecdot(centred, centred), np.diff(centred)
     # Von Neumann's ratio, as a correlation.
-    correlation = 1 - dot(np.diff(centred), np.diff(centred)) / (2 * dot(centred, centred))
-    products = centred[1:] * centred[:-1]
+    correlation = 1 - np.vecdot(changes, changes) / (2 * squares)
+    products = centred[:, 1:] * centred[:, :-1]
+    total = products.sum(axis=1)
     # The second score stays honest where the noise's size varies, but cannot exceed √count.
     is_sure = np.arctanh(correlation) * np.sqrt(count) > _SCORE
-    is_sure &= products.sum() / np.sqrt(dot(products, products)) > min(_SCORE, 0.55 * np.sqrt(count))
-    is_sure |= products.sum() > _SMOOTH * dot(centred, centred)  # a bump that few rows make
-    return float(correlation) if is_sure and correlation > _LEAST_CORRELATION else None
+    is_sure &= total / np.sqrt(np.vecdot(products, products)) > min(_SCORE, 0.55 * np.sqrt(count))
+    is_sure |= total > _SMOOTH * squares  # a bump that few rows make
+    return np.where(is_sure & (correlation > _LEAST_CORRELATION), correlation, 0.0)

@@ -49,7 +49,7 @@ def natural(landscape: Landscape, x: Array, is_linear: Mask, preferred: Array) -
         )
 
     for _ in range(_MOST_MOVES):
-        X, is_equivalent = equivalents(list(_mirrors(x, components, is_phase, preferred)))
+        X, is_equivalent = equivalents(list(mirrors(x, components, is_phase, preferred)))
         best = min([x, *X[is_equivalent]], key=oddness)
         if best is x:
             break
@@ -57,7 +57,7 @@ def natural(landscape: Landscape, x: Array, is_linear: Mask, preferred: Array) -
     return x
 
 
-def _mirrors(x: Array, components: list[list[int]], is_phase: Mask, preferred: Array) -> Iterator[Array]:
+def mirrors(x: Array, components: list[list[int]], is_phase: Mask, preferred: Array) -> Iterator[Array]:
     yield x
     for j in np.flatnonzero(is_phase).tolist():
         near = x[j] - np.pi * np.round((x[j] - np.nan_to_num(preferred[j])) / np.pi)

@@ -10,7 +10,7 @@ from engine.errors import counted, listing
 from engine.expression.block import Block
 from engine.inference.distributions import chi_square_score
 from engine.inference.goodness import Statistics
-from engine.inference.patterns import serial_correlation
+from engine.inference.patterns import MOST_INPUTS, serial_correlation
 from engine.inference.uncertainty import Uncertainty
 from engine.regression.fitting import Fit
 from engine.regression.losses import POISSON
@@ -21,12 +21,11 @@ from nlsq_cli.compiler.blocks import CompiledBlock
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.notice import Notice
 
-_IMPLAUSIBLE_SCORE = 3.7
+IMPLAUSIBLE_SCORE = 3.7
 """An honest chi-square lies beyond this, on a given side, about once in 10,000 fits."""
 _ENOUGH_COUNTS = 5
 """With fewer expected in a row, Pearson's statistic does not follow chi-square."""
 _MOST_SETS = 5
-_MOST_INPUTS = 4
 
 
 def diagnose(
@@ -91,7 +90,7 @@ def _chi_square(regression: Regression, x: Array, chi_square: float, dof: int) -
                 chi_square - norm(term.standardized(x)[is_sparse]) ** 2,
                 dof - int(is_sparse.sum()),
             )
-    if dof < 1 or abs(score := chi_square_score(max(chi_square, 0), dof)) <= _IMPLAUSIBLE_SCORE:
+    if dof < 1 or abs(score := chi_square_score(max(chi_square, 0), dof)) <= IMPLAUSIBLE_SCORE:
         return
     if any(term.loss == POISSON for term in regression.terms):
         cause = f"the counts scatter {'more' if score > 0 else 'less'} about the model than Poisson counts do"
@@ -119,7 +118,7 @@ def _pattern(block: CompiledBlock, term: Term, x: Array) -> Iterator[Notice]:
     if norm(residuals) <= 1e4 * norm(sample.weighted.rounding(x)):
         return
     groups = [values for key, values in sample.rows.columns.items() if key in block.group_keys]
-    for name in block.inputs[:_MOST_INPUTS]:
+    for name in block.inputs[:MOST_INPUTS]:
         if correlation := serial_correlation(residuals, [sample.rows.columns[name], *groups]):
             yield Notice(
                 "residual-pattern",

@@ -127,7 +127,7 @@ def compile_problem(spec: ProblemSpec, opener: Callable[[DataSource], Table] = o
         derived = compile_derived(spec, tables, values, layout, groups)
     terms = [*(each.term for each in blocks), *(term for each in blocks for term in each.latent)]
     regression = Regression(terms, n, _is_absolute(spec), layout.box(n - layout.size), layout.name_of)
-    warnings = [*_suspect_names(roles), *(warning for each in read for warning in each.warnings)]
+    warnings = [*suspect_names(roles), *(warning for each in read for warning in each.warnings)]
     by_path = {source.file: open_once(source) for block in spec.blocks for source in block.sources}
     return CompiledProblem(spec, by_path, values, layout, groups, blocks, derived, regression, warnings)
 
@@ -156,7 +156,7 @@ def _is_absolute(spec: ProblemSpec) -> bool:
     return all(block.sigma or block.covariance or block.loss == POISSON for block in spec.blocks)
 
 
-def _suspect_names(roles: Roles) -> list[Notice]:
+def suspect_names(roles: Roles) -> list[Notice]:
     use = roles.implicit.get("e")
     if use and re.search(r"(?<![\w.])e\s*(\^|\*\*)", use.span.source):
         message = "e is fitted as a parameter here; for the exponential function write exp(x), not e^x"

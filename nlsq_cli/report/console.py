@@ -44,8 +44,8 @@ class Console:
         text = "".join(part if isinstance(part, Styled) else printable(part) for part in parts)
         self.write(text.rstrip() + "\n")
 
-    def write(self, text: str) -> None:
-        """Writes the text as it is. A reader that has left, as `head` does, is no reason to stop."""
+    def write(self, text: str) -> bool:
+        """Writes the text as it is. False if the reader has left, as `head` does, which is no error."""
         try:
             print(text, end="", file=self._stream, flush=True)
         except OSError as error:
@@ -53,6 +53,8 @@ class Console:
             os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
             if self._stream is sys.stdout and not isinstance(error, BrokenPipeError):
                 raise InputError(f"standard output cannot be written: {error.strerror}") from None
+            return False
+        return True
 
     def table(self, header: Sequence[str], rows: Sequence[Sequence[str]], align: str) -> None:
         """`align` has < or > for each column. Columns that are blank in every row are left out."""

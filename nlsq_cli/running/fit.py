@@ -1,6 +1,6 @@
 """One fit."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ from nlsq_cli.exits import Exit
 from nlsq_cli.running.earlier import started_from
 from nlsq_cli.spec.description import ProblemSpec, SolverSpec
 from nlsq_cli.spec.flags import Flags, assignments
-from nlsq_cli.spec.loading import load
+from nlsq_cli.spec.loading import Loaded, load
 from nlsq_cli.spec.results import read_result
 
 
@@ -36,8 +36,15 @@ class Job(NamedTuple):
 
 
 def prepare(spec: str, flags: Flags) -> Job:
+    def compiled(description: ProblemSpec, setup: Setup) -> CompiledProblem:
+        return compile_for_passes(description) if setup.takes_tall else compile_problem(description)
+
+    return prepared(load(spec, flags), flags, compiled)
+
+
+def prepared(loaded: Loaded, flags: Flags, compiled: Callable[[ProblemSpec, Setup], CompiledProblem]) -> Job:
     """Everything that can be refused without solving is refused here, the cheapest first."""
-    description, document, own_constants = load(spec, flags)
+    description, document, own_constants = loaded
     with located(description.label):
         setup = set_up(description.solver)
         _refuse_unused("-c", assignments("-c", flags.constants).keys() - own_constants, description)
@@ -52,7 +59,7 @@ def prepare(spec: str, flags: Flags) -> Job:
             },
             description,
         )
-    problem = compile_for_passes(description) if setup.takes_tall else compile_problem(description)
+    problem = compiled(description, setup)
     refuse_malformed(problem)
     inputs = [
         description.label,

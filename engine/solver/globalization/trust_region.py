@@ -17,7 +17,7 @@ from engine.solver.parts import Curvature, DenseModel, Globalization, Model
 from engine.solver.point import Point, Step
 
 # A start near zero says nothing of how far there is to go. In the scaled norm the residuals do.
-_LEAST_FIRST_RADIUS = 1e-3
+LEAST_FIRST_RADIUS = 1e-3
 
 
 def exact_step(model: Model, scale: Array) -> StepSolver:
@@ -125,7 +125,7 @@ class TrustRegion(Globalization[TrustRegionOptions]):
             return min(distance if np.isfinite(distance) else slope, 4 * point.cost / slope)
         size = norm(self._scale * point.x)
         reach = point.residual_norm if self.options.norm == "scaled" else 1.0
-        return max(self.options.radius_factor * size, _LEAST_FIRST_RADIUS * reach) if size else reach
+        return max(self.options.radius_factor * size, LEAST_FIRST_RADIUS * reach) if size else reach
 
     def _next_radius(self, radius: float, model: Model, proposal: Proposal, step: Step) -> float:
         options = self.options

@@ -29,16 +29,23 @@ def flatten(
             largest.values.size,
         )
     for name, field in arrays.items():
-        placements = _placements(field, largest, along)
-        if not placements:
-            raise _mismatch(arrays)
-        if len(placements) > 1:
-            raise InputError(
-                f"{name!r} could lie along more than one axis of an array of shape {shape}; "
-                f'say which in `columns`, as "{name}[:, None]" or "{name}[None, :]"'
-            )
-        columns[name] = _spread(field.values, placements[0], shape)
+        columns[name] = _spread(field.values, placement(name, arrays, largest, along), shape)
     return columns, shape
+
+
+def placement(
+    name: Selector, arrays: Mapping[Selector, Field], grid: Field, along: int | None
+) -> tuple[int, ...]:
+    """The grid's axis for each long axis of one of the arrays."""
+    placements = _placements(arrays[name], grid, along)
+    if not placements:
+        raise _mismatch(arrays)
+    if len(placements) > 1:
+        raise InputError(
+            f"{name!r} could lie along more than one axis of an array of shape {grid.values.shape}; "
+            f'say which in `columns`, as "{name}[:, None]" or "{name}[None, :]"'
+        )
+    return placements[0]
 
 
 def _long_axes(shape: tuple[int, ...]) -> list[int]:
