@@ -1,4 +1,4 @@
-"""Writes the simulated data of `everyday/` and `global/`. Run it from this folder."""
+"""Writes the simulated data of `everyday/`, `global/` and `pipeline/`. Run it from this folder."""
 
 from pathlib import Path
 
@@ -56,6 +56,12 @@ def bundle(rng: np.random.Generator) -> None:
     write("global/bundle.csv", camera=camera + 1, point=point + 1, u=u, v=v)
 
 
+def pipeline(rng: np.random.Generator) -> None:
+    t = np.linspace(0, 10, 21)
+    for name, tau in {"reference": 2.0, "runs/a": 1.7, "runs/b": 2.1, "runs/c": 2.6}.items():
+        write(f"pipeline/{name}.csv", t=t, y=np.round(rng.normal(10 * np.exp(-t / tau) + 1, 0.1), 2))
+
+
 if __name__ == "__main__":
-    for seed, make in enumerate((everyday, kinetics, bundle)):
+    for seed, make in enumerate((everyday, kinetics, bundle, pipeline)):
         make(np.random.default_rng(seed))

@@ -11,6 +11,7 @@ import typer
 
 from engine.errors import InputError, listing
 from nlsq_cli import __version__
+from nlsq_cli.commands.batch import batch
 from nlsq_cli.commands.check import check
 from nlsq_cli.commands.compare import compare
 from nlsq_cli.commands.fit import fit
@@ -33,7 +34,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (fit, predict, check, compare, methods):
+for command in (fit, batch, predict, check, compare, methods):
     app.command(cls=Command)(command)
 
 

@@ -5,6 +5,7 @@ _nlsq() {
     local -A opt_args
     local -a commands=(
         'fit:Fit a model to data.'
+        'batch:Fit one problem to many data sets.'
         'predict:Evaluate a fit at new points, with 95% bands.'
         'check:Read and compile a problem, without fitting it.'
         'compare:Race methods over problems and starts.'
@@ -50,6 +51,42 @@ _nlsq() {
             '--verbose[Show that log on standard error.]' \
             '--plot=[A picture: .png, .svg, .pdf; - is the terminal.]:FILE:_files' \
             '--plot-log=[A picture of the convergence.]:FILE:_files' \
+            '--strict[Exit with 3 if there is a warning.]' \
+            '--depfile=[A Make rule for -o, naming every file read.]:FILE:_files' \
+            '--save-problem=[This call as a problem file.]:FILE:_files' \
+            '-j+[Cores to use; by default, all.]:N: ' \
+            '--jobs=[Cores to use; by default, all.]:N: ' \
+            '--scheduler=[Work on this Dask scheduler'\''s workers.]:ADDRESS: ' \
+            '-q[Show only warnings and failures.]' \
+            '--quiet[Show only warnings and failures.]' \
+            '--help[Show the help.]' \
+            '*:argument:_files' ;;
+        batch) _arguments -s \
+            '--files-from=[A file that names data files, one a line.]:LIST:_files' \
+            '--by=[One fit for each value of this column.]:COLUMN: ' \
+            '--along=[One fit for each HDF5 slice along this axis.]:AXIS: ' \
+            '*-p+[A parameter'\''s start.]:NAME=START: ' \
+            '*--param=[A parameter'\''s start.]:NAME=START: ' \
+            '--start-from=[Take the starts from an earlier result.]:RESULT:_files' \
+            '--warm-start[Start each fit from the one before.]' \
+            '*--fix=[Hold a parameter at a value.]:NAME=VALUE: ' \
+            '*--bound=[Bound a parameter; a side may be empty.]:NAME=LO\:HI: ' \
+            '*-c+[A constant.]:NAME=VALUE: ' \
+            '*--constant=[A constant.]:NAME=VALUE: ' \
+            '*--column=[Name a column by header, position or HDF5 path.]:NAME=SOURCE: ' \
+            '--sigma=[Known standard deviations: errors are absolute.]:EXPR: ' \
+            '--weights=[Relative weights on the squared residuals.]:EXPR: ' \
+            '--loss=[huber, soft_l1, cauchy, tukey; poisson for counts.]:NAME:{compadd -a loss_words}' \
+            '--where=[Fit only the rows where this holds.]:EXPR: ' \
+            '-m+[A method or preset; see `nlsq methods`.]:NAME:{compadd -a method_words}' \
+            '--method=[A method or preset; see `nlsq methods`.]:NAME:{compadd -a method_words}' \
+            '*-O+[An option of the method.]:KEY=VALUE:{compadd -S "" -a option_words}' \
+            '*--option=[An option of the method.]:KEY=VALUE:{compadd -S "" -a option_words}' \
+            '--search[Search widely even though starts are given.]' \
+            '--intervals=[linear, profile, bootstrap; none skips the errors.]:KIND:{compadd -a intervals_words}' \
+            '-o+[The table: .csv, .jsonl or .h5.]:FILE:_files' \
+            '--output=[The table: .csv, .jsonl or .h5.]:FILE:_files' \
+            '--resume[Keep the fits that a broken run finished.]' \
             '--strict[Exit with 3 if there is a warning.]' \
             '--depfile=[A Make rule for -o, naming every file read.]:FILE:_files' \
             '--save-problem=[This call as a problem file.]:FILE:_files' \

@@ -20,6 +20,12 @@ def write_depfile(path: Path, target: Path, inputs: Iterable[str]) -> None:
         scratch.write_bytes(os.fsencode(rule))
 
 
+def refuse_unspeakable(names: Iterable[str]) -> None:
+    """What `write_depfile` would refuse, before a long run and not after it."""
+    for name in names:
+        _for_make(name)
+
+
 def _for_make(name: str) -> str:
     if re.search(r"[\n\r\t;=]", name):
         raise InputError(f"--depfile: Make has no way to spell the name {name!r}; rename the file")

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+import re
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -15,6 +16,8 @@ from nlsq_cli.report import console
 from nlsq_cli.report.outputs import replacing
 
 TABLE_SUFFIXES = (".csv", ".jsonl")
+_NUMERAL = re.compile(r"[-+]?[\d.]*(?:\d[eE][-+]?\d+)?")
+_NEEDS_QUOTES = re.compile(r'[",\n\r]')
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -59,6 +62,12 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
             screen.write(shown(pending.getvalue()))
             pending.truncate(pending.seek(0))
     screen.write(shown(pending.getvalue()))
+
+
+def csv_text(text: str) -> str:
+    """One cell as it stands in a line. A numeral, as the label of a group may be, keeps its sign in front."""
+    text = text if _NUMERAL.fullmatch(text) else str(_cell(text))
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def _cell(value: object) -> object:

@@ -1,0 +1,1 @@
+"""One problem over many data sets: inputs → units → tasks → executor → journal → table."""

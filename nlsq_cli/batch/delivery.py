@@ -1,0 +1,57 @@
+"""A run → its table, in a file or on standard output."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from engine.errors import InputError, counted
+from nlsq_cli.batch import table
+from nlsq_cli.batch.executors import Executor
+from nlsq_cli.batch.journal import journal_at, journal_name
+from nlsq_cli.batch.running import Run, identity
+from nlsq_cli.batch.settling import Settled
+from nlsq_cli.batch.summary import Summary
+from nlsq_cli.report import console
+from nlsq_cli.report.progress import weighed
+
+
+def to_file(settled: Settled, execute: Executor, output: Path, resume: bool, quiet: bool) -> Summary:
+    """The journal goes only once the table is in place."""
+    summary, path = Summary(settled.recipe.strict), journal_name(output)
+    with journal_at(path) as journal:
+        (journal.resume if resume else journal.begin)(identity(settled))
+        run = Run(settled, journal)
+        try:
+            with closing(run.progress(execute)) as progress:
+                for _ in weighed(progress, sum(part.weight for part in run.parts), quiet):
+                    pass
+            if resume:
+                console.err().line(f"reused {run.reused} of {counted(run.kept, 'fit')}")
+            table.write(output, settled.recipe, map(summary.add, run.ready()))
+        except KeyboardInterrupt:
+            console.err().line(f"interrupted; {_remedy(run, path)}")
+            raise
+        except InputError as error:
+            raise InputError(f"{error}; {_remedy(run, path)}") from None
+        path.unlink()
+    return summary
+
+
+def to_screen(settled: Settled, execute: Executor, quiet: bool) -> Summary | None:
+    """None if the reader has left, which ends the work."""
+    summary = Summary(settled.recipe.strict)
+    with journal_at(None) as journal:
+        run = Run(settled, journal)
+
+        def in_order(progress: Iterator[int]) -> Iterator[bytes]:
+            total = sum(part.weight for part in run.parts)
+            for _ in weighed(progress, total, quiet or console.streams_are_one()):
+                yield b"".join(map(summary.add, run.ready()))
+            yield from map(summary.add, run.ready())
+
+        with closing(run.progress(execute)) as progress:
+            return summary if table.show(settled.recipe, in_order(progress)) else None
+
+
+def _remedy(run: Run, path: Path) -> str:
+    return f"{path} holds {counted(run.kept, 'finished fit')}: add --resume to go on from there"

@@ -1,0 +1,84 @@
+"""The files of a batch: from arguments, patterns and a list."""
+
+import glob
+import hashlib
+import os
+import stat
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from engine.errors import InputError
+from nlsq_cli.data.content import Content
+from nlsq_cli.data.faults import reading
+from nlsq_cli.spec.source import STANDARD_INPUT
+
+_HASHED_BYTES = 4 << 20
+
+
+class Input(NamedTuple):
+    name: str
+    """As it was given."""
+    size: int = 0
+    piped: bytes | None = None
+    """All that a pipe held: it can be read only once, and only here."""
+
+    @classmethod
+    def named(cls, name: str) -> "Input":
+        try:
+            found = None if name == STANDARD_INPUT else os.stat(name)  # noqa: PTH116
+        except (OSError, ValueError):
+            return cls(name)  # its row will say what is wrong
+        if found and not stat.S_ISFIFO(found.st_mode):
+            return cls(name, found.st_size)
+        with reading(name):
+            content = Content.of(name, name).origin
+        return cls(name, len(content), content) if isinstance(content, bytes) else cls(name)
+
+    def content(self, folder: Path) -> Content:
+        """`folder` is the caller's working directory, which need not be a worker's."""
+        label = "standard input" if self.name == STANDARD_INPUT else self.name
+        if self.piped is not None:
+            return Content(label, self.piped)
+        if not os.path.isfile(path := folder / self.name):  # noqa: PTH113
+            raise InputError(f"{label}: {'is not a file' if os.path.exists(path) else 'no such file'}")  # noqa: PTH110
+        return Content(label, path)
+
+    def stamp(self, folder: Path) -> str:
+        """Text that changes when the file does: a digest, or for a large file its size and times."""
+        if self.piped is not None:
+            return hashlib.sha256(self.piped).hexdigest()
+        try:
+            found = os.stat(path := os.path.join(folder, self.name))  # noqa: PTH116, PTH118
+            if found.st_size > _HASHED_BYTES or not stat.S_ISREG(found.st_mode):
+                return f"{found.st_size} {found.st_mtime_ns} {found.st_ctime_ns}"
+            with open(path, "rb", buffering=0) as file:  # noqa: PTH123
+                return hashlib.sha256(file.readall()).hexdigest()
+        except (OSError, ValueError):
+            return "unreadable"
+
+
+def file_names(arguments: Sequence[str], list_file: str | None) -> list[str]:
+    """The arguments, each pattern as its matches in sorted order; and then the list's lines as they stand."""
+    names = [name for argument in arguments for name in _matches(argument)]
+    if list_file is not None:
+        with reading(f"--files-from {list_file}"):
+            text = sys.stdin.buffer.read() if list_file == STANDARD_INPUT else Path(list_file).read_bytes()
+            text = text.removeprefix(b"\xef\xbb\xbf")
+            if not (
+                lines := list(filter(bytes.strip, text.split(b"\0") if b"\0" in text else text.splitlines()))
+            ):
+                raise InputError("it names no files; give one on each line")
+        names += map(os.fsdecode, lines)
+    if [*names, list_file].count(STANDARD_INPUT) > 1:
+        raise InputError("standard input (-) can be read only once")
+    return names
+
+
+def _matches(argument: str) -> list[str]:
+    if not glob.has_magic(argument) or os.path.lexists(argument):
+        return [argument]
+    if not (found := sorted(filter(os.path.isfile, glob.glob(argument, recursive=True)))):  # noqa: PTH207
+        raise InputError(f"{argument}: no file matches this pattern")
+    return found

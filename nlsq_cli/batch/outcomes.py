@@ -1,0 +1,74 @@
+"""The rows of a task as they are filled in, and what is kept of each finished part."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from engine.solver.outcome import Status
+
+BAD_DATA = "bad-data"
+UNMET = "unmet"
+"""Counts the converged fits that fail an expectation, or have a warning under --strict."""
+WARNING = "warning "
+"""Begins the count of a warning's code."""
+MOST_NAMED = 5
+
+
+class Finished(NamedTuple):
+    """One part. The journal stores these fields under these names."""
+
+    stamps: Mapping[str, str]
+    """Of the files that it was read from."""
+    counts: Mapping[str, int]
+    troubles: Sequence[str]
+    """The first few fits that failed, a line each."""
+    remark: str | None
+    """A warning about the file as a whole."""
+    warm: Any
+    """Under --warm-start, the values that it began from and those that it hands on."""
+    piece: bytes
+    """Its rows, in the table's format."""
+
+
+class Outcomes:
+    """Column by column. A row is open until it has a status."""
+
+    def __init__(self, count: int, figures: int) -> None:
+        self.sources: list[str] = []
+        self.labels: list[str | int | None] = []
+        self.status = np.full(count, "", dtype=object)
+        self.figures = np.full((count, figures), np.nan)
+        self.rows, self.iterations = np.full(count, -1), np.full(count, -1)
+        self.messages = np.full(count, "", dtype=object)
+        self._marks: dict[int, list[str]] = {}
+
+    def refuse(self, row: int, status: str, why: object) -> None:
+        self.status[row], self.messages[row] = status, str(why).partition("\n")[0][:800]
+
+    def judge(self, row: int, warnings: Iterable[str], failed: Sequence[str], strict: bool) -> None:
+        """Adds the codes of the warnings, and the names of the failed expectations, to a fitted row."""
+        codes, is_converged = sorted(set(warnings)), self.status[row] == Status.CONVERGED
+        failed = failed if is_converged else ()
+        notes = [f"{kind}: {', '.join(own)}" for kind, own in (("unmet", failed), ("warnings", codes)) if own]
+        self.messages[row] = "; ".join([self.messages[row], *notes])
+        is_unmet = is_converged and bool(failed or (strict and codes))
+        self._marks[row] = [WARNING + code for code in codes] + [UNMET] * is_unmet
+
+    def tally(self, rows: range) -> tuple[dict[str, int], list[str]]:
+        statuses = self.status[rows.start : rows.stop].tolist()
+        marks = (
+            [mark for row in rows if row in self._marks for mark in self._marks[row]] if self._marks else []
+        )
+        if not marks and statuses.count(converged := Status.CONVERGED.value) == len(rows):
+            return {converged: len(rows)}, []
+        failed = [
+            row for row in rows if self.status[row] != Status.CONVERGED or UNMET in self._marks.get(row, ())
+        ]
+        return dict(Counter(statuses + marks)), [self._described(row) for row in failed[:MOST_NAMED]]
+
+    def _described(self, row: int) -> str:
+        source, label = self.sources[row], self.labels[row]
+        place = source if label is None else f"{source} [{label}]"
+        return f"{place}: {self.status[row]}: {self.messages[row].removeprefix(f'{source}: ')}"

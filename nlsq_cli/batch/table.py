@@ -1,0 +1,117 @@
+"""The table. Workers render their rows as pieces, which need only be put together in order."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nlsq_cli.batch.outcomes import Outcomes
+from nlsq_cli.batch.recipe import Recipe
+from nlsq_cli.report import console
+from nlsq_cli.report.outputs import replacing
+from nlsq_cli.report.tables import csv_text, jsonable
+
+SUFFIXES = (".csv", ".jsonl", ".h5")
+_ROWS_A_WRITE = 8192
+
+
+def pieces(recipe: Recipe, outcomes: Outcomes, parts: Sequence[range]) -> list[bytes]:
+    """For text, whole lines. For HDF5, a line of JSON with the other columns, and then the figures' bytes."""
+    named: list[list[Any]] = [outcomes.sources, outcomes.status.tolist()]
+    if recipe.split.column:
+        named.insert(1, outcomes.labels)
+    counts = [[None if n < 0 else n for n in each.tolist()] for each in (outcomes.rows, outcomes.iterations)]
+    closing = [*counts, outcomes.messages.tolist()]
+    if recipe.suffix == ".h5":
+        return [
+            json.dumps([column[own.start : own.stop] for column in named + closing]).encode()
+            + b"\n"
+            + outcomes.figures[own.start : own.stop].astype("<f8").tobytes()
+            for own in parts
+        ]
+    if recipe.suffix == ".csv":
+        figures = [",".join(map(repr, row)).replace("nan", "") for row in outcomes.figures.tolist()]
+        cells = [*(map(_cell, each) for each in named), figures, *(map(_cell, each) for each in closing)]
+        lines = list(map(",".join, zip(*cells, strict=True)))
+    else:
+        header, columns = recipe.header, [*named, *jsonable(outcomes.figures.T), *closing]
+        lines = [json.dumps(dict(zip(header, row, strict=True))) for row in zip(*columns, strict=True)]
+    return [_encoded("\n".join(lines[own.start : own.stop]) + "\n") for own in parts]
+
+
+def write(path: Path, recipe: Recipe, ordered: Iterable[bytes]) -> None:
+    with replacing(path) as scratch:
+        if recipe.suffix == ".h5":
+            _write_hdf5(scratch, recipe, ordered)
+            return
+        with scratch.open("wb") as file:
+            file.writelines(chain([_heading(recipe)] * (recipe.suffix == ".csv"), ordered))
+
+
+def show(recipe: Recipe, ordered: Iterable[bytes]) -> bool:
+    """As CSV on standard output, for as long as it is read. Tells whether that was to the end."""
+    screen, shown = console.out(), console.printable if sys.stdout.isatty() else str
+    return all(screen.write(shown(piece.decode())) for piece in chain([_heading(recipe)], ordered))
+
+
+def _heading(recipe: Recipe) -> bytes:
+    return _encoded(",".join(map(csv_text, recipe.header)) + "\n")
+
+
+def _encoded(text: str) -> bytes:
+    return text.encode(errors="backslashreplace")  # a file's name may hold bytes that are not UTF-8
+
+
+@lru_cache(4096)
+def _cell(value: str | int | None) -> str:
+    return csv_text(value) if isinstance(value, str) else "" if value is None else str(value)
+
+
+def _write_hdf5(path: Path, recipe: Recipe, ordered: Iterable[bytes]) -> None:
+    import h5py
+
+    figures, whole = recipe.figures, {"rows", "iterations", *["index"] * (recipe.split.column == "index")}
+    others = [name for name in recipe.header if name not in figures]
+    # Through a Python file, so that a full disk is an ordinary error and not a crash in the library.
+    with path.open("w+b") as stream, h5py.File(stream, "w", track_order=True) as file:
+        sets = {
+            name: file.create_dataset(
+                name.replace("/", "%2F"),
+                (0,),
+                "f8" if name in figures else "i8" if name in whole else h5py.string_dtype(),
+                maxshape=(None,),
+                chunks=(1024,),
+            )
+            for name in recipe.header
+        }
+        for columns, numbers in _gathered(ordered, len(figures)):
+            block: dict[str, Any] = dict(zip(figures, numbers.T, strict=True))
+            for name, cells in zip(others, columns, strict=True):
+                if name in whole:
+                    block[name] = [-1 if each is None else each for each in cells]
+                else:
+                    texts = {each: _encoded(each or "").replace(b"\0", b"") for each in set(cells)}
+                    block[name] = np.array([texts[each] for each in cells], dtype=object)
+            for name, dataset in sets.items():
+                dataset.resize((len(dataset) + len(numbers),))
+                dataset[-len(numbers) :] = block[name]
+
+
+def _gathered(ordered: Iterable[bytes], width: int) -> Iterator[tuple[list[list[Any]], Any]]:
+    """Small pieces joined, since each write to a dataset costs as much as many rows."""
+    held: list[list[list[Any]]] = []
+    numbers = bytearray()
+    for piece in chain(ordered, [b""]):
+        if piece:
+            line, _, raw = piece.partition(b"\n")
+            held.append(json.loads(line))
+            numbers += raw
+        if held and (not piece or len(numbers) >= 8 * width * _ROWS_A_WRITE):
+            columns = [list(chain(*own)) for own in zip(*held, strict=True)]
+            yield columns, np.frombuffer(numbers, "<f8").reshape(-1, width)
+            held, numbers = [], bytearray()

@@ -1,0 +1,183 @@
+"""One task, wherever it runs: read the parts, fit in stacks where that is safe, and the rest one by one."""
+
+import os
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from engine.errors import InputError
+from engine.solver.outcome import Status
+from nlsq_cli.analysis.result import Result, entries
+from nlsq_cli.batch.inputs import Input
+from nlsq_cli.batch.outcomes import BAD_DATA, Finished, Outcomes
+from nlsq_cli.batch.recipe import Part, Recipe
+from nlsq_cli.batch.stacking import Stacker
+from nlsq_cli.batch.table import pieces
+from nlsq_cli.batch.units import Files, Sheet, Units
+from nlsq_cli.compiler.problem import CompiledProblem, compile_problem
+from nlsq_cli.report.tables import jsonable
+from nlsq_cli.running.earlier import started_from
+from nlsq_cli.running.fit import Job, run, set_up
+
+# The compiler's table of nodes is not safe for threads, and a Dask worker may have several.
+_one_at_a_time = threading.Lock()
+_current: dict[str, "Worker"] = {}
+
+
+def perform(recipe: Recipe, parts: Sequence[Part]) -> list[Finished]:
+    with _one_at_a_time, _one_thread():
+        if recipe.run not in _current:
+            _current.clear()
+            _current[recipe.run] = Worker(recipe)
+        return _current[recipe.run].perform(parts)
+
+
+def given_up(recipe: Recipe, part: Part) -> Finished:
+    """The rows of a part that has taken down the processes that tried it."""
+    outcomes = Outcomes(part.weight, len(recipe.figures))
+    is_numbered = recipe.split.along is not None and part.stop is not None
+    for row in range(part.weight):
+        outcomes.sources.append(part.input.name)
+        outcomes.labels.append(part.first + row if is_numbered else None)
+        outcomes.refuse(row, BAD_DATA, "the process that worked on this died, perhaps for want of memory")
+    rows = range(part.weight)
+    return Finished(
+        {part.input.name: "lost"}, *outcomes.tally(rows), None, None, *pieces(recipe, outcomes, [rows])
+    )
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """More would crowd the other workers, and change the rounding."""
+    if os.environ.get("OPENBLAS_NUM_THREADS") == "1":
+        yield
+        return
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        yield
+
+
+class _Opened(NamedTuple):
+    part: Part
+    units: Units | InputError
+    chosen: range
+    """Among the file's units."""
+    rows: range
+    """Among the task's."""
+
+
+class Worker:
+    def __init__(self, recipe: Recipe) -> None:
+        self._recipe, self._spec, self._setup = recipe, recipe.spec(), set_up(recipe.solver)
+        self._files = Files(self._spec, recipe.split, recipe.folder, recipe.implicit)
+        self._stacker = None if recipe.warm_start else Stacker(recipe, self._spec, self._setup)
+        self._places = {name: place for place, name in enumerate(recipe.entries)}
+        self.warm: Mapping[str, Any] | None = None
+        """Under --warm-start, the values of the last fit that converged."""
+
+    @np.errstate(all="ignore")
+    def perform(self, parts: Sequence[Part]) -> list[Finished]:
+        opened = list(self._open(parts))
+        outcomes = Outcomes(opened[-1].rows.stop, len(self._recipe.figures))
+        owners = [each for each in opened for _ in each.rows]
+        for part, units, chosen, rows in opened:
+            outcomes.sources += [part.input.name] * len(rows)
+            if isinstance(units, Units):
+                outcomes.labels += units.labels(chosen)
+            else:
+                outcomes.labels.append(None)
+                outcomes.refuse(rows.start, BAD_DATA, units)
+        if self._stacker and self._stacker.is_of_use:
+            self._stacker.fit(_sheets(opened), lambda row: self._compiled(owners[row], row), outcomes)
+        before = self.warm
+        for row in np.flatnonzero(outcomes.status == "").tolist():
+            self._fit_alone(owners[row], row, outcomes)
+        warm = [before, self.warm] if self._recipe.warm_start else None
+        return [
+            Finished(self._stamps(each), *outcomes.tally(each.rows), _remark(each), warm, piece)
+            for each, piece in zip(
+                opened, pieces(self._recipe, outcomes, [each.rows for each in opened]), strict=True
+            )
+        ]
+
+    def _open(self, parts: Sequence[Part]) -> Iterator[_Opened]:
+        row = 0
+        for part in parts:
+            units: Units | InputError
+            try:
+                units = self._files.units(part.input)
+                chosen = range(units.count)[part.first : part.stop]
+                if len(chosen) < part.weight:
+                    raise InputError(f"{part.input.name}: it has changed during the run")
+            except InputError as error:
+                units, chosen = error, range(1)
+            yield _Opened(part, units, chosen, range(row, row := row + len(chosen)))
+
+    def _compiled(self, owner: _Opened, row: int) -> CompiledProblem:
+        assert isinstance(owner.units, Units)
+        problem = compile_problem(
+            self._spec, owner.units.opener(owner.chosen[row - owner.rows.start], owner.chosen)
+        )
+        starts = self.warm or self._recipe.earlier
+        return started_from(problem, starts, but=()) if starts else problem
+
+    def _fit_alone(self, owner: _Opened, row: int, outcomes: Outcomes) -> None:
+        status = BAD_DATA
+        try:
+            problem = self._compiled(owner, row)
+            status = Status.NON_FINITE.value  # all else that a fit refuses was refused before the batch began
+            result = run(Job(problem, self._setup, {}, []))
+        except InputError as error:
+            outcomes.refuse(row, status, error)
+        except (MemoryError, ArithmeticError, np.linalg.LinAlgError) as error:
+            outcomes.refuse(row, BAD_DATA, f"the fit failed: {type(error).__name__}: {error}")
+        else:
+            self._record(result, row, outcomes)
+
+    def _record(self, result: Result, row: int, outcomes: Outcomes) -> None:
+        solution = result.solution
+        if solution.status is Status.INTERRUPTED:
+            raise KeyboardInterrupt
+        figures = outcomes.figures[row, :-1].reshape(len(self._places), -1)
+        for name, estimate in {**result.parameters, **result.derived}.items():
+            for each in entries(name, estimate):
+                if each.name in self._places:
+                    figures[self._places[each.name]] = each[1 : 1 + figures.shape[1]]
+        outcomes.figures[row, -1], outcomes.rows[row] = result.statistics.rss, result.statistics.rows
+        outcomes.status[row], outcomes.messages[row] = solution.status.value, solution.message
+        outcomes.iterations[row] = solution.counts.iterations
+        codes = [*self._recipe.warnings, *(each.code for each in result.warnings)]
+        failed = [name for name, holds in result.expectations.items() if not holds]
+        outcomes.judge(row, codes, failed, self._recipe.strict)
+        # Values that the data did not determine could be anywhere, and would mislead the next fit.
+        is_sound = solution.converged and {"undetermined", "no-effect", "runs-away"}.isdisjoint(codes)
+        if self._recipe.warm_start and is_sound:
+            self.warm = {
+                name: jsonable(dict(zip(each.labels, each.value, strict=True)) if each.labels else each.value)
+                for name, each in result.parameters.items()
+            }
+
+    def _stamps(self, opened: _Opened) -> dict[str, str]:
+        file, folder = opened.part.input, self._recipe.folder
+        if isinstance(opened.units, InputError):
+            return {file.name: file.stamp(folder)}
+        return {file.name: opened.units.stamp} | {
+            name: Input(name).stamp(folder) for name in opened.units.linked()
+        }
+
+
+def _sheets(opened: Sequence[_Opened]) -> Iterator[Sheet]:
+    """With the task's rows for positions."""
+    for _, units, chosen, rows in opened:
+        if isinstance(units, Units):
+            with suppress(InputError):  # each of its units will meet the error again, and report it
+                for sheet in units.sheets(chosen):
+                    yield sheet._replace(positions=sheet.positions + (rows.start - chosen.start))
+
+
+def _remark(opened: _Opened) -> str | None:
+    return opened.units.remark if isinstance(opened.units, Units) and not opened.part.first else None

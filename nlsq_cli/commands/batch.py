@@ -1,0 +1,109 @@
+"""`nlsq batch`."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from engine.errors import InputError
+from nlsq_cli.commands import flags
+from nlsq_cli.exits import Exit
+
+
+def batch(
+    spec: flags.Spec,
+    files: Annotated[
+        list[str] | None, Argument(metavar="[DATA]...", help="Data files, or patterns in quotes.")
+    ] = None,
+    files_from: Annotated[
+        str | None, Option(metavar="LIST", help="A file that names data files, one a line.")
+    ] = None,
+    by: Annotated[str | None, Option(metavar="COLUMN", help="One fit for each value of this column.")] = None,
+    along: Annotated[
+        int | None, Option(metavar="AXIS", help="One fit for each HDF5 slice along this axis.")
+    ] = None,
+    starts: flags.Starts = None,
+    start_from: flags.StartFrom = None,
+    warm_start: Annotated[
+        bool, Option("--warm-start", help="Start each fit from the one before.")
+    ] = False,
+    fixed: flags.Fixed = None,
+    bounds: flags.Bounds = None,
+    constants: flags.Constants = None,
+    columns: flags.Columns = None,
+    sigma: flags.Sigma = None,
+    weights: flags.Weights = None,
+    loss: flags.Loss = None,
+    where: flags.Where = None,
+    method: flags.Method = None,
+    options: flags.Options = None,
+    search: flags.Search = False,
+    intervals: flags.Intervals = None,
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="FILE", help="The table: .csv, .jsonl or .h5.")
+    ] = None,
+    resume: Annotated[bool, Option("--resume", help="Keep the fits that a broken run finished.")] = False,
+    strict: flags.Strict = False,
+    depfile: flags.Depfile = None,
+    save_problem: flags.SaveProblem = None,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Fit one problem to many data sets.
+
+    \b
+      nlsq batch decay.toml runs/*.csv -o fits.csv
+      nlsq batch "rate = v*s/(k + s)" assay.csv --by well
+
+    Exits with 1 unless all converged, 2 for a bad call, 3 if an expectation failed.
+    """
+    began = time.perf_counter()
+    if resume and not output:
+        raise InputError("--resume continues the journal beside the -o file; give -o too")
+    if warm_start and scheduler is not None:
+        raise InputError("--warm-start fits in sequence on this machine, so it cannot use --scheduler")
+
+    from nlsq_cli.batch import delivery, table
+    from nlsq_cli.batch.executors import executor
+    from nlsq_cli.batch.inputs import file_names
+    from nlsq_cli.batch.journal import journal_name
+    from nlsq_cli.batch.recipe import Split
+    from nlsq_cli.batch.settling import settle
+    from nlsq_cli.report.for_make import refuse_unspeakable, write_depfile, write_problem
+    from nlsq_cli.report.outputs import Destinations
+    from nlsq_cli.spec.flags import Flags
+
+    settled = settle(spec, file_names(files or [], files_from), Flags.among(locals()), Split(by, along))
+    suffix = output.suffix.lower() if output else ".csv"
+    settled = settled._replace(
+        recipe=settled.recipe._replace(strict=strict, warm_start=warm_start, suffix=suffix)
+    )
+    others = [*settled.others, *filter(None, [files_from])]
+    read = [*others, *(each.name for each in settled.inputs)]
+    destinations = Destinations(read)
+    destinations.claim("-o", output, table.SUFFIXES)
+    destinations.claim("-o", output and journal_name(output), ())
+    destinations.claim("--save-problem", save_problem, [".toml"])
+    destinations.claim_depfile(depfile, output)
+    if depfile:
+        refuse_unspeakable([str(output), *read])
+    if save_problem:
+        write_problem(save_problem, settled.job.document)
+
+    try:
+        with executor(jobs, scheduler) as execute:
+            if output:
+                summary = delivery.to_file(settled, execute, output, resume, quiet)
+            elif (shown := delivery.to_screen(settled, execute, quiet)) is None:
+                return
+            else:
+                summary = shown
+    except KeyboardInterrupt:
+        raise typer.Exit(Exit.INTERRUPTED) from None
+    if depfile and output:
+        write_depfile(depfile, output, [*others, *summary.files])
+    summary.show(time.perf_counter() - began, quiet)
+    raise typer.Exit(summary.code)

@@ -1,0 +1,137 @@
+"""The 1-D slices of N-dimensional columns, read a run of them at a time."""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.errors import InputError, located
+from nlsq_cli.data.faults import places, reading
+from nlsq_cli.data.hdf5 import conventions, frames, paths
+from nlsq_cli.data.hdf5.fields import Field, dataset_field
+from nlsq_cli.data.hdf5.grid import placement
+from nlsq_cli.data.hdf5.storage import files_of
+from nlsq_cli.data.hdf5.table import Hdf5Table
+from nlsq_cli.data.table import Selector
+from nlsq_cli.data.typed import typed_columns
+
+
+class Slices:
+    """They count from 0 over the other axes of the largest column, the last of those running fastest."""
+
+    def __init__(self, table: Hdf5Table, selectors: Sequence[Selector], along: int) -> None:
+        self._table, self._selectors = table, list(dict.fromkeys(selectors))
+        self._paths: dict[Selector, tuple[str, list[range | int]]] = {}
+        with reading(table.label):
+            with table._open() as (group, loaders):
+                self._fields = {each: self._described(each, group, loaders) for each in self._selectors}
+            arrays = {name: field for name, field in self._fields.items() if field.values.ndim}
+            grid = max(
+                arrays.values(), key=lambda field: (field.values.size, field.values.ndim), default=None
+            )
+            shape = grid.values.shape if grid else ()
+            if grid is None or not -len(shape) <= along < len(shape):
+                raise InputError(
+                    f"--along {along}: the largest column has the shape {shape}; axes count from 0"
+                )
+            if not grid.values.size:
+                raise InputError(f"the columns are empty: their shape is {shape}")
+            self._along = along % len(shape)
+            self._axes = {name: placement(name, arrays, grid, self._along) for name in arrays}
+        self._shape, self.length = shape, shape[self._along]
+        self._others = [axis for axis in range(len(shape)) if axis != self._along]
+        self.count = math.prod(shape[axis] for axis in self._others)
+        held_in = {file for field in self._fields.values() for file in field.files if Path(file).is_file()}
+        table.linked_files += sorted(file for file in held_in if Path(file) != table._content.origin)
+
+    def read(self, chosen: range, as_text: Collection[Selector]) -> dict[Selector, NDArray[Any]]:
+        """Slices by points; with one row if all slices share the column, and 0-d for a scalar."""
+        boxes = list(_boxes([self._shape[axis] for axis in self._others], chosen.start, chosen.stop))
+        columns = {}
+        with reading(self._table.label), self._table._open() as (group, _):
+            for name, field in self._fields.items():
+                with located(str(name)):
+                    if name not in self._axes:
+                        stored = field.values
+                    elif set(self._axes[name]) <= {self._along}:
+                        stored = self._in_box(name, group, [range(1)] * len(self._others))
+                    else:
+                        stored = np.concatenate([self._in_box(name, group, box) for box in boxes])
+                read = typed_columns({name: stored.ravel()}, as_text, self._table._source.na, self._locate)
+                columns[name] = read.values[name].reshape(stored.shape)
+        return columns
+
+    def _locate(self, cells: Sequence[int]) -> str:
+        return places("point", [cell % self.length for cell in cells])
+
+    def _described(self, selector: Selector, group: Any, loaders: dict[str, Any]) -> Field:
+        """The field itself; but for a plain N-dimensional dataset, only a stand-in of its shape."""
+        if isinstance(group, h5py.Group) and not frames.is_frame(group):
+            name = (
+                self._table.headers[self._table._index(selector)] if isinstance(selector, int) else selector
+            )
+            path, index = paths.split_index(group, name)
+            node = paths.node_at(group, path)
+            is_array = isinstance(node, h5py.Dataset) and node.ndim > 1 and not node.dtype.names
+            if is_array and (items := _items(node.shape, index)):
+                shape = [len(item) for item in items if isinstance(item, range)]
+                if math.prod(shape) > 1:
+                    self._paths[selector] = path, items
+                    axes = () if index else conventions.axis_names(node)
+                    return Field(np.broadcast_to(False, shape), axes, files=files_of(node))
+        return self._table._field(selector, group, loaders)
+
+    def _in_box(self, name: Selector, group: Any, box: list[range]) -> NDArray[Any]:
+        wanted = dict(zip(self._others, box, strict=True)) | {self._along: range(self.length)}
+        values, axes = self._fields[name].values, self._axes[name]
+        long = iter(axes)
+        own = [_slice(wanted[next(long)]) if size != 1 else slice(None) for size in values.shape]
+        if name in self._paths:
+            (path, items), parts = self._paths[name], iter(own)
+            index = tuple(_slice(item[next(parts)]) if isinstance(item, range) else item for item in items)
+            values = dataset_field(paths.node_at(group, path), index).values
+        else:
+            values = values[tuple(own)]
+        order = [*self._others, self._along]
+        values = values.reshape([len(wanted[axis]) for axis in axes])
+        values = values.transpose([axes.index(axis) for axis in order if axis in axes])
+        values = values.reshape([len(wanted[axis]) if axis in axes else 1 for axis in order])
+        spread = np.broadcast_to(values, [len(wanted[axis]) for axis in order])
+        return spread.reshape(-1, self.length)
+
+
+def _items(shape: tuple[int, ...], index: tuple[Any, ...]) -> list[range | int] | None:
+    """What an index picks on each axis; None unless HDF5 can read just that."""
+    if len(index) > len(shape) or None in index:
+        return None
+    index += (slice(None),) * (len(shape) - len(index))
+    try:
+        items = [range(size)[item] for size, item in zip(shape, index, strict=True)]
+    except (IndexError, ValueError):
+        return None
+    return None if any(isinstance(item, range) and item.step < 0 for item in items) else items
+
+
+def _slice(indices: range) -> slice:
+    return slice(indices.start, indices.stop, indices.step)
+
+
+def _boxes(shape: Sequence[int], first: int, stop: int) -> Iterator[list[range]]:
+    """A run of flat indices as a few rectangular blocks, in order."""
+    if not shape:
+        yield []
+        return
+    inner = math.prod(shape[1:])
+    while first < stop:
+        outer, offset = divmod(first, inner)
+        if not offset and (whole := (stop - first) // inner):
+            yield [range(outer, outer + whole), *map(range, shape[1:])]
+            first += whole * inner
+        else:
+            end = min(inner, offset + stop - first)
+            yield from ([range(outer, outer + 1), *box] for box in _boxes(shape[1:], offset, end))
+            first += end - offset
