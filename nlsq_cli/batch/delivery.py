@@ -15,9 +15,16 @@ from nlsq_cli.report import console
 from nlsq_cli.report.progress import weighed
 
 
-def to_file(settled: Settled, execute: Executor, output: Path, resume: bool, quiet: bool) -> Summary:
+def to_file(
+    settled: Settled,
+    execute: Executor,
+    output: Path,
+    resume: bool,
+    quiet: bool,
+    kept: list[bytes] | None = None,
+) -> Summary:
     """The journal goes only once the table is in place."""
-    summary, path = Summary(settled.recipe.strict), journal_name(output)
+    summary, path = Summary(settled.recipe.strict, kept), journal_name(output)
     with journal_at(path) as journal:
         (journal.resume if resume else journal.begin)(identity(settled))
         run = Run(settled, journal)
@@ -37,9 +44,11 @@ def to_file(settled: Settled, execute: Executor, output: Path, resume: bool, qui
     return summary
 
 
-def to_screen(settled: Settled, execute: Executor, quiet: bool) -> Summary | None:
+def to_screen(
+    settled: Settled, execute: Executor, quiet: bool, kept: list[bytes] | None = None
+) -> Summary | None:
     """None if the reader has left, which ends the work."""
-    summary = Summary(settled.recipe.strict)
+    summary = Summary(settled.recipe.strict, kept)
     with journal_at(None) as journal:
         run = Run(settled, journal)
 

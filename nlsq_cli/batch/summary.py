@@ -19,8 +19,9 @@ def _statuses(counts: Mapping[str, int]) -> dict[str, int]:
 
 
 class Summary:
-    def __init__(self, strict: bool) -> None:
-        self._strict = strict
+    def __init__(self, strict: bool, kept: list[bytes] | None = None) -> None:
+        """`kept` gets the table's pieces."""
+        self._strict, self._kept = strict, kept
         self._counts: Counter[str] = Counter()
         self._troubles: list[str] = []
         self._remarks: list[str] = []
@@ -35,6 +36,8 @@ class Summary:
         if finished.remark:
             self._remarks.append(finished.remark)
         self.files.update(dict.fromkeys(finished.stamps))
+        if self._kept is not None:
+            self._kept.append(finished.piece)
         return finished.piece
 
     @property

@@ -89,7 +89,7 @@ def _write_hdf5(path: Path, recipe: Recipe, ordered: Iterable[bytes]) -> None:
             )
             for name in recipe.header
         }
-        for columns, numbers in _gathered(ordered, len(figures)):
+        for columns, numbers in gathered(ordered, len(figures)):
             block: dict[str, Any] = dict(zip(figures, numbers.T, strict=True))
             for name, cells in zip(others, columns, strict=True):
                 if name in whole:
@@ -102,7 +102,7 @@ def _write_hdf5(path: Path, recipe: Recipe, ordered: Iterable[bytes]) -> None:
                 dataset[-len(numbers) :] = block[name]
 
 
-def _gathered(ordered: Iterable[bytes], width: int) -> Iterator[tuple[list[list[Any]], Any]]:
+def gathered(ordered: Iterable[bytes], width: int) -> Iterator[tuple[list[list[Any]], Any]]:
     """Small pieces joined, since each write to a dataset costs as much as many rows."""
     held: list[list[list[Any]]] = []
     numbers = bytearray()

@@ -26,9 +26,7 @@ def batch(
     ] = None,
     starts: flags.Starts = None,
     start_from: flags.StartFrom = None,
-    warm_start: Annotated[
-        bool, Option("--warm-start", help="Start each fit from the one before.")
-    ] = False,
+    warm_start: Annotated[bool, Option("--warm-start", help="Start each fit from the one before.")] = False,
     fixed: flags.Fixed = None,
     bounds: flags.Bounds = None,
     constants: flags.Constants = None,
@@ -45,6 +43,9 @@ def batch(
         Path | None, Option("-o", "--output", metavar="FILE", help="The table: .csv, .jsonl or .h5.")
     ] = None,
     resume: Annotated[bool, Option("--resume", help="Keep the fits that a broken run finished.")] = False,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Each parameter across the fits; - is the terminal.")
+    ] = None,
     strict: flags.Strict = False,
     depfile: flags.Depfile = None,
     save_problem: flags.SaveProblem = None,
@@ -72,6 +73,7 @@ def batch(
     from nlsq_cli.batch.journal import journal_name
     from nlsq_cli.batch.recipe import Split
     from nlsq_cli.batch.settling import settle
+    from nlsq_cli.plots.output import claim_plot
     from nlsq_cli.report.for_make import refuse_unspeakable, write_depfile, write_problem
     from nlsq_cli.report.outputs import Destinations
     from nlsq_cli.spec.flags import Flags
@@ -88,16 +90,18 @@ def batch(
     destinations.claim("-o", output and journal_name(output), ())
     destinations.claim("--save-problem", save_problem, [".toml"])
     destinations.claim_depfile(depfile, output)
+    claim_plot(destinations, "--plot", plot)
     if depfile:
         refuse_unspeakable([str(output), *read])
     if save_problem:
         write_problem(save_problem, settled.job.document)
 
+    pieces: list[bytes] | None = [] if plot else None
     try:
         with executor(jobs, scheduler) as execute:
             if output:
-                summary = delivery.to_file(settled, execute, output, resume, quiet)
-            elif (shown := delivery.to_screen(settled, execute, quiet)) is None:
+                summary = delivery.to_file(settled, execute, output, resume, quiet, pieces)
+            elif (shown := delivery.to_screen(settled, execute, quiet, pieces)) is None:
                 return
             else:
                 summary = shown
@@ -105,5 +109,9 @@ def batch(
         raise typer.Exit(Exit.INTERRUPTED) from None
     if depfile and output:
         write_depfile(depfile, output, [*others, *summary.files])
+    if plot and pieces:
+        from nlsq_cli.batch.picture import draw_table
+
+        draw_table(plot, settled.recipe, pieces, is_stdout_taken=not output)
     summary.show(time.perf_counter() - began, quiet)
     raise typer.Exit(summary.code)

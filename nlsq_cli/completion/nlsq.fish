@@ -56,6 +56,7 @@ complete -c nlsq -n '__fish_seen_subcommand_from batch' -l search -d 'Search wid
 complete -c nlsq -n '__fish_seen_subcommand_from batch' -l intervals -x -a "$intervals_words" -d 'linear, profile, bootstrap; none skips the errors.'
 complete -c nlsq -n '__fish_seen_subcommand_from batch' -s o -l output -r -F -d 'The table: .csv, .jsonl or .h5.'
 complete -c nlsq -n '__fish_seen_subcommand_from batch' -l resume -d 'Keep the fits that a broken run finished.'
+complete -c nlsq -n '__fish_seen_subcommand_from batch' -l plot -r -F -d 'Each parameter across the fits; - is the terminal.'
 complete -c nlsq -n '__fish_seen_subcommand_from batch' -l strict -d 'Exit with 3 if there is a warning.'
 complete -c nlsq -n '__fish_seen_subcommand_from batch' -l depfile -r -F -d 'A Make rule for -o, naming every file read.'
 complete -c nlsq -n '__fish_seen_subcommand_from batch' -l save-problem -r -F -d 'This call as a problem file.'

@@ -87,6 +87,7 @@ _nlsq() {
             '-o+[The table: .csv, .jsonl or .h5.]:FILE:_files' \
             '--output=[The table: .csv, .jsonl or .h5.]:FILE:_files' \
             '--resume[Keep the fits that a broken run finished.]' \
+            '--plot=[Each parameter across the fits; - is the terminal.]:FILE:_files' \
             '--strict[Exit with 3 if there is a warning.]' \
             '--depfile=[A Make rule for -o, naming every file read.]:FILE:_files' \
             '--save-problem=[This call as a problem file.]:FILE:_files' \

@@ -24,6 +24,7 @@ _SERIES = (
     ("#e69f00", "P"),
 )
 _LETTERS_AN_INCH = 12
+_LONGEST_NAME = 24
 _LINE_HEIGHT = 0.2
 """Inches."""
 
@@ -32,11 +33,11 @@ def write_image(path: Path, chart: Chart) -> None:
     count = len(chart.panels)
     across = (1 + (count > 6)) if chart.is_stacked else min(math.ceil(math.sqrt(count)) + (count == 3), 4)
     down = math.ceil(count / across)
-    wide, high = (8.0 - across, 1.9) if chart.is_stacked else (7.0, 4.6) if count == 1 else (4.2, 3.4)
+    wide, high = (8.0 - across, 1.7) if chart.is_stacked else (7.0, 4.6) if count == 1 else (4.2, 3.4)
     width = wide * across
     heading = _heading(chart, int(width * _LETTERS_AN_INCH))
     top = _LINE_HEIGHT * (len(heading) + 0.8)
-    height = high * down + top + 0.4
+    height = high * down + top + (0.9 if chart.is_stacked else 0.4) + _upright_names(chart.panels[0].x, wide)
     with figure_in(path, width, height) as figure:
         figure.set_layout_engine("constrained", rect=(0, 0, 1, 1 - top / height))
         for number, (text, style) in enumerate(heading, 1):
@@ -49,7 +50,10 @@ def write_image(path: Path, chart: Chart) -> None:
             row, place = number // across * len(heights), number % across
             step = len(heights) // len(panel.frames)
             cells = [grid[first : first + step, place] for first in range(row, row + len(heights), step)]
-            legend |= _draw_panel([figure.add_subplot(cell) for cell in cells], panel, wide, high)
+            plots = [figure.add_subplot(cell) for cell in cells]
+            legend |= _draw_panel(plots, panel, wide, high)
+            if not chart.is_stacked or number + across >= count:
+                _label_bottom(plots[-1], panel.x, wide)
         legend.pop("", None)
         if legend:
             lines = math.ceil(sum(len(label) + 7 for label in legend) / (width * (_LETTERS_AN_INCH + 1)))
@@ -80,18 +84,29 @@ def _draw_panel(plots: list[Any], panel: Panel, wide: float, high: float) -> dic
         _set_axis(plot.yaxis, frame.y, max(4, int(inches * 2.5)))
         plot.set(xlim=(panel.x.low, panel.x.high), ylim=(frame.y.low, frame.y.high), axisbelow=True)
         plot.set_ylabel(_shown(frame.y.label, max(17, int(inches * _LETTERS_AN_INCH))))
-        plot.tick_params(labelbottom=plot is plots[-1])
+        plot.tick_params(labelbottom=False)
         plot.grid()
     plots[0].set_title("\n".join(_wrapped(panel.title, int(wide * (_LETTERS_AN_INCH - 1)), 2)))
-    plots[-1].set_xlabel(_shown(panel.x.label, int(wide * (_LETTERS_AN_INCH - 2))))
-    if sum(len(name) + 2 for name in panel.x.names) > wide * (_LETTERS_AN_INCH - 2):
-        plots[-1].tick_params(axis="x", labelrotation=90)
     return handles
+
+
+def _label_bottom(plot: Any, axis: Axis, wide: float) -> None:
+    plot.set_xlabel(_shown(axis.label, int(wide * (_LETTERS_AN_INCH - 2))))
+    plot.tick_params(axis="x", labelbottom=True, labelrotation=90 if _upright_names(axis, wide) else 0)
+
+
+def _upright_names(axis: Axis, wide: float) -> float:
+    """The inches that names take if they must stand upright, else 0."""
+    longest = min(max(map(len, axis.names), default=0), _LONGEST_NAME)
+    is_crowded = (longest + 2) * len(axis.names) > wide * (_LETTERS_AN_INCH - 2)
+    return longest / _LETTERS_AN_INCH * is_crowded
 
 
 def _set_axis(target: Any, axis: Axis, most: int) -> None:
     ticks = axis.ticks(most)
-    labels = [_shown(text, 24) if axis.names else text.replace("-", "−") for text in ticks.values()]
+    labels = [
+        _shown(text, _LONGEST_NAME) if axis.names else text.replace("-", "−") for text in ticks.values()
+    ]
     target.set_ticks(list(ticks), labels)
     target.set_ticks(axis.minor_ticks(), minor=True)
 

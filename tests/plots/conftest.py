@@ -20,17 +20,23 @@ def noise():
 
 
 @pytest.fixture
-def chart(nlsq, write, monkeypatch):
-    """The chart that a fit draws in the terminal. A problem file's text gets data.csv as its data."""
+def drawn(monkeypatch):
+    """The charts that have been shown in the terminal."""
     from nlsq_cli.plots import text
 
-    drawn, show = [], text.show_chart
+    charts, show = [], text.show_chart
 
     def spy(stream, chart):
-        drawn.append(chart)
+        charts.append(chart)
         show(stream, chart)
 
     monkeypatch.setattr(text, "show_chart", spy)
+    return charts
+
+
+@pytest.fixture
+def chart(nlsq, write, drawn):
+    """The chart that a fit draws. A problem file's text gets data.csv as its data."""
 
     def chart_of(spec, *args, flag="--plot", code=0):
         given = [write("p.toml", spec)] if "\n" in spec else [spec]

@@ -71,4 +71,4 @@ def test_the_commands_of_the_page_on_plots_run(nlsq, examples):
     calls = re.findall(
         r"^    nlsq (.*)", (ROOT / "docs/plots-and-predictions.md").read_text("utf-8"), re.MULTILINE
     )
-    assert {nlsq(*shlex.split(call)).code for call in calls} == {0}
+    assert {nlsq(*shlex.split(call.replace("../global/", ""))).code for call in calls} == {0}
