@@ -72,5 +72,6 @@ class Chart(NamedTuple):
 
 
 def abridged(text: str, most: int) -> str:
-    text = " ".join(text.split())
-    return text if len(text) <= most else text[: most - 3] + "..."
+    """The end stays too, since that is often all that tells two names apart."""
+    text, tail = " ".join(text.split()), most // 2 - 1
+    return text if len(text) <= most else f"{text[: most - tail - 3]}...{text[-tail:]}"

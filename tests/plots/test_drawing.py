@@ -29,6 +29,17 @@ def test_a_rerun_gives_the_same_bytes_whatever_the_date_and_settings(nlsq, monke
     assert {path.name for path in Path().iterdir()} == {"data.csv", name}
 
 
+def test_a_fit_that_is_interrupted_before_its_first_step_is_still_drawn(nlsq, monkeypatch):
+    def interrupt(*args):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("engine.methods.setup.Setup.guesses", interrupt)
+    call = nlsq(*FIT, "-q", "--plot", "-", "--plot-log", "p.svg")
+    assert call.code == 130
+    assert "NOT CONVERGED (interrupted)" in call.out
+    assert "NOT CONVERGED (interrupted)" in texts_of("p.svg")
+
+
 def test_text_stays_text(nlsq, write):
     rows = "".join(f"{group},{x},{x + x % 2}\n" for group in ("$\\bad{$", "_<b>&") for x in range(4))
     write("data.csv", "g,x ($^$),y\n" + rows)
