@@ -1,4 +1,4 @@
-"""Bootstrap intervals: the fit repeated on data simulated from it. Source: [DH97] sections 6.2 and 7.6."""
+"""Bootstrap intervals: the fit repeated on data simulated from it. Source: [DH97]."""
 
 from collections.abc import Iterator
 from dataclasses import replace

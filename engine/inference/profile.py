@@ -1,6 +1,6 @@
 """Profile intervals: how far a quantity can be pushed, the rest being fitted again, before the cost objects.
 
-Source: [BW88] section 6.1. For a model that is linear in its parameters they are the linear intervals.
+Source: [BW88]. For a model that is linear in its parameters they are the linear intervals.
 """
 
 from collections.abc import Callable

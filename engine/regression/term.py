@@ -99,7 +99,7 @@ class Term:
         return Block(node, self.rows).values(x)
 
     def information(self, x: Array, fitted: int, absolute: bool) -> Information:
-        """Fisher's for counts. For a robust loss, Huber's corrected estimate [H81, section 7.6].
+        """Fisher's for counts. For a robust loss, Huber's corrected estimate [H81].
 
         Under absolute errors a robust loss instead counts each row by the weight that it gave it.
         """
