@@ -64,6 +64,7 @@ def _page(command: Any, ctx: Any, rows: Iterable[tuple[str, str]], manual: str) 
     lines.append(" ".join(["Usage:", ctx.command_path, *command.collect_usage_pieces(ctx)]))
     for name, text in rows:
         first = f"  {name}".ljust(indent)
-        lines += textwrap.wrap(text, _WIDTH, initial_indent=first, subsequent_indent=" " * indent)
+        # Older releases of typer lose the help of arguments under a newer click.
+        lines += textwrap.wrap(text or "", _WIDTH, initial_indent=first, subsequent_indent=" " * indent)
     remarks = [each for each in _paragraphs(command)[1:] if not each.startswith(_EXAMPLES)]
     return "\n".join([*lines, "", *textwrap.wrap(" ".join(remarks), _WIDTH), f"More: man {manual}"])
