@@ -2,7 +2,7 @@
 
 from engine.solver.outcome import Status
 from nlsq_cli.analysis.result import STATES
-from nlsq_cli.spec.results import RESULT_FORMAT
+from nlsq_cli.data.results import RESULT_FORMAT
 from nlsq_cli.spec.schema import INTERVALS
 from tools.shapes import (
     BOOLEAN,

@@ -18,10 +18,10 @@ from nlsq_cli.batch.units import Files
 from nlsq_cli.compiler.parameters import entry_name
 from nlsq_cli.compiler.problem import CompiledProblem, compile_problem, suspect_names
 from nlsq_cli.compiler.roles import Roles
+from nlsq_cli.data.results import read_result
 from nlsq_cli.running.fit import Job, prepared
 from nlsq_cli.spec.flags import Flags, assignments, data_tables
 from nlsq_cli.spec.loading import load
-from nlsq_cli.spec.results import read_result
 from nlsq_cli.spec.schema import describe
 
 _VOTERS = 5

@@ -69,7 +69,9 @@ class CompiledBlock(NamedTuple):
     @property
     def inputs(self) -> list[str]:
         """The columns that the model's right side reads."""
-        keys = (node.value for node in in_order([self.term.predicted]) if node.operation is COLUMN)
+        errors = {each.predicted for each in self.latent}
+        nodes = in_order([self.term.predicted], lambda node: errors.isdisjoint(node.args))
+        keys = (node.value for node in nodes if node.operation is COLUMN)
         return [key for key in keys if isinstance(key, str)]
 
     def row_of(self, fault: Fault) -> str:

@@ -39,20 +39,25 @@ def _checked(
 
 def whitening_from(table: Table, kept: Indices, out_of: int) -> Array:
     """The matrix has a row and a column for each row of the data, or for each that is `kept`."""
-    with located(f"covariance: {table.label}"):
-        if (width := len(table.headers)) > _MOST_CORRELATED_ROWS + 1:
-            raise InputError(f"it has {width:,} columns; the limit is {_MOST_CORRELATED_ROWS:,}")
-        has_row_names = width - 1 in (out_of, len(kept)) and table.read([width]).rows == width - 1
-        positions = range(1 + has_row_names, width + 1)
-        read = table.read(positions)
-        if read.rows != len(positions) or read.rows not in (out_of, len(kept)):
-            sizes = f"{out_of:,}" + f" (or the {len(kept):,} that are fitted)" * (len(kept) < out_of)
-            raise InputError(
-                f"it has {read.rows:,} rows of {len(positions):,} numbers, "
-                f"and needs a row and a column for each of the data's rows: {sizes}"
-            )
-        matrix = np.column_stack([read.values[position] for position in positions])
-        matrix = matrix[np.ix_(kept, kept)] if read.rows > len(kept) else matrix
-        if not np.isfinite(matrix).all():
-            raise InputError("it has a gap or an infinite entry; fill it in")
-        return whitening(matrix)
+    with located("covariance"):
+        matrix = _square(table, (out_of, len(kept)))
+        with located(table.label):
+            matrix = matrix[np.ix_(kept, kept)] if len(matrix) > len(kept) else matrix
+            for row, column in np.argwhere(~np.isfinite(matrix))[:1]:
+                raise InputError(f"entry ({row + 1}, {column + 1}) is missing or infinite; fill it in")
+            return whitening(matrix)
+
+
+def _square(table: Table, sizes: tuple[int, int]) -> Array:
+    if (width := len(table.headers)) > _MOST_CORRELATED_ROWS + 1:
+        raise InputError(f"{table.label} has {width:,} columns; the limit is {_MOST_CORRELATED_ROWS:,}")
+    has_row_names = width - 1 in sizes and table.read([width]).rows == width - 1
+    positions = range(1 + has_row_names, width + 1)
+    read = table.read(positions)
+    if read.rows != len(positions) or read.rows not in sizes:
+        needed = f"{sizes[0]:,}" + f" (or the {sizes[1]:,} that are fitted)" * (sizes[1] < sizes[0])
+        raise InputError(
+            f"{table.label} has {read.rows:,} rows of {len(positions):,} numbers "
+            f"({'; '.join(table.notes[-2:])}), and needs a row and a column for each of the data's rows: {needed}"
+        )
+    return np.column_stack([read.values[position] for position in positions])

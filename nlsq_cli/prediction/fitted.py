@@ -15,8 +15,8 @@ from engine.inference.covariance import Factors
 from engine.inference.distributions import NORMAL_95, student_95
 from nlsq_cli.compiler.parameters import Parameter, entry_name
 from nlsq_cli.compiler.values import meaning_of
+from nlsq_cli.data.results import read_result
 from nlsq_cli.spec.description import BlockSpec, ProblemSpec, SolverSpec
-from nlsq_cli.spec.results import read_result
 from nlsq_cli.spec.schema import describe
 
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from nlsq_cli.analysis.result import STATES, Estimate, Result, entries
 from nlsq_cli.compiler.problem import CompiledProblem
+from nlsq_cli.data.results import JSON_IN_HDF5, RESULT_FORMAT
 from nlsq_cli.prediction.record import block_records
 from nlsq_cli.report.outputs import failed_name, replacing, writing_to
 from nlsq_cli.report.tables import jsonable, write_table
-from nlsq_cli.spec.results import JSON_IN_HDF5, RESULT_FORMAT
 
 RESULT_SUFFIXES = (".json", ".csv", ".h5")
 _CSV_HEADER = ("name", "value", "stderr", "interval_low", "interval_high", "start", "state", "status")

@@ -17,13 +17,13 @@ from nlsq_cli.analysis.result import Result
 from nlsq_cli.compiler.problem import CompiledProblem, compile_problem
 from nlsq_cli.compiler.roles import names_in_use
 from nlsq_cli.compiler.tall import compile_for_passes
+from nlsq_cli.data.results import read_result
 from nlsq_cli.data.table import files_behind
 from nlsq_cli.exits import Exit
 from nlsq_cli.running.earlier import started_from
 from nlsq_cli.spec.description import ProblemSpec, SolverSpec
 from nlsq_cli.spec.flags import Flags, assignments
 from nlsq_cli.spec.loading import Loaded, load
-from nlsq_cli.spec.results import read_result
 
 
 class Job(NamedTuple):

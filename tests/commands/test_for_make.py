@@ -127,3 +127,10 @@ def test_slips_in_a_call(nlsq, write, arguments, words):
     call = nlsq("fit", arguments[0], write("d.csv", LINE), *arguments[1:])
     assert call.code == 2
     assert words in call.err
+
+
+def test_a_csv_result_that_a_spreadsheet_saved_again_still_gives_starts(nlsq, write):
+    write("d.csv", LINE)
+    write("r.csv", "Name;Value;State\r\na;1,5;free\r\nb;2,25;free\r\n".encode("utf-16"))
+    call = nlsq("fit", "y = a + b*x", "d.csv", "--start-from=r.csv", "--json")
+    assert [each["start"] for each in call.json["parameters"].values()] == [1.5, 2.25]

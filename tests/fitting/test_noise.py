@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares, minimize
 
+from engine.regression.losses import ROBUST_LOSSES
+
 RNG = np.random.default_rng(2)
 X = np.linspace(0, 5, 40)
 CLEAN = 4 * np.exp(-0.7 * X) + RNG.normal(0, 0.03, 40)
@@ -203,3 +205,12 @@ def test_a_model_of_counts_that_cancels_to_zero_is_no_clean_success(nlsq, table)
     table(x=2 * X, y=np.round(decay([30, 2.8])).astype(int))
     call = nlsq("fit", "y = a*exp(-k*x) + b", "data.csv", "--loss", "poisson", "--json")
     assert call.code == 1 or [each["code"] for each in call.json["warnings"]] == ["model-at-zero"]
+
+
+@pytest.mark.parametrize("loss", ROBUST_LOSSES)
+def test_each_tuning_constant_keeps_95_percent_of_the_efficiency(loss):
+    z = np.linspace(-9, 9, 180_001)
+    density = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
+    tuning = ROBUST_LOSSES[loss].tuning
+    psi, slope = ROBUST_LOSSES[loss].influence(z / tuning)
+    assert (density @ slope) ** 2 / (density @ (tuning * psi) ** 2) == pytest.approx(0.95, abs=2e-4)

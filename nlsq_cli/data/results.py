@@ -1,12 +1,13 @@
 """A result file, read back."""
 
-import csv
 import json
 import re
 from pathlib import Path
 from typing import Any
 
 from engine.errors import InputError
+from nlsq_cli.data import open_table
+from nlsq_cli.spec.source import DataSource
 
 RESULT_FORMAT = 1
 JSON_IN_HDF5 = ("warnings", "inputs", "problem", "options", "expectations", "minima", "blocks")
@@ -14,7 +15,7 @@ JSON_IN_HDF5 = ("warnings", "inputs", "problem", "options", "expectations", "min
 
 
 def read_result(path: Path) -> dict[str, Any]:
-    """As the JSON has it, though a missing figure may be NaN. CSV holds only `status` and the values."""
+    """As the JSON has it, though a missing figure may be NaN. CSV holds only the values."""
     reader = {".h5": _from_hdf5, ".csv": _from_csv}.get(path.suffix.lower(), _from_json)
     try:
         path.open("rb").close()
@@ -24,7 +25,9 @@ def read_result(path: Path) -> dict[str, Any]:
         result = reader(path)
         is_result = all("value" in each for each in result["parameters"].values())
         is_newer = result["format"] > RESULT_FORMAT
-    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError, csv.Error):
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
         is_result = is_newer = False
     if not is_result:
         raise InputError("it is not a result; give a file that `nlsq fit -o` wrote")
@@ -40,17 +43,22 @@ def _from_json(path: Path) -> dict[str, Any]:
 
 
 def _from_csv(path: Path) -> dict[str, Any]:
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        rows = [row for row in csv.DictReader(file) if row["state"] != "derived"]
+    """Through the reader of data files, since a spreadsheet may have saved it again."""
+    table = open_table(DataSource(str(path)))
+    name, value, state = (
+        {each.lower(): each for each in table.headers}[key] for key in ("name", "value", "state")
+    )
+    read = table.read([name, value, state], as_text=[name, state]).values
     values: dict[str, Any] = {}
-    for row in rows:
-        value = float(row["value"] or "nan")
-        if entry := re.fullmatch(r"(\w+)\[(.*)\]", row["name"], re.DOTALL):
-            values.setdefault(entry[1], {})[entry[2]] = value
+    for label, number in zip(
+        *(read[key][read[state] != "derived"].tolist() for key in (name, value)), strict=True
+    ):
+        if entry := re.fullmatch(r"(\w+)\[(.*)\]", label, re.DOTALL):
+            values.setdefault(entry[1], {})[entry[2]] = number
         else:
-            values[row["name"]] = value
+            values[label] = number
     parameters = {name: {"value": value} for name, value in values.items()}
-    return {"format": RESULT_FORMAT, "status": rows[0]["status"] if rows else None, "parameters": parameters}
+    return {"format": RESULT_FORMAT, "parameters": parameters}
 
 
 def _from_hdf5(path: Path) -> dict[str, Any]:
