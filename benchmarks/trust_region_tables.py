@@ -119,7 +119,7 @@ TABLES = {
         [f"lmv19:sparse-{code}" for code in ("vm", "vt", "vb", "mn", "mg", "gm", "gt", "gb", "gs", "gd")],
         targets=presets("sparse-gs sparse-gd sparse-mg"),
     ),
-    "peers": Table("The default beside SciPy", ("auto", *SCIPY), baseline="auto,recover=false"),
+    "peers": Table("The default beside SciPy", ("auto", *SCIPY), baseline="auto,storage=dense"),
 }
 
 

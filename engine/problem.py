@@ -25,7 +25,7 @@ class Sparsity(NamedTuple):
     def pays(self, n: int) -> bool:
         """Whether sparse algebra is the faster. Below this size dense is quick, and keeps more digits."""
         dense = self.rows * n
-        return (n >= 250 or dense >= 2e7) and self.entries <= dense / 10
+        return (n >= 120 or dense >= 2e7) and self.entries <= dense / 10
 
     @classmethod
     def of(cls, nonzeros: Any, jacobian: Callable[[Array], Any] | None) -> "Sparsity":

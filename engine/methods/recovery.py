@@ -17,8 +17,8 @@ from engine.solver.outcome import End, Halt, Status, Verdict
 _SAME_COST = 1e-6
 _BLIND_DRAWS = 200
 _RUNS = 4
-_LARGE = 200
-"""Unknowns, beyond which blind draws are too sparse to improve on a minimum."""
+_LARGE = 60
+"""Unknowns, beyond which draws are too sparse to improve on a minimum."""
 _HUGE = 10_000
 """Beyond this many, further runs are made only for want of a finite start."""
 
@@ -83,7 +83,7 @@ def _run_further(
     local: Local, ends: list[End], starts: Sequence[Array], options: SearchOptions, is_drawn: bool
 ) -> None:
     evaluator, first = local.evaluator, ends[0]
-    most_iterations = 500 + 2 * min(len(first.x), _LARGE)
+    most_iterations = 500 + 2 * min(len(first.x), 200)
 
     def run_from(points: Sequence[Array]) -> None:
         for point in points:

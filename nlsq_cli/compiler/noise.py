@@ -58,6 +58,6 @@ def _square(table: Table, sizes: tuple[int, int]) -> Array:
         needed = f"{sizes[0]:,}" + f" (or the {sizes[1]:,} that are fitted)" * (sizes[1] < sizes[0])
         raise InputError(
             f"{table.label} has {read.rows:,} rows of {len(positions):,} numbers "
-            f"({'; '.join(table.notes[-2:])}), and needs a row and a column for each of the data's rows: {needed}"
+            f"({'; '.join(table.notes[-2:])}), and needs a row and a column for each data row: {needed}"
         )
     return np.column_stack([read.values[position] for position in positions])
