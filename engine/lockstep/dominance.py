@@ -8,17 +8,25 @@ no second minimum lies among such curves.
 import numpy as np
 
 from engine.arrays import Indices, Mask
-from engine.lockstep.algebra import total
+from engine.lockstep.algebra import diagonal, total
+from engine.lockstep.descent import Ends
 from engine.lockstep.examination import Findings, total_squares
 from engine.lockstep.model import Data, Model
 
 _OVER_NOISE = 64
 _OVER_OUTLIER = 4
 _OVER_PATTERN = 20
+_MOST_INFLATION_APART = 10
 _PROBE = 3.0
 """Standard errors."""
 _RISES = 0.2, 20.0
 """Shares of the rise that the quadratic model predicts."""
+
+
+def are_apart(ends: Ends, found: Findings) -> Mask:
+    """Whether each unknown is determined almost as well as if the others were known."""
+    inflations = diagonal(ends.G)[:-1] * total(found.inverse_root**2)
+    return np.asarray((inflations <= _MOST_INFLATION_APART).all(axis=0))
 
 
 def is_dominant(model: Model, data: Data, fits: Indices, found: Findings) -> Mask:

@@ -7,12 +7,15 @@ import numpy as np
 from engine.arrays import Array, Indices, Mask
 from engine.lockstep.algebra import length, times
 from engine.lockstep.descent import descend
-from engine.lockstep.dominance import is_dominant
+from engine.lockstep.dominance import are_apart, is_dominant
 from engine.lockstep.examination import Findings, examine
 from engine.lockstep.model import Data, Model
 
 _MOST_TRIALS = 60
 _MOST_TRIALS_FROM_A_DRAW = 30
+_SAME_COST = 1e-6
+_LEAST_AGREEMENT = 0.75
+"""Components that overlap can share the data out in several ways. Most tries must then end at one minimum."""
 
 
 class Lockstep:
@@ -65,16 +68,24 @@ class Lockstep:
         return fits[is_settled], found.only(np.flatnonzero(is_settled))
 
     def _searched(self, data: Data, fits: Indices) -> Iterator[tuple[Indices, Findings]]:
-        model, is_open = self.model, np.ones(len(fits), dtype=bool)
-        for X in self._starts.candidates(data, fits):
-            if not (places := np.flatnonzero(is_open)).size:
+        """One component is nearly always found from the best draw. Several get all the tries at once."""
+        model, places = self.model, np.arange(len(fits))
+        candidates, has_several = self._starts.candidates(data, fits), self._starts.components > 1
+        for tries in [candidates] if has_several else [candidates[:1], candidates[1:]]:
+            if not (places.size and len(tries)):
                 return
-            own = fits[places]
-            rough = descend(
-                model, data, own, self._projected(data, own, X[:, places]), _MOST_TRIALS_FROM_A_DRAW
+            own, many = fits[places], np.tile(fits[places], len(tries))
+            X = self._projected(data, many, np.hstack(list(tries[..., places])))
+            rough = descend(model, data, many, X, _MOST_TRIALS_FROM_A_DRAW)
+            squares = np.nan_to_num(rough.G[-1, -1], nan=np.inf).reshape(len(tries), -1)
+            least, best = squares.min(axis=0), squares.argmin(axis=0) * len(own) + np.arange(len(own))
+            ends = descend(model, data, own, self._symmetry.natural(data, own, rough.X[:, best], least), 3)
+            found = examine(
+                model, data, own, ends._replace(iterations=rough.iterations[best] + ends.iterations)
             )
-            ends = descend(model, data, own, self._symmetry.natural(data, own, rough.X, rough.G[-1, -1]), 3)
-            found = examine(model, data, own, ends._replace(iterations=rough.iterations + ends.iterations))
             is_settled = is_dominant(model, data, own, found)
-            is_open[places[is_settled]] = False
+            if has_several:
+                votes = (squares <= (1 + _SAME_COST) * least + found.rounding**2).sum(axis=0)
+                is_settled &= are_apart(ends, found) | (votes >= _LEAST_AGREEMENT * len(tries))
             yield own[is_settled], found.only(np.flatnonzero(is_settled))
+            places = places[~is_settled]

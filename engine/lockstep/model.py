@@ -17,7 +17,7 @@ from engine.search.scalar_form import is_unknown, scalar_form
 from engine.search.shape import Shape, index_of
 
 MOST_UNKNOWNS = 24
-_ENTRIES_AT_ONCE = 12_288
+_ENTRIES_AT_ONCE = 16_384
 """Of one array, so that a pass stays in cache."""
 
 

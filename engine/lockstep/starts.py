@@ -19,7 +19,7 @@ from engine.search.shape import Shape
 _RIDGE = 1e-11
 _MOST_DRAWS = 1500
 _SCORES_AT_ONCE = 8192
-_RANKS = (0, 2, 5, 11, 23, 47, 95, 191)
+_RANKS = (0, 2, 5, 11, 17, 23, 35, 47, 71, 95, 143, 191)
 """Of the draws that are tried. Neighbours in rank tend to share a basin."""
 
 
