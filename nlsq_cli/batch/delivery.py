@@ -44,10 +44,8 @@ def to_file(
     return summary
 
 
-def to_screen(
-    settled: Settled, execute: Executor, quiet: bool, kept: list[bytes] | None = None
-) -> Summary | None:
-    """None if the reader has left, which ends the work."""
+def to_screen(settled: Settled, execute: Executor, quiet: bool, kept: list[bytes] | None = None) -> Summary:
+    """A reader that leaves ends the work."""
     summary = Summary(settled.recipe.strict, kept)
     with journal_at(None) as journal:
         run = Run(settled, journal)
@@ -59,7 +57,8 @@ def to_screen(
             yield from map(summary.add, run.ready())
 
         with closing(run.progress(execute)) as progress:
-            return summary if table.show(settled.recipe, in_order(progress)) else None
+            summary.is_whole = table.show(settled.recipe, in_order(progress))
+    return summary
 
 
 def _remedy(run: Run, path: Path) -> str:

@@ -1,10 +1,13 @@
 """Where tasks run: in local processes, or on Dask workers."""
 
+import math
 import pickle
 import queue
+import threading
 import time
+import traceback
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
 from typing import Any, Protocol
@@ -40,12 +43,12 @@ def _on_cluster(
     client: Any, address: str, work: Callable[[Any], Any], tasks: Sequence[Any]
 ) -> Iterator[tuple[int, Any]]:
     """Dask itself gives the tasks of a worker that has died to others."""
-    from distributed import KilledWorker
-
     waiting = iter(enumerate(tasks))
     running: dict[Any, int] = {}
     done: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threads, asked, attended = 0, -_POLL_SECONDS, time.monotonic()
+    fetched: queue.SimpleQueue[tuple[Any, Any]] = queue.SimpleQueue()
+    threading.Thread(target=_fetch, args=(client, done, fetched), daemon=True).start()
+    threads, asked, attended = 0, -math.inf, time.monotonic()
     try:
         while True:
             if (now := time.monotonic()) - asked >= _POLL_SECONDS:
@@ -56,27 +59,51 @@ def _on_cluster(
             for index, task in islice(waiting, max(0, _AHEAD * max(threads, 1) - len(running))):
                 # As bytes, or Dask would search the recipe for things of its own.
                 future = client.submit(_unpickled, __version__, pickle.dumps((work, task)), pure=False)
-                future.add_done_callback(done.put)
                 running[future] = index
+                future.add_done_callback(done.put)
             if not running:
                 return
-            try:
-                ready = [done.get(timeout=_POLL_SECONDS)]
-            except queue.Empty:
-                continue
-            ready += [done.get() for _ in range(done.qsize())]
-            for future in ready:
-                if future.status == "error" and isinstance(future.exception(), KilledWorker):
-                    yield running.pop(future), None
-            ready = [future for future in ready if future in running]
-            yield from zip([running.pop(future) for future in ready], client.gather(ready), strict=True)
-    except Exception as error:  # of the network, of Dask or of a worker's installation
+            with suppress(queue.Empty):
+                future, outcome = fetched.get(timeout=_POLL_SECONDS)
+                if isinstance(outcome, BaseException):
+                    raise outcome
+                yield running.pop(future), outcome
+    except Exception as error:  # of the network, Dask or a worker's installation
         cause = " ".join(str(error).split())[:300] or type(error).__name__
         raise InputError(f"--scheduler {address}: the cluster has failed: {cause}") from None
+    finally:
+        done.put(None)
+
+
+def _fetch(
+    client: Any, done: "queue.SimpleQueue[Any]", fetched: "queue.SimpleQueue[tuple[Any, Any]]"
+) -> None:
+    """In a thread, since an outcome that was lost with its worker blocks until another has remade it."""
+    from distributed import KilledWorker
+
+    def outcomes(futures: list[Any]) -> list[Any]:
+        try:
+            return list(client.gather(futures))
+        except KilledWorker:
+            return [None] if len(futures) == 1 else [outcomes([each])[0] for each in futures]
+
+    while all(ready := [done.get(), *(done.get() for _ in range(done.qsize()))]):
+        try:
+            for pair in zip(ready, outcomes(ready), strict=True):
+                fetched.put(pair)
+        except Exception as error:
+            fetched.put((None, error))
+            return
 
 
 def _unpickled(version: str, pickled: bytes) -> Any:
     if version != __version__:
         raise InputError(f"a worker that joined later has nlsq {__version__}, not {version}")
     work, task = pickle.loads(pickled)
-    return work(task)
+    try:
+        return work(task)
+    except ImportError:
+        raise
+    except Exception:  # as a local process would, it shows the fault and loses only this task
+        traceback.print_exc()
+        return None

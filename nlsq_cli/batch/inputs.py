@@ -5,7 +5,8 @@ import hashlib
 import os
 import stat
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ class Input(NamedTuple):
     name: str
     """As it was given."""
     size: int = 0
+    inode: int = 0
     piped: bytes | None = None
     """All that a pipe held: it can be read only once, and only here."""
 
@@ -31,32 +33,44 @@ class Input(NamedTuple):
         except (OSError, ValueError):
             return cls(name)  # its row will say what is wrong
         if found and not stat.S_ISFIFO(found.st_mode):
-            return cls(name, found.st_size)
+            return cls(name, found.st_size, found.st_ino)
         with reading(name):
             content = Content.of(name, name).origin
-        return cls(name, len(content), content) if isinstance(content, bytes) else cls(name)
+        return cls(name, len(content), piped=content) if isinstance(content, bytes) else cls(name)
+
+    @property
+    def label(self) -> str:
+        return "standard input" if self.name == STANDARD_INPUT else self.name
+
+    def whole(self, folder: Path) -> bytes | None:
+        """The bytes of a pipe or a small file. `folder` is the caller's working directory."""
+        if self.piped is None and 0 < self.size <= _HASHED_BYTES:
+            with suppress(OSError), open(os.path.join(folder, self.name), "rb", buffering=0) as file:  # noqa: PTH118, PTH123
+                return file.readall()
+        return self.piped
 
     def content(self, folder: Path) -> Content:
-        """`folder` is the caller's working directory, which need not be a worker's."""
-        label = "standard input" if self.name == STANDARD_INPUT else self.name
         if self.piped is not None:
-            return Content(label, self.piped)
+            return Content(self.label, self.piped)
         if not os.path.isfile(path := folder / self.name):  # noqa: PTH113
-            raise InputError(f"{label}: {'is not a file' if os.path.exists(path) else 'no such file'}")  # noqa: PTH110
-        return Content(label, path)
+            raise InputError(f"{self.label}: {'is not a file' if self.inode else 'no such file'}")
+        return Content(self.label, path)
 
-    def stamp(self, folder: Path) -> str:
+    def stamp(self, folder: Path, whole: bytes | None = None) -> str:
         """Text that changes when the file does: a digest, or for a large file its size and times."""
-        if self.piped is not None:
-            return hashlib.sha256(self.piped).hexdigest()
+        if (whole := whole or self.whole(folder)) is not None:
+            return hashlib.sha256(whole).hexdigest()
         try:
-            found = os.stat(path := os.path.join(folder, self.name))  # noqa: PTH116, PTH118
-            if found.st_size > _HASHED_BYTES or not stat.S_ISREG(found.st_mode):
-                return f"{found.st_size} {found.st_mtime_ns} {found.st_ctime_ns}"
-            with open(path, "rb", buffering=0) as file:  # noqa: PTH123
-                return hashlib.sha256(file.readall()).hexdigest()
+            found = (folder / self.name).stat()
         except (OSError, ValueError):
             return "unreadable"
+        return f"{found.st_size} {found.st_mtime_ns} {found.st_ctime_ns}" if found.st_size else "empty"
+
+
+def at_risk(inputs: Sequence[Input], outputs: Iterable[Path | None]) -> list[str]:
+    """The few inputs that could be one of the outputs, so that only they need the full check."""
+    inodes = {Input.named(str(path)).inode for path in outputs if path and os.path.isfile(path)}  # noqa: PTH113
+    return [each.name for each in inputs if not each.inode or each.inode in inodes]
 
 
 def file_names(arguments: Sequence[str], list_file: str | None) -> list[str]:

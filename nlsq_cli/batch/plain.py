@@ -5,23 +5,27 @@ lines are followed by just the rows, any file that opens alike and holds only nu
 """
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.arrays import Array
 from engine.errors import InputError
+from nlsq_cli.batch.inputs import Input
+from nlsq_cli.batch.recipe import DATA
 from nlsq_cli.batch.view import View
 from nlsq_cli.data import open_table
 from nlsq_cli.data.content import Content
-from nlsq_cli.data.faults import places, reading
+from nlsq_cli.data.faults import places
 from nlsq_cli.data.table import Columns, Selector, Table
 from nlsq_cli.spec.source import DataSource
 
 _MOST_BYTES = 1 << 18
 _MOST_FORMS = 64
+_UNSPECIFIED = DataSource(DATA)
 _LEAST_ROWS = 4
 _NUMERALS = b"0123456789.eE+-\n"
 _FIRST_ROW = re.compile(rb"^ *[-+.\d][-+.\deE]*(?:(, ?|\t| +)[-+.\d][-+.\deE]*)+\n", re.MULTILINE)
@@ -43,27 +47,32 @@ class _Parsed(NamedTuple):
 class PlainFiles:
     """Opens tables as `open_table` does."""
 
-    def __init__(self) -> None:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
         self._forms: dict[tuple[bytes, bytes, int], _Form | None] = {}
 
-    def open(self, source: DataSource, content: Content) -> Table:
-        parsed = _parsed(content) if source == DataSource(source.file) else None
-        if parsed is None:
-            return open_table(source, content=content)
+    def open(self, source: DataSource, file: Input, whole: bytes | None) -> Table:
+        """`whole` is the file's bytes, if it is small."""
+
+        def in_full() -> Table:
+            return open_table(source, content=file.content(self._folder))
+
+        if not (whole and source == _UNSPECIFIED and (parsed := _parsed(whole))):
+            return in_full()
         key = parsed.head, parsed.delimiter, len(parsed.values)
         if form := self._forms.get(key):
-            reader = partial(_read, form, parsed, source, content)
-            return View(content.label, form.headers, form.aliases, (), (), reader, content.sha256)
-        table = open_table(source, content=content)
+            reader = partial(_read, form, parsed, in_full)
+            return View(
+                file.label, form.headers, form.aliases, (), (), reader, Content(file.label, whole).sha256
+            )
+        table = in_full()
         if key not in self._forms and len(self._forms) < _MOST_FORMS:
             self._forms[key] = _confirmed(table, parsed.values)
         return table
 
 
-def _parsed(content: Content) -> _Parsed | None:
-    with reading(content.label), content.open() as stream:
-        text = stream.read(_MOST_BYTES)
-    if len(text) == _MOST_BYTES or not text.endswith(b"\n"):
+def _parsed(text: bytes) -> _Parsed | None:
+    if len(text) > _MOST_BYTES or not text.endswith(b"\n"):
         return None
     if not (row := _FIRST_ROW.search(text := text.replace(b"\r\n", b"\n"))):
         return None
@@ -102,13 +111,12 @@ def _confirmed(table: Table, values: Array) -> _Form | None:
 def _read(
     form: _Form,
     parsed: _Parsed,
-    source: DataSource,
-    content: Content,
+    in_full: Callable[[], Table],
     selectors: Sequence[Selector],
     as_text: Collection[Selector],
 ) -> Columns:
     if as_text or not all(each in form.places for each in selectors):
-        return open_table(source, content=content).read(selectors, as_text)
+        return in_full().read(selectors, as_text)
     first = parsed.head.count(b"\n") + 1
     return Columns(
         {each: parsed.values[form.places[each]] for each in selectors},

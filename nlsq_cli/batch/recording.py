@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from engine.arrays import Array, Indices, Mask
 from engine.expression.graph import column
@@ -110,11 +111,13 @@ class Recorder:
         return {name: np.nan_to_num(each_fit.per_row(node)) == 0 for name, node in self._expectations.items()}
 
 
-def _messages(found: Findings) -> list[str]:
+def _messages(found: Findings) -> NDArray[np.object_]:
     sizes = np.sqrt(found.rss)
     tolerance = f"{OFFSET_TOLERANCE:.2g}"
     orthogonal = "the residuals are orthogonal to J (relative offset {:.2g}, tolerance {})".format
-    messages = [orthogonal(offset, tolerance) for offset in found.offset.tolist()]
+    unit = 10 ** (np.floor(np.log10(found.offset)) - 1)
+    distinct, places = np.unique(np.nan_to_num(np.round(found.offset / unit) * unit), return_inverse=True)
+    messages = np.array([orthogonal(offset, tolerance) for offset in distinct.tolist()], dtype=object)[places]
     for place in np.flatnonzero(~(found.offset <= OFFSET_TOLERANCE)).tolist():
         size, rounding = sizes[place], found.rounding[place]
         if size == 0:

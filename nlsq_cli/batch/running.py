@@ -105,6 +105,6 @@ class Run:
 
     def _is_current(self, part: Part, earlier: Finished) -> bool:
         return all(
-            self._stamp(part.input if name == part.input.name else Input(name)) == stamp
+            self._stamp(part.input if name == part.input.name else Input.named(name)) == stamp
             for name, stamp in earlier.stamps.items()
         )

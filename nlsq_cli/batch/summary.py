@@ -21,7 +21,7 @@ def _statuses(counts: Mapping[str, int]) -> dict[str, int]:
 class Summary:
     def __init__(self, strict: bool, kept: list[bytes] | None = None) -> None:
         """`kept` gets the table's pieces."""
-        self._strict, self._kept = strict, kept
+        self._strict, self._kept, self.is_whole = strict, kept, True
         self._counts: Counter[str] = Counter()
         self._troubles: list[str] = []
         self._remarks: list[str] = []

@@ -3,7 +3,6 @@
 import json
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -25,7 +24,9 @@ def pieces(recipe: Recipe, outcomes: Outcomes, parts: Sequence[range]) -> list[b
     named: list[list[Any]] = [outcomes.sources, outcomes.status.tolist()]
     if recipe.split.column:
         named.insert(1, outcomes.labels)
-    counts = [[None if n < 0 else n for n in each.tolist()] for each in (outcomes.rows, outcomes.iterations)]
+    counts = [
+        np.where(each < 0, np.array(None), each).tolist() for each in (outcomes.rows, outcomes.iterations)
+    ]
     closing = [*counts, outcomes.messages.tolist()]
     if recipe.suffix == ".h5":
         return [
@@ -35,8 +36,8 @@ def pieces(recipe: Recipe, outcomes: Outcomes, parts: Sequence[range]) -> list[b
             for own in parts
         ]
     if recipe.suffix == ".csv":
-        figures = [",".join(map(repr, row)).replace("nan", "") for row in outcomes.figures.tolist()]
-        cells = [*(map(_cell, each) for each in named), figures, *(map(_cell, each) for each in closing)]
+        figures = repr(outcomes.figures.tolist())[2:-2].replace(" ", "").replace("nan", "").split("],[")
+        cells = [*map(_cells, named), figures, *map(_cells, closing)]
         lines = list(map(",".join, zip(*cells, strict=True)))
     else:
         header, columns = recipe.header, [*named, *jsonable(outcomes.figures.T), *closing]
@@ -67,9 +68,9 @@ def _encoded(text: str) -> bytes:
     return text.encode(errors="backslashreplace")  # a file's name may hold bytes that are not UTF-8
 
 
-@lru_cache(4096)
-def _cell(value: str | int | None) -> str:
-    return csv_text(value) if isinstance(value, str) else "" if value is None else str(value)
+def _cells(values: Sequence[str | int | None]) -> Iterator[str]:
+    cells = {each: csv_text(each) if isinstance(each, str) else str(each) for each in set(values)}
+    return map((cells | {None: ""}).__getitem__, values)
 
 
 def _write_hdf5(path: Path, recipe: Recipe, ordered: Iterable[bytes]) -> None:

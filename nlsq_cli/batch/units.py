@@ -49,7 +49,7 @@ class Files:
 
     def __init__(self, spec: ProblemSpec, split: Split, folder: Path, implicit: Sequence[str] = ()) -> None:
         self.spec, self.split, self.folder, self.implicit = spec, split, folder, frozenset(implicit)
-        self.plain = PlainFiles()
+        self.plain = PlainFiles(folder)
         self.data = {block.data.source: block.data for block in reversed(spec.blocks) if block.data}
         self.leading = next(index for index, block in enumerate(spec.blocks) if block.data)
         self.beside = cache(lambda source: open_table(source, content=Input(source.file).content(folder)))
@@ -84,9 +84,9 @@ class Units:
 
     def __init__(self, files: Files, file: Input) -> None:
         self.input, self._files = file, files
-        self.stamp = file.stamp(files.folder)  # before reading, so that a change meanwhile shows later
-        content = file.content(files.folder)
-        self._opened = {source: files.plain.open(source, content) for source in files.data}
+        whole = file.whole(files.folder)
+        self.stamp = file.stamp(files.folder, whole)  # before reading, so that a change meanwhile shows later
+        self._opened = {source: files.plain.open(source, file, whole) for source in files.data}
         self._tables = {source: _settled(table, files.implicit) for source, table in self._opened.items()}
         self.roles = files.roles(self._tables)
         data = files.spec.blocks[files.leading].data

@@ -72,6 +72,8 @@ class _Opened(NamedTuple):
 
 class Worker:
     def __init__(self, recipe: Recipe) -> None:
+        # Once glibc has seen so large a block freed, it keeps smaller ones, which saves their page faults.
+        np.empty(24 << 20, dtype=np.uint8)
         self._recipe, self._spec, self._setup = recipe, recipe.spec(), set_up(recipe.solver)
         self._files = Files(self._spec, recipe.split, recipe.folder, recipe.implicit)
         self._stacker = None if recipe.warm_start else Stacker(recipe, self._spec, self._setup)
@@ -83,8 +85,10 @@ class Worker:
     def perform(self, parts: Sequence[Part]) -> list[Finished]:
         opened = list(self._open(parts))
         outcomes = Outcomes(opened[-1].rows.stop, len(self._recipe.figures))
-        owners = [each for each in opened for _ in each.rows]
-        for part, units, chosen, rows in opened:
+        owners: list[_Opened] = []
+        for each in opened:
+            part, units, chosen, rows = each
+            owners += [each] * len(rows)
             outcomes.sources += [part.input.name] * len(rows)
             if isinstance(units, Units):
                 outcomes.labels += units.labels(chosen)
@@ -166,7 +170,7 @@ class Worker:
         if isinstance(opened.units, InputError):
             return {file.name: file.stamp(folder)}
         return {file.name: opened.units.stamp} | {
-            name: Input(name).stamp(folder) for name in opened.units.linked()
+            name: Input.named(str(folder / name)).stamp(folder) for name in opened.units.linked()
         }
 
 

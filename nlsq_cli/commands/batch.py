@@ -69,7 +69,7 @@ def batch(
 
     from nlsq_cli.batch import delivery, table
     from nlsq_cli.batch.executors import executor
-    from nlsq_cli.batch.inputs import file_names
+    from nlsq_cli.batch.inputs import at_risk, file_names
     from nlsq_cli.batch.journal import journal_name
     from nlsq_cli.batch.recipe import Split
     from nlsq_cli.batch.settling import settle
@@ -84,15 +84,17 @@ def batch(
         recipe=settled.recipe._replace(strict=strict, warm_start=warm_start, suffix=suffix)
     )
     others = [*settled.others, *filter(None, [files_from])]
-    read = [*others, *(each.name for each in settled.inputs)]
-    destinations = Destinations(read)
+    journal = output and journal_name(output)
+    destinations = Destinations(
+        [*others, *at_risk(settled.inputs, [output, journal, save_problem, depfile, plot])]
+    )
     destinations.claim("-o", output, table.SUFFIXES)
-    destinations.claim("-o", output and journal_name(output), ())
+    destinations.claim("-o", journal, ())
     destinations.claim("--save-problem", save_problem, [".toml"])
     destinations.claim_depfile(depfile, output)
     claim_plot(destinations, "--plot", plot)
     if depfile:
-        refuse_unspeakable([str(output), *read])
+        refuse_unspeakable([str(output), *others, *(each.name for each in settled.inputs)])
     if save_problem:
         write_problem(save_problem, settled.job.document)
 
@@ -101,14 +103,14 @@ def batch(
         with executor(jobs, scheduler) as execute:
             if output:
                 summary = delivery.to_file(settled, execute, output, resume, quiet, pieces)
-            elif (shown := delivery.to_screen(settled, execute, quiet, pieces)) is None:
-                return
             else:
-                summary = shown
+                summary = delivery.to_screen(settled, execute, quiet, pieces)
     except KeyboardInterrupt:
         raise typer.Exit(Exit.INTERRUPTED) from None
     if depfile and output:
         write_depfile(depfile, output, [*others, *summary.files])
+    if not summary.is_whole:
+        raise typer.Exit(summary.code)
     if plot and pieces:
         from nlsq_cli.batch.picture import draw_table
 
