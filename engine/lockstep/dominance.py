@@ -30,7 +30,7 @@ def are_apart(ends: Ends, found: Findings) -> Mask:
 
 
 def is_dominant(model: Model, data: Data, fits: Indices, found: Findings) -> Mask:
-    is_linear = model.shape.linear(np.ones(model.n, dtype=bool))
+    is_linear = model.is_linear
     if is_linear.all():
         return found.is_clean
     variances, noise = total(found.inverse_root**2), found.rss / found.dof
@@ -42,7 +42,7 @@ def is_dominant(model: Model, data: Data, fits: Indices, found: Findings) -> Mas
         & (explained > _OVER_NOISE * noise)
         & (explained > _OVER_OUTLIER * found.largest_square)
     )
-    is_single = len(model.shape.components(~is_linear)) == 1
+    is_single = not model.has_several_components
     is_sure &= ~found.has_pattern | (is_single & (explained > _OVER_PATTERN * found.rss))
     # A minimum that a bound makes may be one of several, unless the bound is on a linear unknown.
     is_sure &= found.is_free[~is_linear].all(axis=0)

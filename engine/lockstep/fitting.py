@@ -29,7 +29,7 @@ class Lockstep:
                 Starts(model, start, is_missing, seed),
                 Symmetry(model, start, is_missing),
             )
-            self._projected = Projection(model, self._starts.is_linear)
+            self._projected = Projection(model, model.is_linear)
 
     @staticmethod
     def can_search(model: Model) -> bool:
@@ -70,7 +70,7 @@ class Lockstep:
     def _searched(self, data: Data, fits: Indices) -> Iterator[tuple[Indices, Findings]]:
         """One component is nearly always found from the best draw. Several get all the tries at once."""
         model, places = self.model, np.arange(len(fits))
-        candidates, has_several = self._starts.candidates(data, fits), self._starts.components > 1
+        candidates, has_several = self._starts.candidates(data, fits), model.has_several_components
         for tries in [candidates] if has_several else [candidates[:1], candidates[1:]]:
             if not (places.size and len(tries)):
                 return

@@ -128,6 +128,8 @@ class Model:
         observed = term.observed or constant(0)
         if term.loss or term.whitening is not None or not observed.is_static or not 0 < n <= MOST_UNKNOWNS:
             return None
+        if term.observed and not observed.axes:
+            return None
         roots = [term.weighted.root, term.predicted, observed, term.scale, *derived]
         nodes = in_order(roots)
         if any(node.axes & ROW_AXIS for node in nodes if node.operation is LOOP or is_unknown(node)):
@@ -145,6 +147,17 @@ class Model:
     @cached_property
     def shape(self) -> Shape:
         return Shape([self.graphs.residual], self.n)
+
+    @cached_property
+    def is_linear(self) -> Mask:
+        return self.shape.linear(np.ones(self.n, dtype=bool))
+
+    @cached_property
+    def has_several_components(self) -> bool:
+        """As two peaks or two decays are, and one peak on a baseline is not."""
+        sets = [set(own) for own in self.shape.components(~self.is_linear)]
+        is_small = (~self.is_linear).sum() <= 2 and self.shape.amplitudes(self.is_linear).sum() <= 1
+        return not (is_small or sum(not any(own < other for other in sets) for own in sets) <= 1)
 
     def squares(self, data: Data, fits: Indices, X: Array) -> Array:
         squares: Array = self.residuals.gram(data, fits, X, is_careful=True)[0, 0]

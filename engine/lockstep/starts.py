@@ -37,13 +37,14 @@ class Starts:
 
     def __init__(self, model: Model, start: Array, is_missing: Mask, seed: int) -> None:
         self._model, self._start, self._seed = model, start, seed
-        self.is_linear = model.shape.linear(np.ones(model.n, dtype=bool))
-        self._is_drawn, self._linear = is_missing & ~self.is_linear, np.flatnonzero(self.is_linear).tolist()
-        self._box = Box(*(side[self.is_linear] for side in model.box))
+        self._is_linear = model.is_linear
+        self._is_drawn, self._linear = is_missing & ~self._is_linear, np.flatnonzero(self._is_linear).tolist()
+        self._box = Box(*(side[self._is_linear] for side in model.box))
         self._basis = linearized(model.graphs.predicted, self._linear)
         self._count = min(_MOST_DRAWS, 100 * int(self._is_drawn.sum()) ** 2) or 1
-        self.components = len(model.shape.components(~self.is_linear))
-        self._ranks = [rank for rank in _RANKS[: 3 if self.components < 2 else None] if rank < self._count]
+        self._ranks = [
+            rank for rank in _RANKS[: None if model.has_several_components else 4] if rank < self._count
+        ]
         self._library = lru_cache(8)(self._drawn)
 
     @staticmethod
@@ -80,12 +81,12 @@ class Starts:
         columns = {node.value: own[rows] for node, own in zip(model.inputs, inputs, strict=True)}
         # With a blank for the observations, the draws serve every fit that has these inputs.
         root, X = model.graphs.predicted - 1, np.tile(self._start, (self._count, 1))
-        drawing = Drawing(Shape([root], model.n), X, self._is_drawn | self.is_linear, self.is_linear, rng)
+        drawing = Drawing(Shape([root], model.n), X, self._is_drawn | self._is_linear, self._is_linear, rng)
         drawing.through(
             Sample(root, Rows(len(rows), columns), np.arange(len(rows)), len(rows)), np.zeros(len(rows))
         )
         inside = Box(*(side[:, 0] for side in model.box)).around(X, rng)
-        draws = np.where(self._is_drawn, inside, self._start * ~self.is_linear).T.copy()
+        draws = np.where(self._is_drawn, inside, self._start * ~self._is_linear).T.copy()
         shared = Data(
             {name: own[None] for name, own in columns.items()}, np.ones((self._count, len(rows)), dtype=bool)
         )

@@ -7,6 +7,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
@@ -68,6 +69,10 @@ def _on_cluster(
                 if isinstance(outcome, BaseException):
                     raise outcome
                 yield running.pop(future), outcome
+    except CancelledError:
+        raise InputError(
+            f"--scheduler {address}: the scheduler has gone, or has cancelled the work"
+        ) from None
     except Exception as error:  # of the network, Dask or a worker's installation
         cause = " ".join(str(error).split())[:300] or type(error).__name__
         raise InputError(f"--scheduler {address}: the cluster has failed: {cause}") from None

@@ -1,4 +1,4 @@
-"""The rows of a task as they are filled in, and what is kept of each finished part."""
+"""The rows of a lot as they are filled in, and what is kept of each finished part."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence

@@ -11,7 +11,7 @@ from nlsq_cli.batch.outcomes import Finished
 from nlsq_cli.batch.recipe import DATA, Part
 from nlsq_cli.batch.settling import Settled
 from nlsq_cli.batch.summary import fits_in
-from nlsq_cli.batch.tasks import Sizes, parts_of, tasks_of
+from nlsq_cli.batch.tasks import Lot, Sizes, parts_of, tasks_of
 from nlsq_cli.batch.worker import Worker, given_up, perform
 
 
@@ -50,11 +50,11 @@ class Run:
         open_parts = {index: part for index, part in enumerate(self.parts) if not self._reuse(index)}
         reused = sum(part.weight for part in self.parts) - sum(part.weight for part in open_parts.values())
         lost: list[int] = []
-        for weight in self._executed(execute, list(tasks_of(open_parts, self._sizes)), lost.extend):
+        for weight in self._executed(execute, tasks_of(open_parts, self._sizes), lost.extend):
             yield weight + reused
             reused = 0
         # Once more, each part alone, so that one that kills its worker costs only its own rows.
-        yield from self._executed(execute, [[index] for index in lost], self._give_up)
+        yield from self._executed(execute, [[[index]] for index in lost], self._give_up)
 
     def ready(self) -> Iterator[Finished]:
         """The finished parts whose turn has come."""
@@ -63,17 +63,18 @@ class Run:
             yield self._journal.read(offset)
 
     def _executed(
-        self, execute: Executor, tasks: Sequence[Sequence[int]], if_lost: Callable[[Sequence[int]], None]
+        self, execute: Executor, tasks: Sequence[Sequence[Lot]], if_lost: Callable[[Lot], None]
     ) -> Iterator[int]:
-        shares = [[self.parts[index] for index in task] for task in tasks]
+        shares = [[[self.parts[index] for index in lot] for lot in task] for task in tasks]
         for number, outcome in execute(partial(perform, self._recipe), shares) if tasks else ():
+            indices = [index for lot in tasks[number] for index in lot]
             if outcome is None:
-                if_lost(tasks[number])
+                if_lost(indices)
             else:
-                yield self._keep(dict(zip(tasks[number], outcome, strict=True)))
+                yield self._keep(dict(zip(indices, outcome, strict=True)))
 
-    def _give_up(self, task: Sequence[int]) -> None:
-        self._keep({index: given_up(self._recipe, self.parts[index]) for index in task})
+    def _give_up(self, lot: Lot) -> None:
+        self._keep({index: given_up(self._recipe, self.parts[index]) for index in lot})
 
     def _in_sequence(self) -> Iterator[int]:
         worker = Worker(self._recipe)

@@ -146,7 +146,8 @@ def _all_good(files: Files, inputs: Sequence[Input]) -> Iterator[CompiledProblem
 
 def _for_all(error: InputError, inputs: Sequence[Input]) -> InputError:
     first, line_break, rest = str(error).partition("\n")
-    return InputError(first + " (no other file would do either)" * (len(inputs) > 1) + line_break + rest)
+    is_about_one = len(inputs) > 1 and inputs[0].label in first
+    return InputError(first + " (no other file would do either)" * is_about_one + line_break + rest)
 
 
 def _entries(problems: Iterator[CompiledProblem]) -> tuple[str, ...]:

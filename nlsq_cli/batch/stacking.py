@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from engine.arrays import Array, Indices, Mask
 from engine.errors import InputError
-from engine.expression.graph import COLUMN, Node, column, in_order
+from engine.expression.graph import COLUMN, ROW_AXIS, Node, column, in_order
 from engine.expression.lowering import Lowering, TextColumn, TextMatch
 from engine.expression.rows import Rows
 from engine.lockstep.fitting import Lockstep
@@ -104,7 +104,7 @@ class Stacker:
         condition = (
             Lowering(meanings | problem.layout.meanings, problem.spec.definitions)(where) if where else None
         )
-        if condition and any(node.axes > 1 for node in in_order([condition])):
+        if condition and any(node.axes > ROW_AXIS for node in in_order([condition])):
             return None
         lockstep = Lockstep(model, problem.start, problem.is_missing, self._seed)
         return _Template(

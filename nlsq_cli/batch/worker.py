@@ -27,12 +27,12 @@ _one_at_a_time = threading.Lock()
 _current: dict[str, "Worker"] = {}
 
 
-def perform(recipe: Recipe, parts: Sequence[Part]) -> list[Finished]:
+def perform(recipe: Recipe, lots: Sequence[Sequence[Part]]) -> list[Finished]:
     with _one_at_a_time, _one_thread():
         if recipe.run not in _current:
             _current.clear()
             _current[recipe.run] = Worker(recipe)
-        return _current[recipe.run].perform(parts)
+        return [finished for parts in lots for finished in _current[recipe.run].perform(parts)]
 
 
 def given_up(recipe: Recipe, part: Part) -> Finished:
@@ -67,7 +67,7 @@ class _Opened(NamedTuple):
     chosen: range
     """Among the file's units."""
     rows: range
-    """Among the task's."""
+    """Among the lot's."""
 
 
 class Worker:
@@ -175,7 +175,7 @@ class Worker:
 
 
 def _sheets(opened: Sequence[_Opened]) -> Iterator[Sheet]:
-    """With the task's rows for positions."""
+    """With the lot's rows for positions."""
     for _, units, chosen, rows in opened:
         if isinstance(units, Units):
             with suppress(InputError):  # each of its units will meet the error again, and report it

@@ -84,3 +84,10 @@ def test_the_wrong_axis(nlsq, decays, along, message):
     call = nlsq("batch", "decay.toml", decays.array(3), "--along", along)
     assert call.code == 2
     assert message in call.err
+
+
+def test_the_tasks_of_a_large_batch_hold_several_lots(batch, decays, monkeypatch):
+    args = "decay.toml", decays.array(33), "--along", 1
+    expected = batch(*args)
+    monkeypatch.setattr(tasks, "ENOUGH_TASKS", 2)
+    assert batch(*args) == expected
