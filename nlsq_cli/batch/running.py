@@ -12,7 +12,7 @@ from nlsq_cli.batch.recipe import DATA, Part
 from nlsq_cli.batch.settling import Settled
 from nlsq_cli.batch.summary import fits_in
 from nlsq_cli.batch.tasks import Lot, Sizes, parts_of, tasks_of
-from nlsq_cli.batch.worker import Worker, given_up, perform
+from nlsq_cli.batch.worker import Worker, bequeath, given_up, perform
 
 
 def identity(settled: Settled) -> dict[str, Any]:
@@ -38,7 +38,7 @@ class Run:
         self.parts = list(parts_of(settled, self._sizes))
         self._offsets: list[int | None] = [None] * len(self.parts)
         self._stamp = cache(lambda file: file.stamp(settled.recipe.folder))
-        self._next = 0
+        self._files, self._next = settled.files, 0
         self.reused = self.kept = 0
         """Fits that an earlier run finished; and all that the journal holds."""
 
@@ -50,6 +50,7 @@ class Run:
         open_parts = {index: part for index, part in enumerate(self.parts) if not self._reuse(index)}
         reused = sum(part.weight for part in self.parts) - sum(part.weight for part in open_parts.values())
         lost: list[int] = []
+        bequeath(self._recipe, self._files)
         for weight in self._executed(execute, tasks_of(open_parts, self._sizes), lost.extend):
             yield weight + reused
             reused = 0
@@ -77,7 +78,7 @@ class Run:
         self._keep({index: given_up(self._recipe, self.parts[index]) for index in lot})
 
     def _in_sequence(self) -> Iterator[int]:
-        worker = Worker(self._recipe)
+        worker = Worker(self._recipe, self._files)
         for index, part in enumerate(self.parts):
             if earlier := self._reuse(index, worker.warm):
                 worker.warm = earlier.warm[1]

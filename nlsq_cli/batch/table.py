@@ -1,5 +1,6 @@
 """The table. Workers render their rows as pieces, which need only be put together in order."""
 
+import io
 import json
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -73,13 +74,39 @@ def _cells(values: Sequence[str | int | None]) -> Iterator[str]:
     return map((cells | {None: ""}).__getitem__, values)
 
 
+class _Forbearing(io.FileIO):
+    """Keeps a failure to write until it is closed. HDF5 would crash on a file that it could not finish."""
+
+    fault: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while rest and not self.fault:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.fault = error.with_traceback(None)
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.fault = error.with_traceback(None)
+            return 0
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+        if self.fault:
+            raise self.fault
+
+
 def _write_hdf5(path: Path, recipe: Recipe, ordered: Iterable[bytes]) -> None:
     import h5py
 
     figures, whole = recipe.figures, {"rows", "iterations", *["index"] * (recipe.split.column == "index")}
     others = [name for name in recipe.header if name not in figures]
-    # Through a Python file, so that a full disk is an ordinary error and not a crash in the library.
-    with path.open("w+b") as stream, h5py.File(stream, "w", track_order=True) as file:
+    with _Forbearing(path, "w+") as stream, h5py.File(stream, "w", track_order=True) as file:
         sets = {
             name: file.create_dataset(
                 name.replace("/", "%2F"),
@@ -91,6 +118,8 @@ def _write_hdf5(path: Path, recipe: Recipe, ordered: Iterable[bytes]) -> None:
             for name in recipe.header
         }
         for columns, numbers in gathered(ordered, len(figures)):
+            if stream.fault:
+                break
             block: dict[str, Any] = dict(zip(figures, numbers.T, strict=True))
             for name, cells in zip(others, columns, strict=True):
                 if name in whole:

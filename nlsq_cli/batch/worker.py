@@ -1,5 +1,6 @@
 """One task, wherever it runs: read the parts, fit in stacks where that is safe, and the rest one by one."""
 
+import gc
 import os
 import threading
 from collections.abc import Iterator, Mapping, Sequence
@@ -33,6 +34,12 @@ def perform(recipe: Recipe, lots: Sequence[Sequence[Part]]) -> list[Finished]:
             _current.clear()
             _current[recipe.run] = Worker(recipe)
         return [finished for parts in lots for finished in _current[recipe.run].perform(parts)]
+
+
+def bequeath(recipe: Recipe, files: Files) -> None:
+    """Processes that are forked from here on inherit what has been read, and need not parse it again."""
+    _current.clear()
+    _current[recipe.run] = Worker(recipe, files)
 
 
 def given_up(recipe: Recipe, part: Part) -> Finished:
@@ -71,11 +78,11 @@ class _Opened(NamedTuple):
 
 
 class Worker:
-    def __init__(self, recipe: Recipe) -> None:
+    def __init__(self, recipe: Recipe, files: Files | None = None) -> None:
         # Once glibc has seen so large a block freed, it keeps smaller ones, which saves their page faults.
         np.empty(24 << 20, dtype=np.uint8)
         self._recipe, self._spec, self._setup = recipe, recipe.spec(), set_up(recipe.solver)
-        self._files = Files(self._spec, recipe.split, recipe.folder, recipe.implicit)
+        self._files = files or Files(self._spec, recipe.split, recipe.folder, recipe.implicit)
         self._stacker = None if recipe.warm_start else Stacker(recipe, self._spec, self._setup)
         self._places = {name: place for place, name in enumerate(recipe.entries)}
         self.warm: Mapping[str, Any] | None = None
@@ -100,6 +107,7 @@ class Worker:
         before = self.warm
         for row in np.flatnonzero(outcomes.status == "").tolist():
             self._fit_alone(owners[row], row, outcomes)
+            gc.collect(0)  # a fit leaves cycles that hold the lot's data, and the command collects seldom
         warm = [before, self.warm] if self._recipe.warm_start else None
         return [
             Finished(self._stamps(each), *outcomes.tally(each.rows), _remark(each), warm, piece)

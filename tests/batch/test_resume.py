@@ -7,9 +7,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import h5py
 import pytest
 
 from engine.errors import InputError
+from nlsq_cli.batch import inputs
 from nlsq_cli.batch import table as tables
 
 # The real command, which sends itself a signal once the journal has its heading and two tasks.
@@ -161,3 +163,28 @@ def test_a_journal_of_format_1_still_opens(nlsq, root):
     assert call.code == 0, call.err
     assert "reused 1 of 2" in call.err
     assert Path("fits.csv").read_text().splitlines()[1:2] == stored
+
+
+def test_a_disk_that_fills_while_an_hdf5_table_is_written(decays, nlsq_process):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (50_000,) * 2)
+
+    call = nlsq_process("batch", "decay.toml", *decays.files(2), "-o", "t.h5", preexec_fn=limit)
+    assert (call.code, call.err.count("\n")) == (2, 1)
+    assert "t.h5: cannot be written" in call.err
+    assert [path.name for path in Path().glob("*t.*")] == ["t.h5.journal"]
+
+
+@pytest.mark.parametrize("hashed_bytes", [0, 1 << 20])
+def test_a_change_in_a_linked_file_is_noticed(decays, broken, resumed, monkeypatch, hashed_bytes):
+    monkeypatch.setattr(inputs, "_HASHED_BYTES", hashed_bytes)
+    with h5py.File("link.h5", "w") as file:
+        file["t"], file["y"] = decays.t, h5py.ExternalLink(decays.array(3), "y")
+    args = "decay.toml", "link.h5", "--along", 1
+    broken(*args)
+    assert resumed(*args) == 3
+    broken(*args)
+    with h5py.File("runs.h5", "r+") as file:
+        file["y"][1, 1] += 0.01
+    os.utime("runs.h5", (1, 1))
+    assert resumed(*args) == 0
