@@ -13,7 +13,8 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-from nlsq_cli.running.workers import finished, use_one_thread
+from nlsq_cli.running.workers import finished
+from nlsq_cli.threads import use_one_thread
 
 use_one_thread()
 

@@ -7,7 +7,8 @@ import numpy as np
 from engine.arrays import Array, Indices, Mask
 from engine.search.landscape import Landscape
 
-_RIDGE = 1e-11
+_RIDGE = 1e-8
+"""Any smaller, and rounding errors would move redundant unknowns far."""
 _REWEIGHTINGS = 4
 _SETTLED = 1e-7
 

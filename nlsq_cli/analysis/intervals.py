@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
-from engine.arrays import Array
+from engine.arrays import Array, norm
 from engine.expression.assembly import as_problem
 from engine.inference.uncertainty import Uncertainty
 from engine.methods.local import exact_point
@@ -63,10 +63,19 @@ def measured(
     if uncertainty is None:
         return Figures.without_errors(x[:size]), derived, []
     unknowns = Figures.linear(x[:size], uncertainty.stderr[:size], uncertainty.coverage_factor)
-    if kind == "linear" or not np.isfinite(uncertainty.spread):
+    if kind == "linear" or not np.isfinite(uncertainty.spread) or _is_noiseless(fit):
         return unknowns, derived, []
     replace_intervals = _profile if kind == "profile" else _bootstrap
     return unknowns, derived, list(replace_intervals(problem, fit, uncertainty, unknowns, derived, track))
+
+
+def _is_noiseless(fit: Fit) -> bool:
+    """Errors estimated from residuals at rounding level leave nothing to profile or to resample."""
+    regression, solution = fit
+    return (
+        not regression.absolute
+        and norm(solution.residuals) <= 1e3 * exact_point(regression.problem, solution.x).rounding
+    )
 
 
 def _of_derived(derived: Derived, x: Array, uncertainty: Uncertainty | None) -> Figures:

@@ -1,14 +1,11 @@
 """Where tasks run: in local processes, or on Dask workers."""
 
-import math
 import pickle
 import queue
 import threading
-import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from itertools import islice
 from typing import Any, Protocol
@@ -19,9 +16,6 @@ from nlsq_cli.running.workers import finished
 
 _AHEAD = 3
 """Tasks submitted for each worker's thread: enough that none waits, and few enough to keep memory flat."""
-_POLL_SECONDS = 1.0
-DESERTED_SECONDS = 300.0
-"""How long a run waits once all its workers have gone. A queueing system may bring others."""
 
 
 class Executor(Protocol):
@@ -44,19 +38,18 @@ def _on_cluster(
     client: Any, address: str, work: Callable[[Any], Any], tasks: Sequence[Any]
 ) -> Iterator[tuple[int, Any]]:
     """Dask itself gives the tasks of a worker that has died to others."""
+    from nlsq_cli.running.cluster import POLL_SECONDS, Watch, failures_reported
+
     waiting = iter(enumerate(tasks))
     running: dict[Any, int] = {}
     done: queue.SimpleQueue[Any] = queue.SimpleQueue()
     fetched: queue.SimpleQueue[tuple[Any, Any]] = queue.SimpleQueue()
     threading.Thread(target=_fetch, args=(client, done, fetched), daemon=True).start()
-    threads, asked, attended = 0, -math.inf, time.monotonic()
-    try:
+    with failures_reported(address), ExitStack() as ending:
+        ending.callback(done.put, None)
+        watch = Watch(client)
         while True:
-            if (now := time.monotonic()) - asked >= _POLL_SECONDS:
-                threads, asked = sum(client.nthreads().values()), now
-                attended = now if threads else attended
-                if now - attended > DESERTED_SECONDS:
-                    raise TimeoutError(f"it has had no workers for {DESERTED_SECONDS:g} s")
+            threads = watch.threads()
             for index, task in islice(waiting, max(0, _AHEAD * max(threads, 1) - len(running))):
                 # As bytes, or Dask would search the recipe for things of its own.
                 future = client.submit(_unpickled, __version__, pickle.dumps((work, task)), pure=False)
@@ -65,19 +58,10 @@ def _on_cluster(
             if not running:
                 return
             with suppress(queue.Empty):
-                future, outcome = fetched.get(timeout=_POLL_SECONDS)
+                future, outcome = fetched.get(timeout=POLL_SECONDS)
                 if isinstance(outcome, BaseException):
                     raise outcome
                 yield running.pop(future), outcome
-    except CancelledError:
-        raise InputError(
-            f"--scheduler {address}: the scheduler has gone, or has cancelled the work"
-        ) from None
-    except Exception as error:  # of the network, Dask or a worker's installation
-        cause = " ".join(str(error).split())[:300] or type(error).__name__
-        raise InputError(f"--scheduler {address}: the cluster has failed: {cause}") from None
-    finally:
-        done.put(None)
 
 
 def _fetch(

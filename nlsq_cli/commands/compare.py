@@ -42,10 +42,6 @@ def compare(
     Repeat -m for each method. -c and -O apply wherever they are accepted.
     Exits with 0 whatever the runs' statuses.
     """
-    from nlsq_cli.running.workers import finished, use_one_thread
-
-    use_one_thread()
-
     from nlsq_cli.plots import profiles
     from nlsq_cli.plots.output import claim_image
     from nlsq_cli.report import comparison
@@ -53,6 +49,7 @@ def compare(
     from nlsq_cli.report.progress import tracked
     from nlsq_cli.report.tables import TABLE_SUFFIXES, write_table
     from nlsq_cli.running.comparison import RunRow, lost_run, perform, plan
+    from nlsq_cli.running.workers import finished
 
     _refuse_formula_with_data(specs)
     runs, inputs = plan(specs, methods or [], scales, constants or [], options or [])

@@ -1,5 +1,6 @@
 """A result → JSON, CSV or HDF5."""
 
+import io
 import json
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -83,8 +84,10 @@ def _write(path: Path, result: Result, document: Mapping[str, Any]) -> None:
         else:
             import h5py
 
-            with h5py.File(scratch, "w") as file:
+            # In memory first, since the library can crash when a disk is full.
+            with h5py.File(image := io.BytesIO(), "w") as file:
                 _write_group(file, document)
+            scratch.write_bytes(image.getbuffer())
 
 
 def _covariance(result: Result) -> dict[str, Any] | None:

@@ -6,7 +6,7 @@ import signal
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 
 from engine.arrays import Array
 from engine.tall.passes import Passes, Request, Spread
@@ -22,34 +22,17 @@ def shared(passes: Passes | None, jobs: int | None, scheduler: str | None) -> It
             stack.callback(setattr, passes, "spread", passes.spread)
         if scheduler:
             from nlsq_cli.running.cluster import connected
+            from nlsq_cli.running.cluster_shards import on_cluster
 
             client = stack.enter_context(connected(scheduler))
             if passes:
-                passes.spread = _on_cluster(passes, client)
+                passes.spread = on_cluster(passes, client, scheduler)
         elif passes and sys.platform == "linux" and passes.count >= _ROWS_WORTH_A_FORK:
             count = min(jobs or len(os.sched_getaffinity(0)), len(passes.pieces))
             passes.spread = _on_cores(
                 passes, [stack.enter_context(_forked(passes, k, count)) for k in range(1, count)]
             )
         yield
-
-
-def _on_cluster(passes: Passes, client: Any) -> Spread:
-    # As tasks, not scattered data, so that the pieces of a worker that dies are made again.
-    pieces = [client.submit(pickle.loads, pickle.dumps(piece), pure=False) for piece in passes.pieces]
-
-    def spread(request: Request) -> list[Array]:
-        futures = [
-            client.submit(_answer, (request.x, request.by_qr), passes.reducer, piece, pure=False)
-            for piece in pieces
-        ]
-        return list(client.gather(futures))
-
-    return spread
-
-
-def _answer(request: tuple[Array, bool], *work: Any) -> Array:
-    return Request(*request).of(*work)
 
 
 class _Child(NamedTuple):

@@ -12,12 +12,6 @@ Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
 
-def use_one_thread() -> None:
-    """Call before NumPy is imported. BLAS threads would crowd the workers, and change the rounding."""
-    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-        os.environ.setdefault(variable, "1")
-
-
 def finished(
     work: Callable[[Task], Outcome],
     tasks: Sequence[Task],

@@ -103,3 +103,11 @@ def test_the_report_shows_correlations(nlsq, table):
     table(x=X, y=1 + 2 * X + 0.1 * NOISE)
     expected = -X.mean() / np.sqrt(np.mean(X**2))
     assert f"correlations: a and b {expected:+.3f}" in nlsq("fit", "y = a + b*x", "data.csv").out
+
+
+@pytest.mark.parametrize("kind", ["profile", "bootstrap"])
+def test_data_without_noise_draw_no_warning(fit, table, kind):
+    table(x=X, y=X / 3)
+    result = fit("y = a*x + b", "--intervals", kind)
+    assert result.codes == []
+    assert result.of("interval")["a"] == pytest.approx([1 / 3, 1 / 3], rel=1e-13)

@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 import pytest
 
+from engine.errors import InputError
 from engine.expression.block import Block
 from engine.expression.functions import FUNCTIONS
 from engine.expression.graph import column
@@ -16,6 +17,7 @@ from engine.expression.lowering import Lowering
 from engine.expression.rows import Rows
 from engine.expression.syntax import parse
 from engine.regression import survey
+from engine.tall.passes import Request
 from engine.tall.reducer import Reducer
 from nlsq_cli.compiler import tall
 from nlsq_cli.running import shards
@@ -215,6 +217,20 @@ def test_a_fit_sharded_over_dask_workers_is_the_local_fit(fit, table, decay, in_
         before, sharded = tasks_done(), fit(problem, "--scheduler", cluster.address)
         assert all(count > before[worker] + 2 for worker, count in tasks_done().items())
     assert sharded == fit(problem)
+
+
+def test_a_sharded_fit_outlives_one_worker_and_reports_the_loss_of_all(decay, new_cluster, monkeypatch):
+    monkeypatch.setattr("nlsq_cli.running.cluster.DESERTED_SECONDS", 0.5)
+    monkeypatch.setattr(survey, "PIECE_ROWS", 9_000)
+    passes = prepare("y = a*exp(-x/t) + c", Flags(save(**decay))).problem.regression.passes
+    request = Request(np.ones(3), by_qr=False)
+    local = list(passes.spread(request))
+    with new_cluster(workers=2) as cluster, shards.shared(passes, None, cluster.address):
+        for worker in cluster.workers:
+            assert np.array_equal(passes.spread(request), local)
+            worker.kill()
+        with pytest.raises(InputError, match="has had no workers"):
+            passes.spread(request)
 
 
 def test_the_rule_for_make_names_linked_files(fit, decay):
