@@ -39,7 +39,7 @@ class Setup(NamedTuple):
     """Every option in force, as a result records them."""
     common: CommonOptions
     searching: SearchOptions
-    forms: Mapping[str, Parts]
+    forms: Mapping[str, Callable[[], Parts]]
     """By storage: the one chosen, or those that the problem's pattern will choose between."""
 
     def storage_for(self, problem: Problem, start: Array) -> str:
@@ -93,7 +93,7 @@ class Setup(NamedTuple):
         evaluator = (Evaluator if storage == "dense" else SparseEvaluator)(
             problem, start, self.common, account
         )
-        local = Local(self.forms[storage], evaluator, observer)
+        local = Local(self.forms[storage](), evaluator, observer)
         # Overflow at a trial point is an ordinary event, which the parts test for.
         with np.errstate(all="ignore"):
             end, recovered, minima = best_run(local, starts, self.searching, is_drawn)
@@ -152,21 +152,33 @@ def options_of(name: str, storage: str | None = None) -> dict[str, Option]:
 def configure(name: str, options: Mapping[str, object] | None = None) -> Setup:
     """Refuses any option that the method does not use."""
     method, defaults = lookup(name)
-    options, forms = options or {}, {}
+    given = options or {}
+
+    def settle(form: Form) -> dict[str, object]:
+        settled = dict(form.fixed)
+        for key, option in _declared(method, form).items():
+            if key not in settled and option.applies(settled):
+                settled[key] = option.parse(
+                    key, given.get(key, defaults.get(key, option.default_given(settled)))
+                )
+        return settled
+
     with located(f"method {name}"):
-        storage = options.get("storage", defaults.get("storage", "dense"))
-        storage = _storage_option(method).parse("storage", storage)
-        for kind, form in _forms(method, storage).items():
-            settled = dict(form.fixed)
-            for key, option in _declared(method, form).items():
-                if key not in settled and option.applies(settled):
-                    chosen = options.get(key, defaults.get(key, option.default_given(settled)))
-                    settled[key] = option.parse(key, chosen)
-            in_force = {key: value for key, value in settled.items() if key not in form.fixed}
-            if unused := [key for key in options if key not in in_force]:
-                raise InputError(_why_unused(name, str(storage), unused[0]))
-            forms[kind] = _parts(method, form, settled)
-    return Setup(name, in_force, filled(CommonOptions, settled), filled(SearchOptions, settled), forms)
+        storage = _storage_option(method).parse(
+            "storage", given.get("storage", defaults.get("storage", "dense"))
+        )
+        forms = _forms(method, storage)
+        settled = settle(first := next(iter(forms.values())))
+        in_force = {key: value for key, value in settled.items() if key not in first.fixed}
+        if unused := [key for key in given if key not in in_force]:
+            raise InputError(_why_unused(name, str(storage), unused[0]))
+        parts = _parts(method, first, settled)
+
+    def parts_of(form: Form) -> Parts:
+        return parts if form is first else _parts(method, form, settle(form))
+
+    makers = {kind: partial(parts_of, form) for kind, form in forms.items()}
+    return Setup(name, in_force, filled(CommonOptions, settled), filled(SearchOptions, settled), makers)
 
 
 def acceptable(name: str, required: Mapping[str, object], offered: Mapping[str, object]) -> dict[str, object]:

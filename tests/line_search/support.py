@@ -63,7 +63,7 @@ def random_moves(seed, count=1, bend=0.1, m=M):
 
 def started(method, move, **options):
     """The method's curvature, where the move begins."""
-    return configure(method, options).forms["dense"].curvature(move.step.old)
+    return configure(method, options).forms["dense"]().curvature(move.step.old)
 
 
 def matrix_of(curvature):

@@ -10,7 +10,7 @@ from tests.line_search.support import moves_through, rosenbrock, rosenbrock_jaco
 
 def verdict(preset, old, new, **options):
     (move,) = moves_through(old, new)
-    found = configure(preset, options).forms["dense"].rule(move.step.old).test(move.step.new, move.step)
+    found = configure(preset, options).forms["dense"]().rule(move.step.old).test(move.step.new, move.step)
     return found and found.status
 
 
