@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from nlsq_cli.report.outputs import failed_name, replacing, writing_to
 from nlsq_cli.report.tables import jsonable, write_table
 
 RESULT_SUFFIXES = (".json", ".csv", ".h5")
+_ENCODER = json.JSONEncoder(allow_nan=False, default=str)
 _CSV_HEADER = ("name", "value", "stderr", "interval_low", "interval_high", "start", "state", "status")
 
 
@@ -51,7 +52,23 @@ def to_json(document: Mapping[str, Any]) -> str:
         else jsonable(value)
         for key, value in document.items()
     }
-    return json.dumps(shown, indent=2, allow_nan=False, default=str) + "\n"
+    return "".join([*_indented(shown, "\n"), "\n"])
+
+
+def _indented(value: Any, newline: str) -> Iterator[str]:
+    """A list of numbers stays on one line, where the library's quick encoder can write it."""
+    if isinstance(value, dict) and value:
+        for index, (key, item) in enumerate(value.items()):
+            yield f"{',' if index else '{'}{newline}  {json.dumps(key)}: "
+            yield from _indented(item, newline + "  ")
+        yield newline + "}"
+    elif isinstance(value, list) and value and isinstance(value[0], dict):
+        for index, item in enumerate(value):
+            yield f"{',' if index else '['}{newline}  "
+            yield from _indented(item, newline + "  ")
+        yield newline + "]"
+    else:
+        yield _ENCODER.encode(value)
 
 
 def write_verdict(path: Path, result: Result, document: Mapping[str, Any], is_success: bool) -> Path:
@@ -107,14 +124,16 @@ def _fields(estimate: Estimate) -> dict[str, Any]:
 
 def _in_json(fields: Mapping[str, Any]) -> dict[str, Any]:
     """A null side of an interval is an open one, so no interval at all is null as a whole."""
-    shown = {key: jsonable(value) for key, value in fields.items() if key != "groups"}
-    is_absent = np.isnan(fields["interval"]).any(axis=-1)
-    if is_absent.ndim:
-        shown["interval"] = [
-            None if absent else pair for absent, pair in zip(is_absent, shown["interval"], strict=True)
-        ]
-    elif is_absent:
-        shown["interval"] = None
+    shown = {
+        key: value if key == "state" else jsonable(value)
+        for key, value in fields.items()
+        if key not in ("interval", "groups")
+    }
+    is_present = ~np.isnan(fields["interval"]).any(axis=-1)
+    pairs = iter(jsonable(fields["interval"][is_present]))
+    intervals = [next(pairs) if each else None for each in is_present.ravel().tolist()]
+    shown["interval"] = intervals if is_present.ndim else intervals[0]
+    shown = {key: shown[key] for key in fields if key in shown}
     labels = fields.get("groups")
     return {key: dict(zip(labels, values, strict=True)) for key, values in shown.items()} if labels else shown
 

@@ -23,6 +23,11 @@ _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 def jsonable(value: Any) -> Any:
     """Plain Python, with None for a number that is not finite."""
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        is_finite = np.isfinite(value)
+        return (
+            value if is_finite.all() else np.where(is_finite, value.astype(object), np.array(None))
+        ).tolist()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, float):
