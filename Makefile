@@ -8,7 +8,7 @@ demo: .venv/base
 	$(BIN)/nlsq fit examples/nist/Misra1a.toml
 
 test: .venv/test
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/lint
 	$(BIN)/ruff check .

@@ -1,7 +1,7 @@
 """A block of residuals: one expression over many rows, with its derivatives."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,10 @@ from engine.expression.tape import Tape
 
 _DIRECTIONS_A_SWEEP = 64
 
+# A bootstrap, a batch and a streamed file all meet the same graph on other rows, again and again.
+_gradient = lru_cache(maxsize=8)(gradient)
+_rounding_bound = lru_cache(maxsize=8)(rounding_bound)
+
 
 class Block:
     """Leading axes of `x` hold a stack of fits, and lead the results too. Tapes are made when needed."""
@@ -24,7 +28,7 @@ class Block:
 
     @cached_property
     def derivatives(self) -> dict[Node, Node]:
-        return gradient(self.root)
+        return _gradient(self.root)
 
     @cached_property
     def positions(self) -> list[Indices]:
@@ -72,7 +76,7 @@ class Block:
 
     @cached_property
     def _rounding_tape(self) -> Tape:
-        return Tape([rounding_bound(self.root)], self.rows, self.axes)
+        return Tape([_rounding_bound(self.root)], self.rows, self.axes)
 
     @cached_property
     def second_tape(self) -> Tape:

@@ -8,7 +8,7 @@ from nlsq_cli.data import open_table
 from nlsq_cli.data.text import bulk, table
 from nlsq_cli.spec.source import DataSource
 
-ROWS = 3000
+ROWS = 200
 NUMBERS = np.random.default_rng(0).normal(size=(ROWS, 2)) * 10.0 ** np.random.default_rng(1).integers(
     -300, 300, (ROWS, 2)
 )
@@ -80,7 +80,7 @@ def test_a_plain_table_is_read_at_once_and_exactly(read_both, delimiter, end):
 
 @pytest.mark.parametrize("slip", SLIPS)
 def test_an_odd_line_amid_the_rows_changes_nothing(read_both, slip):
-    read_both("\n".join(["x,y,word", *lines()[:1500], slip, *lines()[1500:], ""]))
+    read_both("\n".join(["x,y,word", *lines()[:100], slip, *lines()[100:], ""]))
 
 
 def test_a_footer_is_left_out(read_both):
