@@ -39,6 +39,11 @@ class Local(NamedTuple):
         verdict = run.to_the_end()
         return End(start, run.point.x, run.point.residuals, float(run.point.cost), verdict)
 
+    def on(self, problem: Problem, start: Array) -> "Local":
+        """For a variant of the problem, on the same account but outside the log."""
+        own = self.evaluator
+        return Local(self.parts, type(own)(problem, start, own.options, own.account), None)
+
     def doubt(self, end: End) -> str | None:
         """Our own test, after a paper's. It is no part of the experiment, and so is not counted."""
         options = CommonOptions(derivatives=self.evaluator.options.derivatives)

@@ -9,6 +9,7 @@ import numpy as np
 
 from engine.arrays import Array, Mask, nonzero, norm
 from engine.methods.local import Local
+from engine.methods.runaway import with_runaways_named
 from engine.options import FLAG, Whole, option
 from engine.problem import Effort, Exhausted
 from engine.solver.evaluator import Evaluator
@@ -54,18 +55,20 @@ def best_run(local: Local, starts: Sequence[Array], options: SearchOptions, is_d
     first = local.run(starts[0])
     if not (options.search or (options.recover and _is_suspicious(first, local.evaluator))):
         return Outcome(first)
-    ends = [first]
+    ends, interrupted = [first], Verdict(Status.INTERRUPTED, "interrupted during the search")
     try:
         _run_further(local, ends, starts[1:], options, is_drawn)
+        if ends[-1].verdict.status is Status.INTERRUPTED:
+            raise KeyboardInterrupt
+        best = _best(ends)
+        is_open = best.verdict.status in (Status.STALLED, Status.LIMIT) or best.verdict.lacks_rank
+        final = with_runaways_named(local, best) if options.recover and is_open else best
     except KeyboardInterrupt:
-        ends.append(first._replace(verdict=Verdict(Status.INTERRUPTED, "interrupted during the search")))
-    best = _best(ends)
-    if ends[-1].verdict.status is Status.INTERRUPTED:
-        return Outcome(best._replace(verdict=ends[-1].verdict))
-    is_news = best is not first and not is_drawn and not options.search
-    return Outcome(
-        best, _account_of(first) if is_news else None, _minima(ends, best) if options.search else ()
-    )
+        return Outcome(_best(ends)._replace(verdict=interrupted))
+    is_better = final.verdict.status is Status.CONVERGED or not best.cost > 0.99 * first.cost
+    is_news = best is not first and is_better and not is_drawn and not options.search
+    minima = _minima(ends, final) if options.search else ()
+    return Outcome(final, _account_of(first) if is_news else None, minima)
 
 
 def _is_suspicious(end: End, evaluator: Evaluator) -> bool:

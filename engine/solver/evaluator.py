@@ -51,15 +51,15 @@ class Evaluator:
         if problem.jacobian is None and options.derivatives == "exact":
             raise InputError("exact derivatives need a jacobian; give one, or use forward or central")
         self.problem, self.options = problem, options
-        account = account or Account()
-        self.counts, self._began = account.counts, account.began
+        self.account = account or Account()
+        self.counts = self.account.counts
         self.is_exact = options.derivatives == "exact"
         self.rank_tolerance = _RANK_TOLERANCES[options.derivatives]
         self._floor = options.difference_floor or np.minimum(nonzero(np.abs(start)), 1.0)
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._began
+        return time.perf_counter() - self.account.began
 
     def residuals(self, x: Array) -> Array:
         self.spend(1)

@@ -35,24 +35,36 @@ def test_a_parameter_without_effect(fit, table):
     assert result.of("state") == {"a": "free", "b": "undetermined"}
 
 
-@pytest.mark.parametrize("starts", [True, False])
 @pytest.mark.parametrize(
-    ("formula", "y", "given"),
+    ("formula", "y", "flags", "named"),
     [
-        ("y = v*x/(k + x)", X + 0.01 * X**2, ["-pv=10", "-pk=5", "--bound=k=0:"]),
-        ("y = a*(1 - exp(-k*x))", X + 0.01 * X**2, ["-pa=10", "-pk=0.1", "--bound=k=0:"]),
-        ("y = a*exp(-x/t)", 1 + 0.01 * X, ["-pa=1", "-pt=10", "--bound=t=0:"]),
-        ("y = 1/(1 + exp(-k*(x - c)))", 1.0 * (X > 5), ["-pk=1", "-pc=4", "--bound=k=0:"]),
-        ("y = a*exp(-k*x) + c", 5 - 0.3 * X, ["-pa=1", "-pk=0.5", "-pc=1", "--bound=k=0:"]),
+        ("y = v*x/(k + x)", X + 0.01 * X**2, ["-pv=10", "-pk=5", "--bound=k=0:"], "v and k"),
+        ("y = a*(1 - exp(-k*x))", X + 0.01 * X**2, ["--bound=k=0:"], "larger a"),
+        ("y = a*exp(-x/t)", 1 + 0.01 * X, ["--bound=t=0:"], "t"),
+        ("y = a*exp(-k*x) + c", 5 - 0.3 * X - 0.01 * X**2 + NOISE, ["--bound=k=0:"], "a and c"),
     ],
-    ids=["saturation", "rise", "decay", "step", "line"],
+    ids=["saturation", "rise", "decay", "line"],
 )
-def test_an_optimum_at_infinity_is_no_clean_success(nlsq, table, formula, y, given, starts):
+def test_an_optimum_at_infinity_is_a_failure_that_names_the_parameters(fit, table, formula, y, flags, named):
     table(x=X, y=y)
-    call = nlsq("fit", formula, "data.csv", *(given if starts else given[-1:]), "--json")
-    codes = {warning["code"] for warning in call.json["warnings"]}
-    assert call.code == 1 or codes & {"no-effect", "undetermined", "runs-away"}
-    assert call.json["status"] != "diverging" or "runs-away" in codes
+    result = fit(formula, *flags, code=1)
+    assert (result["status"], result.codes) == ("diverging", ["runs-away"])
+    assert re.search(rf"\b{named}\b", result["message"])
+
+
+def test_the_steepness_of_a_perfect_step_runs_away(fit, table):
+    table(x=X, y=1.0 * (X > 5))
+    result = fit("y = 1/(1 + exp(-k*(x - c)))", "-pk=1", "-pc=4")
+    assert "runs-away" in result.codes
+    assert result.of("state")["k"] == "undetermined"
+
+
+@pytest.mark.parametrize(
+    ("formula", "flags"), [("y = (a - b^2)*x", ["-pa=9", "-pb=2"]), ("y = a*b*x", ["--bound=b=0:1"])]
+)
+def test_a_redundancy_with_one_end_is_no_runaway(fit, table, formula, flags):
+    table(x=X, y=5 * X + NOISE)
+    assert fit(formula, *flags).codes == ["undetermined"]
 
 
 def test_a_missing_term_leaves_a_pattern_whatever_the_order_of_the_rows(fit, table):
