@@ -11,20 +11,22 @@ MOST_INPUTS = 4
 _LEAST_ROWS = 12
 _BINS = 32
 _LEAST_CORRELATION = 0.25
+_OFF_CENTRE = 0.3
 _SMOOTH = 0.85
 _SCORE = 4.0
 """In standard deviations, so that noise passes for a pattern less than once in 10,000 fits."""
 
 
-def serial_correlation(residuals: Array, keys: Sequence[Array]) -> float | None:
+def serial_correlation(residuals: Array, keys: Sequence[Array], is_unbiased: bool = True) -> float | None:
     """That of neighbours when sorted by the keys, the last foremost; None unless it is beyond doubt."""
-    return float(serial_correlations(residuals[None], [key[None] for key in keys])[0]) or None
+    return float(serial_correlations(residuals[None], [key[None] for key in keys], is_unbiased)[0]) or None
 
 
-def serial_correlations(residuals: Array, keys: Sequence[Array]) -> Array:
+def serial_correlations(residuals: Array, keys: Sequence[Array], is_unbiased: bool = True) -> Array:
     """The same for fits by rows, with 0 for none. Keys with one row are shared.
 
-    Means of runs of rows are tried too, since noise hides a broad pattern from neighbours.
+    Means of runs of rows are tried too, since noise hides a broad pattern from neighbours. If the noise
+    `is_unbiased`, as it need not be under a loss, residuals that lie to one side are a pattern too.
     """
     count = residuals.shape[1]
     if count < _LEAST_ROWS:
@@ -33,18 +35,25 @@ def serial_correlations(residuals: Array, keys: Sequence[Array]) -> Array:
     rows = np.argsort(scrambled(count))
     order = rows[np.lexsort([key[:, rows] for key in keys])]
     ordered = residuals.take(order[0], 1) if len(order) == 1 else np.take_along_axis(residuals, order, 1)
-    found = _correlations(ordered)
+    mean = ordered.mean(axis=1, keepdims=True)
+    found = _correlations(ordered - mean)
+    if (
+        is_unbiased
+        and (
+            lopsided := np.flatnonzero((found == 0) & (mean[:, 0] ** 2 > _OFF_CENTRE * ordered.var(axis=1)))
+        ).size
+    ):
+        found[lopsided] = _correlations(ordered[lopsided])
     if count < 4 * _BINS:
         return found
     sizes = count // _BINS + (np.arange(_BINS) < count % _BINS)
     means = np.add.reduceat(ordered, np.cumsum(sizes) - sizes, axis=1) / sizes
-    return np.where(found != 0, found, _correlations(means))
+    return np.where(found != 0, found, _correlations(means - mean))
 
 
 @np.errstate(all="ignore")
 def _correlations(values: Array) -> Array:
-    count, centred = values.shape[1], values - values.mean(axis=1, keepdims=True)
-    centred /= np.abs(centred).max(axis=1, keepdims=True)
+    count, centred = values.shape[1], values / np.abs(values).max(axis=1, keepdims=True)
     squares, changes = np.vecdot(centred, centred), np.diff(centred)
     # Von Neumann's ratio, as a correlation.
     correlation = 1 - np.vecdot(changes, changes) / (2 * squares)

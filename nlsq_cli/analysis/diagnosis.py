@@ -119,7 +119,7 @@ def _pattern(block: CompiledBlock, term: Term, x: Array) -> Iterator[Notice]:
         return
     groups = [values for key, values in sample.rows.columns.items() if key in block.group_keys]
     for name in block.inputs[:MOST_INPUTS]:
-        if correlation := serial_correlation(residuals, [sample.rows.columns[name], *groups]):
+        if correlation := serial_correlation(residuals, [sample.rows.columns[name], *groups], not term.loss):
             yield Notice(
                 "residual-pattern",
                 f"the residuals are not noise: along {name}, neighbours correlate by {correlation:.2f}. "

@@ -74,6 +74,12 @@ def test_a_missing_term_leaves_a_pattern_whatever_the_order_of_the_rows(fit, tab
     assert fit("y = a + b*x + c*x^2").codes == []
 
 
+def test_residuals_that_lie_to_one_side_are_a_pattern(fit, table):
+    table(x=X, y=np.sin(2 * X) + 1 + 4 * NOISE)
+    assert fit("y = a*sin(2*x)").codes == ["residual-pattern"]
+    assert fit("y = a*sin(2*x) + b").codes == []
+
+
 def test_a_faint_pattern_shows_in_many_rows(fit, table):
     x = np.linspace(0, 1, 30_000)
     table(x=x, y=x + 0.2 * np.sin(12 * x) + np.random.default_rng(0).normal(size=len(x)))
