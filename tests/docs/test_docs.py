@@ -2,11 +2,14 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import h5py
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).parents[2]
@@ -69,6 +72,36 @@ def test_transcripts_are_what_the_commands_print(shell, page):
         code, printed = shell(command)
         assert code == 0, printed
         assert UNSTEADY.sub("", printed).strip() == UNSTEADY.sub("", expected).strip(), command
+
+
+def shown_calls(page):
+    """Those on lines of their own, but for races over whole collections and those that need a cluster."""
+    calls = re.findall(r"^    nlsq (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return [call for call in calls if not re.search(r"(mgh|nist|scalable)/\*|--scheduler", call)]
+
+
+@pytest.mark.parametrize(
+    "page", list(filter(shown_calls, PAGES)), ids=lambda page: str(page.relative_to(ROOT))
+)
+def test_the_calls_that_are_shown_succeed(nlsq, tmp_path, monkeypatch, page):
+    shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path / "everyday")
+    Path("examples").symlink_to(tmp_path)
+    Path("runs").mkdir()
+    shutil.copy("decay.csv", "runs")
+    Path("assay.csv").write_text("well,s,rate\nA,1,1.0\nA,2,1.4\nA,4,2.0\nA,8,2.4\n")
+    Path("peak.toml").write_text('model = "y = a*exp(-(x - c)^2)"')
+    with h5py.File("scan.h5", "w") as file:
+        file["x"] = x = np.linspace(-3, 3, 30)
+        file["y"] = np.exp(-((x - [[0], [1]]) ** 2))
+    for call in shown_calls(page):
+        words = [
+            each
+            for word in shlex.split(call)
+            for each in sorted(map(str, Path().glob(word)) if "/" in word and "*." in word else [word])
+        ]
+        done = nlsq(*words)
+        assert done.code == 0, (call, done.err)
 
 
 @having("python")

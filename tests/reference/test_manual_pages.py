@@ -65,10 +65,3 @@ def test_each_help_opens_with_an_example_and_fits_a_screen(command, nlsq):
         assert lines[1].startswith(f"  nlsq {name}")
         assert len(lines) <= 40, name
         assert [line for line in lines if len(line) > 80] == []
-
-
-def test_the_commands_of_the_page_on_plots_run(nlsq, examples):
-    calls = re.findall(
-        r"^    nlsq (.*)", (ROOT / "docs/plots-and-predictions.md").read_text("utf-8"), re.MULTILINE
-    )
-    assert {nlsq(*shlex.split(call.replace("../global/", ""))).code for call in calls} == {0}
