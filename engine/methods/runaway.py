@@ -44,9 +44,10 @@ def _runs_away(local: Local, end: End, index: int) -> bool:
 
     if not pinned(_OUTWARD).cost <= level:
         return False
-    inward = pinned(_INWARD)
     if end.verdict.status is not Status.CONVERGED:
-        return inward.cost > level
+        # It may be so far out that a hundredth of it is still as good as infinite.
+        return any(pinned(_INWARD**power).cost > level for power in (1, 4, 16, 64))
+    inward = pinned(_INWARD)
     # A redundancy can end too, at a bound or a square; but there the cost rises at once.
     is_gentle = inward.cost < 1.5 * end.cost and not (box.touches(inward.x) & ~box.touches(end.x)).any()
     return bool(inward.cost > level and inward.verdict.status is Status.CONVERGED and is_gentle)

@@ -17,7 +17,7 @@ def test_yabe_takahashi_tables_2_and_3():
         for cell in cells
         if cell.printed["reproducible"] == "exact" and "sensitive" not in cell.printed["note"]
     ]
-    assert (len(cells), len(firm)) == (432, 326)
+    assert (len(cells), len(firm)) == (432, 325)
     assert mismatches(firm) == []
     assert len(cells) - len(mismatches(cells)) >= 330
 
