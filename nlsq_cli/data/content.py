@@ -23,6 +23,10 @@ class Format(Enum):
     PARQUET = "a Parquet file"
 
 
+ZIP_SIGNATURE = b"PK\x03\x04"
+"""Of .xlsx and .ods."""
+COMPOUND_FILE_SIGNATURE = b"\xd0\xcf\x11\xe0"
+"""Of .xls, and of an .xlsx that has a password."""
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SMALLEST_USER_BLOCK = 512
 _CHUNK_BYTES = 2**20
@@ -32,7 +36,6 @@ _COMPRESSIONS = {
     "lzma": (b"\xfd7zXZ\x00",),
 }
 _NOT_READ = {
-    (b"\xd0\xcf\x11\xe0",): "an .xls or password-protected workbook; save it as plain .xlsx or CSV",
     (b"CDF\x01", b"CDF\x02", b"CDF\x05"): "a classic netCDF file; convert it with `nccopy -k nc4`",
     (b"MATLAB 5.0 MAT-file",): "a MAT-file older than v7.3; save it again with `save -v7.3`",
     (b"\x93NUMPY",): "a NumPy array file; save it as CSV or HDF5",
@@ -91,7 +94,7 @@ class Content:
         for marks, description in _NOT_READ.items():
             if start.startswith(marks):
                 raise InputError(f"is {description}")
-        if start.startswith(b"PK\x03\x04"):
+        if start.startswith((ZIP_SIGNATURE, COMPOUND_FILE_SIGNATURE)):
             kind = Format.WORKBOOK
         elif start.startswith(b"PAR1\x15"):  # With the first byte of a page header: PAR1 may be a name.
             kind = Format.PARQUET
