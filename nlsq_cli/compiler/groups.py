@@ -1,5 +1,6 @@
 """Rows in groups, by the values of a column."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from engine.arrays import Array
 
 _DIGITS_OF_A_DOUBLE = 15
+_LONG_INTEGER = re.compile(rf"([-+]?\d{{{_DIGITS_OF_A_DOUBLE + 1},}})(?:\.0*)?")
 
 
 class GroupNumber(NamedTuple):
@@ -44,10 +46,16 @@ def _label(value: str | float) -> str:
     return value if isinstance(value, str) else repr(value).removesuffix(".0")
 
 
+def exact_number(text: str) -> float:
+    """A long integer stays one, since a double cannot tell it from its neighbours. Raises `ValueError`."""
+    return int(whole[1]) if (whole := _LONG_INTEGER.fullmatch(text)) else float(text)
+
+
 def _as_numbers(spellings: Sequence[str]) -> list[float] | None:
     try:
-        numbers = [float(text) for text in spellings]
+        numbers = [exact_number(text) for text in spellings]
     except ValueError:
         return None
+    # Among identifiers, zeros in front count.
     is_identifier = any(text.isdecimal() and len(text) > _DIGITS_OF_A_DOUBLE for text in spellings)
-    return numbers if np.isfinite(numbers).all() and not is_identifier else None
+    return numbers if all(abs(each) < np.inf for each in numbers) and not is_identifier else None

@@ -14,23 +14,34 @@ from nlsq_cli.spec.source import STANDARD_INPUT
 
 
 def write_depfile(path: Path, target: Path, inputs: Iterable[str]) -> None:
-    names = [_for_make(name) for name in dict.fromkeys(inputs) if name not in ("", STANDARD_INPUT)]
-    rule = " ".join([_for_make(str(target)).replace("%", r"\%") + ":", *names]) + "\n"
+    """Each input also gets an empty rule, so that Make refits when one has gone, and does not stop."""
+    names = [name for name in dict.fromkeys(inputs) if name not in ("", STANDARD_INPUT)]
+    rules = [" ".join([_as_target(str(target)), *map(_as_prerequisite, names)]), *map(_as_target, names)]
     with replacing(path) as scratch:
-        scratch.write_bytes(os.fsencode(rule))
+        scratch.write_bytes(os.fsencode("\n".join([*rules, ""])))
 
 
 def refuse_unspeakable(names: Iterable[str]) -> None:
     """What `write_depfile` would refuse, before a long run and not after it."""
     for name in names:
-        _for_make(name)
+        _as_prerequisite(name)
 
 
-def _for_make(name: str) -> str:
-    if re.search(r"[\n\r\t;=]", name):
+def _as_target(name: str) -> str:
+    return _for_make(name, "%") + (" :" if name.endswith("&") else ":")  # `&:` would group targets.
+
+
+def _as_prerequisite(name: str) -> str:
+    return _for_make(name, "|")
+
+
+def _for_make(name: str, also_special: str) -> str:
+    if re.search(r"[\n\r\t;]|\\$", name):
         raise InputError(f"--depfile: Make has no way to spell the name {name!r}; rename the file")
     # Backslashes are doubled only where they would otherwise escape what follows.
-    return re.sub(r"(\\*)([ #:|*?\[])", r"\1\1\\\2", name).replace("$", "$$")
+    escaped = re.sub(rf"(\\*)([ #:*?\[{also_special}])", r"\1\1\\\2", name).replace("$", "$$")
+    # Make tells a rule from an assignment before it calls functions.
+    return escaped.replace("=", "$(strip =)")
 
 
 def write_problem(path: Path, call: Mapping[str, Any]) -> None:
@@ -42,5 +53,11 @@ def write_problem(path: Path, call: Mapping[str, Any]) -> None:
         if (file := table.get(key, STANDARD_INPUT)) != STANDARD_INPUT and not Path(file).is_absolute():
             whole = Path(file).parent.resolve() / Path(file).name
             table[key] = Path(os.path.relpath(whole, path.parent.resolve())).as_posix()
+    text = tomli_w.dumps(document)
+    if line := re.search(r".*[\ud800-\udfff].*", text):  # How Python holds bytes that are not UTF-8.
+        raise InputError(
+            f"--save-problem: a problem file is UTF-8, and {line[0].strip()!r} is not; "
+            "rename the file, or link to it under another name"
+        )
     with replacing(path) as scratch:
-        scratch.write_text(tomli_w.dumps(document), encoding="utf-8", errors="backslashreplace", newline="\n")
+        scratch.write_text(text, encoding="utf-8", newline="\n")

@@ -1,12 +1,18 @@
 """Where files go: checked before any work is done, and written whole or not at all."""
 
+import errno
 import os
+import stat
+import sys
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from engine.errors import InputError, listing
 from nlsq_cli.spec.source import STANDARD_INPUT
+
+_MOST_LINKS = 40
+"""As many as Linux follows in one path."""
 
 
 class Destinations:
@@ -29,8 +35,8 @@ class Destinations:
             for other, role in self._taken.items():
                 if _are_one(path, other):
                     raise InputError(f"{flag} {path}: this file is {role}; choose another name")
-            if not os.access(_target(path).parent, os.W_OK):
-                raise InputError(f"{flag} {path}: its folder cannot be written to")
+            if obstacle := _obstacle(path):
+                raise InputError(f"{flag} {path}: {obstacle}")
         self._taken[path] = f"also written by {flag}"
 
     def claim_depfile(self, path: Path | None, target: Path | None) -> None:
@@ -45,15 +51,63 @@ def failed_name(path: Path) -> Path:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A scratch path that takes the place of `path` once the block has ended well."""
+    """A scratch path whose content `path` gets once the block has ended well."""
+    with writing_to(path), (_poured_into if _is_stream(path) else _renamed_to)(path) as scratch:
+        yield scratch
+
+
+@contextmanager
+def _renamed_to(path: Path) -> Iterator[Path]:
     target = _target(path)
     scratch = target.with_name(f".{target.stem[:50]}.{os.getpid()}{path.suffix}")
-    with writing_to(path):
-        try:
-            yield scratch
-            scratch.replace(target)
-        finally:
-            scratch.unlink(missing_ok=True)
+    earlier = target.stat() if target.exists() else None
+    try:
+        scratch.unlink(missing_ok=True)
+        # What replaces a private file is private from its first byte.
+        scratch.touch(0o600 if earlier else 0o666, exist_ok=False)
+        yield scratch
+        with scratch.open("r+b") as file:
+            if earlier:
+                _inherit(file.fileno(), earlier)
+            _sync(file.fileno())
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def _inherit(descriptor: int, earlier: os.stat_result) -> None:
+    """The group, owner and mode, as far as this user and this file system allow."""
+    for owner, group in (-1, earlier.st_gid), (earlier.st_uid, -1):
+        with suppress(OSError):
+            os.fchown(descriptor, owner, group)
+    with suppress(OSError):
+        os.fchmod(descriptor, stat.S_IMODE(earlier.st_mode))
+
+
+def _sync(descriptor: int) -> None:
+    """Without this, a power cut may keep the new name and lose the content."""
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # Some file systems have no such thing.
+            raise
+
+
+@contextmanager
+def _poured_into(path: Path) -> Iterator[Path]:
+    """Through a scratch file all the same, since some writers seek and any may fail halfway."""
+    import shutil
+    import tempfile
+
+    with tempfile.TemporaryDirectory() as folder:
+        yield (scratch := Path(folder, f"scratch{path.suffix}"))
+        # Opening a descriptor's name anew would lose its position, and with that what a shell's `>>` keeps.
+        own = _descriptor(path)
+        descriptor = os.open(path, os.O_WRONLY) if own is None else os.dup(own)
+        with suppress(BrokenPipeError), os.fdopen(descriptor, "wb") as stream, scratch.open("rb") as whole:
+            if own is not None:
+                sys.stdout.flush()
+            shutil.copyfileobj(whole, stream)
 
 
 @contextmanager
@@ -62,6 +116,34 @@ def writing_to(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+def _obstacle(path: Path) -> str | None:
+    if (descriptor := _descriptor(path)) is not None:
+        import fcntl
+
+        is_for_reading = fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY
+        return "this is open for reading only" if is_for_reading else None
+    if _is_stream(path):
+        is_open_to_us = os.access(path, os.W_OK) and not path.is_socket()
+        return None if is_open_to_us else "this is no regular file, and cannot be written to"
+    return None if os.access(_target(path).parent, os.W_OK) else "its folder cannot be written to"
+
+
+def _is_stream(path: Path) -> bool:
+    """A pipe, a device or an open descriptor is written into; a file in its place would reach nobody."""
+    return _descriptor(path) is not None or (path.exists() and not path.is_file())
+
+
+def _descriptor(path: Path) -> int | None:
+    """The descriptor of this process that a path leads to, as /dev/stdout does to 1."""
+    for _ in range(_MOST_LINKS):
+        if path.name.isdecimal() and _target(path.parent) == _target(Path("/dev/fd")):
+            return int(path.name)
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return None
 
 
 def _target(path: Path) -> Path:

@@ -145,4 +145,12 @@ def _write_group(group: Any, document: Mapping[str, Any]) -> None:
         if isinstance(value, Mapping):
             _write_group(group.create_group(key, track_order=True, track_times=False), value)
         elif value is not None:
-            group.create_dataset(key, data=value, track_times=False)
+            group.create_dataset(key, data=_storable(value), track_times=False)
+
+
+def _storable(value: Any) -> Any:
+    """HDF5's text is UTF-8 that ends at a NUL, so a NUL and bytes of other encodings are spelt out."""
+    if isinstance(value, str):
+        return value.replace("\0", r"\x00").encode(errors="backslashreplace").decode()
+    is_texts = isinstance(value, list | tuple) and value and isinstance(value[0], str)
+    return [_storable(each) for each in value] if is_texts else value

@@ -1,6 +1,5 @@
 """Rows → CSV or JSON lines, and values → strict JSON."""
 
-import csv
 import io
 import json
 import math
@@ -40,9 +39,8 @@ def jsonable(value: Any) -> Any:
 def row_writer(file: TextIO, suffix: str, header: Sequence[str]) -> Callable[[Sequence[object]], object]:
     if suffix.lower() == ".jsonl":
         return lambda row: print(json.dumps(jsonable(dict(zip(header, row, strict=True)))), file=file)
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(_cell, header))
-    return lambda row: writer.writerow(map(_cell, row))
+    file.write(_csv_line(header))
+    return lambda row: file.write(_csv_line(row))
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -71,14 +69,21 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 def csv_text(text: str) -> str:
     """One cell as it stands in a line. A numeral, as the label of a group may be, keeps its sign in front."""
-    text = text if _NUMERAL.fullmatch(text) else str(_cell(text))
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+    return text if _NUMERAL.fullmatch(text) else _cell(text)
 
 
-def _cell(value: object) -> object:
+def _csv_line(row: Sequence[object]) -> str:
+    """Not by the `csv` module, which in Python 3.11 leaves a carriage return unquoted."""
+    return (",".join(map(_cell, row)) or '""') + "\n"
+
+
+def _cell(value: object) -> str:
     if isinstance(value, float):
         return "" if math.isnan(value) else repr(float(value))
     if isinstance(value, bool):
         return "true" if value else "false"
+    if not isinstance(value, str):
+        return "" if value is None else str(value)
     # A spreadsheet would run such text.
-    return f"'{value}" if isinstance(value, str) and value.startswith(_STARTS_A_FORMULA) else value
+    text = f"'{value}" if value.startswith(_STARTS_A_FORMULA) else str(value)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -6,7 +6,7 @@ import math
 import socket
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
@@ -94,6 +94,7 @@ def _check_workers(client: Any) -> None:
             f"it has had no workers for {WORKER_SECONDS:g} s; "
             f"start some with `dask worker {client.scheduler.address}`"
         ) from None
+    _check_pythons(client.get_versions())
     for worker, found in client.run(version, on_error="return").items():
         if found == __version__ or isinstance(found, OSError):  # one that has just left does no harm
             continue
@@ -103,6 +104,23 @@ def _check_workers(client: Any) -> None:
             f"the worker {worker} has {f'nlsq {found}' if found else 'no nlsq'}, "
             f"and this is nlsq {__version__}; start the workers from the same installation"
         )
+
+
+def _check_pythons(versions: Mapping[str, Any]) -> None:
+    """Functions travel as bytecode, which can crash another Python. Dask's own report needs none sent."""
+
+    def python(report: Mapping[str, Any]) -> str:
+        return ".".join(report["host"]["python"].split(".")[:2])
+
+    ours = python(versions["client"])
+    workers = {f"the worker {name}": report for name, report in versions["workers"].items()}
+    # The scheduler unpacks the tasks too.
+    for name, report in (workers | {"the scheduler": versions["scheduler"]}).items():
+        if python(report) != ours:
+            raise InputError(
+                f"{name} runs Python {python(report)}, and this is Python {ours}; "
+                "start the cluster from the same installation"
+            )
 
 
 @contextmanager

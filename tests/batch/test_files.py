@@ -212,7 +212,7 @@ def test_the_rule_for_make_and_the_saved_problem(table, decays, write):
     name = write("a b#$.csv", decays.text(decays.values(1)[0]))
     flags = "--files-from", write("list", name), "--depfile", "t.d", "--save-problem", "saved.toml"
     first = table("decay.toml", "--fix", "c=1", *flags, name="t.csv")
-    assert Path("t.d").read_text() == "t.csv: decay.toml list a\\ b\\#$$.csv\n"
+    assert Path("t.d").read_text().startswith("t.csv: decay.toml list a\\ b\\#$$.csv\n")
     assert table("saved.toml", name) == first
 
 

@@ -12,7 +12,19 @@ LINE = "x,y,g\n0,1.1,A\n1,2.9,A\n2,5.2,B\n3,6.9,B\n4,9.1,B\n"
 GROUPED = 'model = "y = a + b*x"\ndata = "d.csv"\n[parameters]\na.per = "g"\nb = {}'
 
 
-@pytest.mark.parametrize("name", ["plain.csv", "two words.csv", "no#1 $5.csv", "a:b.csv", "100%.csv"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "plain.csv",
+        "two words.csv",
+        "no#1 $5.csv",
+        "a:b.csv",
+        "100%.csv",
+        "T=3 a:=b+=.csv",
+        "a|b[1]*.csv",
+        "r&",
+    ],
+)
 def test_make_reads_the_rule_and_follows_the_data(nlsq, write, name):
     write(name, LINE)
     write("p.toml", f'model = "y = a*x"\ndata = "{name}"')
@@ -27,6 +39,8 @@ def test_make_reads_the_rule_and_follows_the_data(nlsq, write, name):
         os.utime(changed, (4e9, 4e9))
         assert not is_fresh()
         os.utime(changed, (0, 0))
+    Path(name).unlink()
+    assert not is_fresh()
 
 
 def test_the_rule_names_every_file_read(nlsq, write):
@@ -35,7 +49,9 @@ def test_the_rule_names_every_file_read(nlsq, write):
     write("p.toml", 'model = "y = a"\ndata = "d.csv"\ncovariance = "c.csv"')
     nlsq("fit", "p.toml", "-o", "first.json")
     nlsq("fit", "p.toml", "--start-from", "first.json", "-o", "out.json", "--depfile", "out.d")
-    assert Path("out.d").read_text() == "out.json: p.toml d.csv c.csv first.json\n"
+    rule, *empty = Path("out.d").read_text().splitlines()
+    assert rule == "out.json: p.toml d.csv c.csv first.json"
+    assert empty == ["p.toml:", "d.csv:", "c.csv:", "first.json:"]
     assert "give -o too" in nlsq("fit", "p.toml", "--depfile", "out.d").err
 
 
@@ -60,6 +76,12 @@ def test_a_saved_problem_repeats_the_call_from_any_folder(nlsq, write, monkeypat
     again = nlsq("fit", "../saved/p.toml", "--json").json
     for key in ("parameters", "statistics", "solver"):
         assert again[key] == first[key]
+
+
+def test_a_name_that_is_not_utf8_cannot_be_saved_in_a_problem(nlsq, write):
+    call = nlsq("fit", "y = a*x", write(os.fsdecode(b"m\xe5ling.csv"), LINE), "--save-problem", "p.toml")
+    assert (call.code, Path("p.toml").exists()) == (2, False)
+    assert "rename the file" in call.err
 
 
 @pytest.mark.parametrize("suffix", ["json", "csv", "h5"])

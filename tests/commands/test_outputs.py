@@ -3,6 +3,8 @@
 import csv
 import errno
 import json
+import os
+import stat
 from pathlib import Path
 
 import numpy as np
@@ -126,7 +128,7 @@ def test_a_write_that_fails_halfway_leaves_the_earlier_file(refused, write, monk
     def cell(value):
         if isinstance(value, float):
             raise OSError(errno.ENOSPC, "No space left on device")
-        return value
+        return str(value)
 
     monkeypatch.setattr("nlsq_cli.report.tables._cell", cell)
     assert "r.csv: cannot be written: No space" in refused(
@@ -141,3 +143,81 @@ def test_another_process_writes_the_same_bytes(nlsq, nlsq_process, spec, files, 
     Path(f"r{suffix}").unlink()
     assert nlsq_process(*args, env={"PYTHONHASHSEED": "7"}) == first
     assert files() == written
+
+
+@pytest.mark.parametrize("name", ["r.json", "r.csv", "r.h5"])
+def test_a_named_pipe_gets_what_a_file_would(fit, name):
+    fit("line.toml", "-o", name)
+    expected = Path(name).read_bytes()
+    os.mkfifo(pipe := f"pipe.{name}")
+    with os.fdopen(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+        fit("line.toml", "-o", pipe)
+        assert reader.read() == expected
+    assert Path(pipe).is_fifo()
+
+
+@pytest.mark.parametrize("mode", ["a", "w"])
+@pytest.mark.parametrize("is_linked", [False, True])
+def test_an_open_descriptor_is_written_where_it_stands(fit, mode, is_linked):
+    with Path("all").open(mode, buffering=1) as stream:
+        Path("link").symlink_to(name := f"/dev/fd/{stream.fileno()}")
+        stream.write("before\n")
+        fit("line.toml", "-o", "r.json", "--depfile", "link" if is_linked else name)
+        stream.write("after\n")
+    assert Path("all").read_text() == "before\nr.json: line.toml line.csv\nline.toml:\nline.csv:\nafter\n"
+
+
+def test_a_descriptor_for_reading_is_refused(refused, write):
+    with Path(write("other", "kept")).open() as stream:
+        flags = "-o", "r.json", "--depfile", f"/dev/fd/{stream.fileno()}"
+        assert "for reading only" in refused("fit", "line.toml", *flags)
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o444])
+def test_a_file_keeps_its_mode(fit, write, mode):
+    Path(write("r.json", "earlier")).chmod(mode)
+    assert fit("line.toml", "-o", "r.json", "--curve", "new.csv") == json.loads(Path("r.json").read_text())
+    assert stat.S_IMODE(Path("r.json").stat().st_mode) == mode
+    assert Path("new.csv").stat().st_mode == Path("line.csv").stat().st_mode
+
+
+def test_a_file_is_whole_on_disk_before_it_has_its_name(fit, monkeypatch):
+    synced = []
+    monkeypatch.setattr(
+        os, "fsync", lambda file: synced.append((os.fstat(file).st_size, Path("r.h5").exists()))
+    )
+    fit("line.toml", "-o", "r.h5")
+    assert synced == [(Path("r.h5").stat().st_size, False)]
+
+
+@pytest.fixture
+def labelled(problem, line):
+    """A problem in two groups with the given labels."""
+    import h5py
+
+    def spec(*labels):
+        with h5py.File("d.h5", "w") as file:
+            file["t"], file["y"], file["run"] = line.t, line.y, np.repeat(labels, 4)
+        return problem(top='data = "d.h5"', parameters='a = { start = 1, per = "run" }\nb = 0')
+
+    return spec
+
+
+def test_a_carriage_return_in_a_label_splits_no_row(fit, labelled):
+    fit(labelled(b"A\rB", b'C,"'), "-o", "r.csv", "--curve", "curve.csv")
+    assert [row["name"] for row in rows("r.csv")] == ["a[A\rB]", 'a[C,"]', "b"]
+    assert [row["run"] for row in rows("curve.csv")] == ["A\rB"] * 4 + ['C,"'] * 4
+
+
+def test_a_nul_in_a_label_is_spelt_out_in_hdf5(nlsq, fit, labelled):
+    import h5py
+
+    fit(labelled(b"A\0B", b"AB"), "-o", "r.h5")
+    with h5py.File("r.h5") as file:
+        assert file["parameters/a/groups"].asstr()[()].tolist() == [r"A\x00B", "AB"]
+        assert file["covariance/names"].asstr()[()].tolist() == [r"a[A\x00B]", "a[AB]", "b"]
+
+
+@pytest.mark.parametrize("first", [2**53, -(2**53) - 1, -(2**63)])
+def test_labels_that_are_one_double_are_two_groups(fit, labelled, first):
+    assert list(fit(labelled(first, first + 1))["parameters"]["a"]["value"]) == [str(first), str(first + 1)]

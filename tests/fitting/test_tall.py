@@ -242,7 +242,7 @@ def test_the_rule_for_make_names_linked_files(fit, decay):
         file.create_virtual_dataset("y", layout)
         file["x"] = h5py.ExternalLink("x.h5", "x")
     fit('model = "y = a*x"\ndata = "data.h5"', "-o", "r.json", "--depfile", "r.d")
-    assert sorted(Path(name).name for name in Path("r.d").read_text().split()[1:]) == [
+    assert sorted(Path(name).name for name in Path("r.d").read_text().split("\n")[0].split()[1:]) == [
         "data.h5",
         "problem.toml",
         "x.h5",
