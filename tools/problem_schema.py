@@ -43,6 +43,15 @@ READING = {
     "na": said("Further spellings of a missing value.", either(_SCALAR, list_of(_SCALAR))),
     "group": said("In HDF5, the group, compound dataset or matrix whose names are the headers.", TEXT),
     "sheet": said("In a workbook, the sheet's name, or its position from 1.", either(TEXT, _POSITION)),
+    "table": said(
+        'Which table of a text file or sheet, from 1; "all" stacks those with the same names.',
+        either(_POSITION, one_of(["all"])),
+    ),
+    "rows": said("Ends the table after this many rows.", _POSITION),
+    "clock": said("What a time such as 1:30 is.", one_of(["h:mm", "m:ss"])),
+    "dates": said(
+        "Whether a date such as 01/02/2024 has the day or the month first.", one_of(["dmy", "mdy"])
+    ),
 }
 DATA = READING | {
     "columns": said(

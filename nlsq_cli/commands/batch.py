@@ -31,6 +31,7 @@ def batch(
     bounds: flags.Bounds = None,
     constants: flags.Constants = None,
     columns: flags.Columns = None,
+    data_options: flags.DataOptions = None,
     sigma: flags.Sigma = None,
     weights: flags.Weights = None,
     loss: flags.Loss = None,
@@ -44,7 +45,7 @@ def batch(
     ] = None,
     resume: Annotated[bool, Option("--resume", help="Keep the fits that a broken run finished.")] = False,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Each parameter across the fits; - is the terminal.")
+        Path | None, Option(metavar="FILE", help="Parameters across the fits; - is the terminal.")
     ] = None,
     strict: flags.Strict = False,
     depfile: flags.Depfile = None,

@@ -19,6 +19,7 @@ def fit(
     bounds: flags.Bounds = None,
     constants: flags.Constants = None,
     columns: flags.Columns = None,
+    data_options: flags.DataOptions = None,
     sigma: flags.Sigma = None,
     weights: flags.Weights = None,
     loss: flags.Loss = None,

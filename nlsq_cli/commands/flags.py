@@ -21,15 +21,19 @@ Columns = Annotated[
     list[str] | None,
     Option("--column", metavar="NAME=SOURCE", help="Name a column by header, position or HDF5 path."),
 ]
+DataOptions = Annotated[
+    list[str] | None,
+    Option("-D", "--data-option", metavar="KEY=VALUE", help="A key of [data], such as skip=12."),
+]
 Sigma = Annotated[str | None, Option(metavar="EXPR", help="Known standard deviations: errors are absolute.")]
 Weights = Annotated[str | None, Option(metavar="EXPR", help="Relative weights on the squared residuals.")]
 Loss = Annotated[
     str | None,
-    Option(metavar="NAME", help="huber, soft_l1, cauchy, tukey; poisson for counts."),
+    Option(metavar="NAME", help="huber, soft_l1, cauchy, tukey or poisson."),
 ]
 Search = Annotated[bool, Option("--search", help="Search widely even though starts are given.")]
 Intervals = Annotated[
-    str | None, Option(metavar="KIND", help="linear, profile, bootstrap; none skips the errors.")
+    str | None, Option(metavar="KIND", help="linear, profile, bootstrap; none skips errors.")
 ]
 StartFrom = Annotated[Path | None, Option(metavar="RESULT", help="Take the starts from an earlier result.")]
 Strict = Annotated[bool, Option("--strict", help="Exit with 3 if there is a warning.")]

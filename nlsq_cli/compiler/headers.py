@@ -3,13 +3,11 @@
 from collections.abc import Collection, Iterable, Mapping
 from shlex import quote
 from typing import NamedTuple
-from unicodedata import normalize
 
 from engine.errors import InputError, listing
 from engine.expression.functions import NAMED_NUMBERS
+from nlsq_cli.data.names import bare, folded
 from nlsq_cli.data.table import Selector, Table
-
-_OPENING = {")": "(", "]": "[", "}": "{"}
 
 
 class Matches(NamedTuple):
@@ -26,7 +24,8 @@ def match(
     if not headers and not mapped:
         raise InputError(
             f"{table.label} has no columns here ({'; '.join(table.notes)}); "
-            "set data.group, or give each name's path with --column NAME=PATH (the key data.columns)"
+            "pick a group with -D group=PATH (the key data.group), "
+            "or give each name's path with --column NAME=PATH (the key data.columns)"
         )
     renamed = {_header(selector, table) for selector in mapped.values()}
     for name in declared:
@@ -50,25 +49,15 @@ def _header(selector: Selector, table: Table) -> Selector:
     return table.headers[int(selector) - 1] if is_position else selector
 
 
-def _bare(header: str) -> str:
-    text = normalize("NFC", header).strip()
-    return text.partition(_OPENING[text[-1]])[0].rstrip() if text[-1:] in _OPENING else text
-
-
-def _folded(text: str) -> str:
-    """Also makes one of x and the italic x of an equation editor."""
-    return normalize("NFKC", text).casefold()
-
-
 def _loosely(names: list[str], headers: list[str], label: str) -> dict[str, str]:
     by_folded: dict[str, list[str]] = {}
     for name in names:
-        by_folded.setdefault(_folded(name), []).append(name)
+        by_folded.setdefault(folded(name), []).append(name)
     candidates: dict[str, list[str]] = {}
     for header in dict.fromkeys(headers):
-        text = _bare(header)
+        text = bare(header)
         # A name in the header's own case comes first: of t and T, "t (s)" is t.
-        alike = [text] if text in names else by_folded.get(_folded(text), [])
+        alike = [text] if text in names else by_folded.get(folded(text), [])
         if len(alike) > 1:
             raise InputError(
                 f"{listing(alike)} could each be the column {header!r} of {label}; "

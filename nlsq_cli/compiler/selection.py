@@ -1,6 +1,7 @@
 """The rows of a table that a block fits: those that `where` keeps, less those with gaps."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from shlex import quote
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,15 +83,18 @@ def select(
         verdicts = _where(data.where, Lowering({**meanings, **scope}, definitions), values, read.rows)
     kept, tally = _kept(columns | groups, verdicts, Tally(table.label, read.rows), read.locate)
     if tally.dropped and not data.drops_gaps:
-        raise InputError(
-            f'{table.label}: {tally.gap_places}: {tally.gaps}; fill it in, or set missing = "drop"'
-        )
+        remedy = f"fill it in, or set {data.source.spelt(missing='drop')}"
+        raise InputError(f"{table.label}: {tally.gap_places}: {tally.gaps}; {remedy}")
     if not tally.kept:
         raise NoRowsLeft(tally)
     if tally.kept < read.rows:
         columns = {name: value[kept] for name, value in columns.items()}
         groups = {name: value[kept] for name, value in groups.items()}
-    locate = read.locate  # and not all that was read
+    in_file = read.locate  # and not all that was read
+
+    def locate(rows: Sequence[int]) -> str:
+        return in_file([int(kept[row]) for row in rows])
+
     return Selection(
         table.label,
         columns,
@@ -99,10 +103,24 @@ def select(
         selectors,
         kept,
         tally,
-        lambda rows: locate([int(kept[row]) for row in rows]),
+        locate,
         [*notes, *read.notes],
-        warnings,
+        [*warnings, *_infinite_inputs(columns, data, table.label, locate)],
     )
+
+
+def _infinite_inputs(
+    columns: Mapping[str, Array], data: DataSpec, label: str, locate: Locator
+) -> Iterator[Notice]:
+    """A model can be finite where its input is not, as exp(-x) is, and would then fit an overflow as data."""
+    for name, values in columns.items():
+        if (rows := np.flatnonzero(np.isinf(values))).size:
+            earlier = f"({data.where.span.source}) and " if data.where else ""
+            yield Notice(
+                "doubtful-data",
+                f"{label}: {locate(rows.tolist())}: {name} is infinite; if that marks a failed reading, "
+                f"leave it out with --where {quote(f'{earlier}abs({name}) < 1e308')} (the key data.where)",
+            )
 
 
 def _kept(

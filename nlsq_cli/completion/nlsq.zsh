@@ -7,7 +7,7 @@ _nlsq() {
         'fit:Fit a model to data.'
         'batch:Fit one problem to many data sets.'
         'predict:Evaluate a fit at new points, with 95% bands.'
-        'check:Read and compile a problem, without fitting it.'
+        'check:Read a problem or a data file, without fitting.'
         'compare:Race methods over problems and starts.'
         'methods:List the methods, or show one'\''s options and source.'
     )
@@ -32,16 +32,18 @@ _nlsq() {
             '*-c+[A constant.]:NAME=VALUE: ' \
             '*--constant=[A constant.]:NAME=VALUE: ' \
             '*--column=[Name a column by header, position or HDF5 path.]:NAME=SOURCE: ' \
+            '*-D+[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
+            '*--data-option=[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
             '--sigma=[Known standard deviations: errors are absolute.]:EXPR: ' \
             '--weights=[Relative weights on the squared residuals.]:EXPR: ' \
-            '--loss=[huber, soft_l1, cauchy, tukey; poisson for counts.]:NAME:{compadd -a loss_words}' \
+            '--loss=[huber, soft_l1, cauchy, tukey or poisson.]:NAME:{compadd -a loss_words}' \
             '--where=[Fit only the rows where this holds.]:EXPR: ' \
             '-m+[A method or preset; see `nlsq methods`.]:NAME:{compadd -a method_words}' \
             '--method=[A method or preset; see `nlsq methods`.]:NAME:{compadd -a method_words}' \
             '*-O+[An option of the method.]:KEY=VALUE:{compadd -S "" -a option_words}' \
             '*--option=[An option of the method.]:KEY=VALUE:{compadd -S "" -a option_words}' \
             '--search[Search widely even though starts are given.]' \
-            '--intervals=[linear, profile, bootstrap; none skips the errors.]:KIND:{compadd -a intervals_words}' \
+            '--intervals=[linear, profile, bootstrap; none skips errors.]:KIND:{compadd -a intervals_words}' \
             '--json[Print the result as JSON, and nothing else.]' \
             '-o+[The result: .json, .csv or .h5.]:FILE:_files' \
             '--output=[The result: .json, .csv or .h5.]:FILE:_files' \
@@ -74,20 +76,22 @@ _nlsq() {
             '*-c+[A constant.]:NAME=VALUE: ' \
             '*--constant=[A constant.]:NAME=VALUE: ' \
             '*--column=[Name a column by header, position or HDF5 path.]:NAME=SOURCE: ' \
+            '*-D+[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
+            '*--data-option=[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
             '--sigma=[Known standard deviations: errors are absolute.]:EXPR: ' \
             '--weights=[Relative weights on the squared residuals.]:EXPR: ' \
-            '--loss=[huber, soft_l1, cauchy, tukey; poisson for counts.]:NAME:{compadd -a loss_words}' \
+            '--loss=[huber, soft_l1, cauchy, tukey or poisson.]:NAME:{compadd -a loss_words}' \
             '--where=[Fit only the rows where this holds.]:EXPR: ' \
             '-m+[A method or preset; see `nlsq methods`.]:NAME:{compadd -a method_words}' \
             '--method=[A method or preset; see `nlsq methods`.]:NAME:{compadd -a method_words}' \
             '*-O+[An option of the method.]:KEY=VALUE:{compadd -S "" -a option_words}' \
             '*--option=[An option of the method.]:KEY=VALUE:{compadd -S "" -a option_words}' \
             '--search[Search widely even though starts are given.]' \
-            '--intervals=[linear, profile, bootstrap; none skips the errors.]:KIND:{compadd -a intervals_words}' \
+            '--intervals=[linear, profile, bootstrap; none skips errors.]:KIND:{compadd -a intervals_words}' \
             '-o+[The table: .csv, .jsonl or .h5.]:FILE:_files' \
             '--output=[The table: .csv, .jsonl or .h5.]:FILE:_files' \
             '--resume[Keep the fits that a broken run finished.]' \
-            '--plot=[Each parameter across the fits; - is the terminal.]:FILE:_files' \
+            '--plot=[Parameters across the fits; - is the terminal.]:FILE:_files' \
             '--strict[Exit with 3 if there is a warning.]' \
             '--depfile=[A Make rule for -o, naming every file read.]:FILE:_files' \
             '--save-problem=[This call as a problem file.]:FILE:_files' \
@@ -116,9 +120,11 @@ _nlsq() {
             '*-c+[A constant.]:NAME=VALUE: ' \
             '*--constant=[A constant.]:NAME=VALUE: ' \
             '*--column=[Name a column by header, position or HDF5 path.]:NAME=SOURCE: ' \
+            '*-D+[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
+            '*--data-option=[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
             '--sigma=[Known standard deviations: errors are absolute.]:EXPR: ' \
             '--weights=[Relative weights on the squared residuals.]:EXPR: ' \
-            '--loss=[huber, soft_l1, cauchy, tukey; poisson for counts.]:NAME:{compadd -a loss_words}' \
+            '--loss=[huber, soft_l1, cauchy, tukey or poisson.]:NAME:{compadd -a loss_words}' \
             '--where=[Fit only the rows where this holds.]:EXPR: ' \
             '-m+[A method or preset; see `nlsq methods`.]:NAME:{compadd -a method_words}' \
             '--method=[A method or preset; see `nlsq methods`.]:NAME:{compadd -a method_words}' \

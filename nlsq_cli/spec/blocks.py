@@ -1,6 +1,6 @@
 """The keys of a block of residuals: its model, its noise and its data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import TypeVar
 
 from engine.errors import InputError, located
@@ -17,7 +17,11 @@ SHORTHAND = ("model", "sigma", "weights", "loss", "loss_scale", "sigma_x", "cova
 """At the top level these describe one block."""
 PLAIN_KEYS = ("format", "title", *SHORTHAND, "data", "scale_errors", "intervals")
 _BLOCK_KEYS = (*SHORTHAND, "expr", "for", "data")
-_READING_KEYS = ("file", "delimiter", "decimal", "encoding", "skip", "header", "na", "group", "sheet")
+READING_KEYS = (
+    *("file", "delimiter", "decimal", "encoding", "skip", "header", "na", "group", "sheet"),
+    *("table", "rows", "clock", "dates"),
+)
+DATA_KEYS = (*READING_KEYS, "columns", "where", "missing")
 _CONFLICTS = {
     ("sigma", "weights"): "give sigma (known standard deviations) or weights (relative ones), not both",
     ("covariance", "sigma"): "the covariance holds the variances too; remove sigma",
@@ -57,7 +61,7 @@ def _block(fields: Fields, data: DataSpec | None) -> BlockSpec:
     for (first, second), reason in _CONFLICTS.items():
         if first in fields.table and second in fields.table:
             raise fields.error(second, reason)
-    of_inputs, covariance = fields.within("sigma_x"), _file_table(fields, "covariance")
+    of_inputs, covariance = fields.within("sigma_x"), _file_table(fields, "covariance", READING_KEYS)
     if of_inputs.table and not fields.table.keys() & {"sigma", "weights"}:
         raise fields.error("sigma_x", "give sigma too: the fit weighs errors in the inputs against it")
     return BlockSpec(
@@ -70,7 +74,7 @@ def _block(fields: Fields, data: DataSpec | None) -> BlockSpec:
         loss=_loss(fields),
         loss_scale=fields.scalar("loss_scale"),
         sigma_x={name: sigma for name in of_inputs.names() if (sigma := of_inputs.expression(name))},
-        covariance=_source(covariance) if covariance else None,
+        covariance=data_source(covariance) if covariance else None,
     )
 
 
@@ -88,22 +92,27 @@ def _loss(fields: Fields) -> str | None:
     return str(loss)
 
 
-def _file_table(owner: Fields, key: str, *further: str) -> Fields | None:
+def _file_table(owner: Fields, key: str, keys: Collection[str]) -> Fields | None:
     given = owner.get(key, str, dict)
     if given is None:
         return None
     fields = Fields({"file": given} if isinstance(given, str) else given, owner.place(key))
-    fields.allow((*_READING_KEYS, *further), elsewhere=PLAIN_KEYS)
+    fields.allow(keys, elsewhere=PLAIN_KEYS)
     return fields
 
 
-def _source(fields: Fields) -> DataSource:
+def data_source(fields: Fields, takes_flags: bool = False) -> DataSource:
     if not (file := fields.get("file", str)):
         raise fields.error("file", "no data file is named; set this key, or give the file after the problem")
     with located(fields.place("file")):
         refuse_escaped_path(file)
     if (fields.get("skip", int) or 0) < 0 or (fields.get("header", bool, int) or 0) < 0:
         raise InputError(f"{fields.path}: skip and header count lines, and cannot be negative")
+    table, rows = fields.get("table", int, str), fields.get("rows", int)
+    if table not in (None, "all") and (isinstance(table, str) or table < 1):
+        raise fields.error("table", f'expected a position from 1, or "all", not {table!r}')
+    if rows is not None and rows < 1:
+        raise fields.error("rows", f"expected 1 or more, not {rows}")
     na = fields.get("na", list, str, float)
     return DataSource(
         file=str(file),
@@ -112,13 +121,18 @@ def _source(fields: Fields) -> DataSource:
         header=fields.get("header", bool, int),
         na=tuple(map(str, na if isinstance(na, list) else [] if na is None else [na])),
         sheet=fields.get("sheet", str, int),
+        table=table,
+        rows=rows,
+        clock=str(fields.choice("clock", "h:mm", "m:ss")) if "clock" in fields.table else None,
+        dates=str(fields.choice("dates", "dmy", "mdy")) if "dates" in fields.table else None,
+        takes_flags=takes_flags,
     )
 
 
 def _data(owner: Fields) -> DataSpec | None:
-    if (fields := _file_table(owner, "data", "columns", "where", "missing")) is None:
+    if (fields := _file_table(owner, "data", DATA_KEYS)) is None:
         return None
-    source, columns = _source(fields), fields.within("columns")
+    source, columns = data_source(fields), fields.within("columns")
     selectors = {name: columns.get(name, str, int) for name in columns.names()}
     drops_gaps = fields.choice("missing", "drop", "error") == "drop"
     return DataSpec(source, selectors, fields.expression("where"), drops_gaps)

@@ -43,7 +43,8 @@ class Fields:
         value = self.table.get(key)
         if isinstance(value, Flagged):
             return value.flag
-        return f"{self.path}.{key}" if self.path else key
+        joint = " " if self.path.startswith("-") else "."  # The keys of a flag, as in "-D skip".
+        return f"{self.path}{joint}{key}" if self.path else key
 
     def error(self, key: str, message: str) -> InputError:
         return InputError(f"{self.place(key)}: {message}")

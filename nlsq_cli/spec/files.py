@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WINDOWS_PATH = "in double quotes a backslash begins an escape; put a Windows path in single quotes, or use /"
+_MODEL = r"""^[ \t]*(?:\[\[[ "']*residuals|["']?(?:model|residuals)["']?[ \t]*=[ \t]*(?:["'“\[]|.*=))"""
 _ORDER = "the problem file or formula comes first, and the data file second"
 _ADVICE = (
     (r"^\s*```", "remove the lines of ``` that were copied with the text"),
@@ -59,6 +60,15 @@ def read_document(path: Path) -> dict[str, Any]:
         raise InputError("something in it is nested too deeply, or is too long a number") from None
     _refuse_extremes(document, ())
     return document
+
+
+def has_model(path: Path) -> bool:
+    """Whether a file is meant as a problem file, valid or not."""
+    try:
+        text = _decoded(_read(path))
+    except InputError:
+        return False
+    return bool(re.search(_MODEL, text.replace("\r", "\n"), re.MULTILINE))
 
 
 def refuse_escaped_path(path: str) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from engine.errors import InputError
+from nlsq_cli.spec.data_options import data_options
 from nlsq_cli.spec.fields import Flagged
 
 
@@ -25,6 +26,7 @@ class Flags(NamedTuple):
     loss: str | None = None
     search: bool = False
     start_from: Path | None = None
+    data_options: Sequence[str] | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Flags":
@@ -105,19 +107,23 @@ def _apply_to_parameters(flags: Flags, document: dict[str, Any]) -> None:
 
 
 def _apply_to_data(flags: Flags, document: dict[str, Any]) -> None:
-    tables = list(data_tables(document))
-    if flags.data is not None:
+    tables, keys = list(data_tables(document)), data_options(flags.data_options)
+    named, renamed = keys.pop("file", None), keys.pop("columns", {})
+    if (file := named if flags.data is None else flags.data) is not None:
         if len(tables) > 1 and len({str(table["file"]) for table in tables if "file" in table}) > 1:
-            raise InputError(f"the blocks read different files, so {flags.data} cannot stand for all of them")
+            raise InputError(f"the blocks read different files, so {file} cannot stand for all of them")
         tables = tables or [_table(document, "data")]
         for table in tables:
-            table["file"] = Flagged(flags.data, "DATA")
+            table["file"] = Flagged(file, "DATA")
     if not tables and (flags.where is not None or flags.columns):
         raise InputError("--where and --column need a data file")
+    if not tables and flags.data_options:
+        raise InputError("-D needs a data file")
     for table in tables:
+        table.update(keys)
         if flags.where is not None:
             table["where"] = Flagged(flags.where, "--where")
-        for name, source in column_sources(flags.columns).items():
+        for name, source in (renamed | column_sources(flags.columns)).items():
             _table(table, "columns")[name] = source
 
 

@@ -8,10 +8,13 @@ from typing import Any, NamedTuple
 from engine.errors import InputError, located
 from nlsq_cli.spec.description import ProblemSpec, SolverSpec
 from nlsq_cli.spec.fields import Fields, Flagged
-from nlsq_cli.spec.files import read_document
+from nlsq_cli.spec.files import has_model, read_document
 from nlsq_cli.spec.flags import Flags, apply, assignments, paths
 from nlsq_cli.spec.schema import describe
 from nlsq_cli.spec.source import STANDARD_INPUT
+
+_DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".h5")
+"""They only choose the message for a file that does not exist."""
 
 
 class Loaded(NamedTuple):
@@ -25,6 +28,17 @@ class Loaded(NamedTuple):
 def is_formula(spec: str) -> bool:
     # Not pathlib, which raises for a formula that is too long to be a file's name.
     return "=" in spec and not spec.endswith(".toml") and not os.path.exists(spec)  # noqa: PTH110
+
+
+def is_data(spec: str) -> bool:
+    """Whether what stands for a problem is a data file. A problem file may have any name, or be a pipe."""
+    if spec == STANDARD_INPUT:
+        return True
+    if is_formula(spec) or spec.lower().endswith(".toml"):
+        return False
+    if not os.path.exists(spec):  # noqa: PTH110
+        return spec.lower().endswith(_DATA_SUFFIXES)
+    return Path(spec).is_file() and not has_model(Path(spec))
 
 
 def load(spec: str, flags: Flags) -> Loaded:

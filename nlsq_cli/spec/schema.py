@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from nlsq_cli.spec.blocks import PLAIN_KEYS, blocks
 from nlsq_cli.spec.description import FORMAT, ParameterSpec, ProblemSpec, SolverSpec, Value
 from nlsq_cli.spec.fields import Fields
+from nlsq_cli.spec.wanted import with_wanted_columns
 
 T = TypeVar("T")
 
@@ -24,7 +25,7 @@ def describe(document: dict[str, Any], label: str, declares_all: bool, solver: S
     parameters, expectations = top.within("parameters"), top.within("expect")
     described = blocks(top)
     _refuse_double_declarations(constants, definitions, parameters)
-    return ProblemSpec(
+    spec = ProblemSpec(
         label=label,
         title=top.get("title", str),
         blocks=described,
@@ -37,6 +38,7 @@ def describe(document: dict[str, Any], label: str, declares_all: bool, solver: S
         solver=solver,
         expectations={name: _present(expectations.expression(name)) for name in expectations.table},
     )
+    return with_wanted_columns(spec)
 
 
 def _present(value: T | None) -> T:

@@ -1,0 +1,51 @@
+"""Tell each data source which columns the problem seeks in it, before the file is opened."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from engine.expression.names import FreeNames
+from nlsq_cli.spec.description import BlockSpec, ProblemSpec
+from nlsq_cli.spec.source import DataSource, Wanted
+
+
+def with_wanted_columns(spec: ProblemSpec) -> ProblemSpec:
+    """Blocks that share a source read one table, so their wants are pooled."""
+    free = FreeNames(spec.definitions)
+    wants: dict[DataSource, list[Wanted]] = {}
+    for block in spec.blocks:
+        if block.data:
+            wants.setdefault(block.data.source, []).append(_wanted(block, spec, free))
+    told = {
+        source: replace(source, wanted=_pooled(own), takes_flags=not spec.label)
+        for source, own in wants.items()
+    }
+    return spec._replace(
+        blocks=tuple(
+            block._replace(data=block.data._replace(source=told[block.data.source])) if block.data else block
+            for block in spec.blocks
+        )
+    )
+
+
+def _wanted(block: BlockSpec, spec: ProblemSpec, free: FreeNames) -> Wanted:
+    assert block.data
+    mapped = block.data.columns
+    known = {*spec.parameters, *spec.constants, *spec.definitions, block.loop and block.loop.text}
+    in_sides = free(*block.sides)
+
+    def columns() -> Iterator[str]:
+        yield from in_sides if spec.declares_all else free(block.model.observed) if block.model else ()
+        yield from free(*block.noise, *filter(None, [block.data and block.data.where]))
+        yield from (each.per for name, each in spec.parameters.items() if each.per and name in in_sides)
+        yield from (name for name in in_sides if name in mapped)
+
+    sure = [name for name in columns() if name not in known]
+    others = [name for name in in_sides if name not in known and name not in sure]
+    return Wanted(tuple(mapped.get(name, name) for name in sure), tuple(others))
+
+
+def _pooled(wants: Sequence[Wanted]) -> Wanted:
+    return Wanted(
+        tuple(dict.fromkeys(column for each in wants for column in each.columns)),
+        tuple(dict.fromkeys(name for each in wants for name in each.candidates)),
+    )
