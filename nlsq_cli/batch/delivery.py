@@ -1,4 +1,4 @@
-"""A run → its table, in a file or on standard output."""
+"""Carry out a run, and put its table in a file or on standard output."""
 
 from collections.abc import Iterator
 from contextlib import closing
@@ -8,33 +8,33 @@ from engine.errors import InputError, counted
 from nlsq_cli.batch import table
 from nlsq_cli.batch.executors import Executor
 from nlsq_cli.batch.journal import journal_at, journal_name
-from nlsq_cli.batch.running import Run, identity
-from nlsq_cli.batch.settling import Settled
+from nlsq_cli.batch.preparation import Batch
+from nlsq_cli.batch.run import Run, identity
 from nlsq_cli.batch.summary import Summary
 from nlsq_cli.report import console
 from nlsq_cli.report.progress import weighed
 
 
 def to_file(
-    settled: Settled,
+    batch: Batch,
     execute: Executor,
     output: Path,
     resume: bool,
     quiet: bool,
     kept: list[bytes] | None = None,
 ) -> Summary:
-    """The journal goes only once the table is in place."""
-    summary, path = Summary(settled.recipe.strict, kept), journal_name(output)
+    """Write the table. The journal is removed only once the table is in place."""
+    summary, path = Summary(batch.recipe.strict, kept), journal_name(output)
     with journal_at(path) as journal:
-        (journal.resume if resume else journal.begin)(identity(settled))
-        run = Run(settled, journal)
+        (journal.resume if resume else journal.begin)(identity(batch))
+        run = Run(batch, journal)
         try:
             with closing(run.progress(execute)) as progress:
                 for _ in weighed(progress, sum(part.weight for part in run.parts), quiet):
                     pass
             if resume:
                 console.err().line(f"reused {run.reused} of {counted(run.kept, 'fit')}")
-            table.write(output, settled.recipe, map(summary.add, run.ready()))
+            table.write(output, batch.recipe, map(summary.add, run.ready()))
         except KeyboardInterrupt:
             console.err().line(f"interrupted; {_remedy(run, path)}")
             raise
@@ -44,11 +44,11 @@ def to_file(
     return summary
 
 
-def to_screen(settled: Settled, execute: Executor, quiet: bool, kept: list[bytes] | None = None) -> Summary:
-    """A reader that leaves ends the work."""
-    summary = Summary(settled.recipe.strict, kept)
+def to_screen(batch: Batch, execute: Executor, quiet: bool, kept: list[bytes] | None = None) -> Summary:
+    """Print the rows as their turn comes. If nobody reads them any more, the work stops."""
+    summary = Summary(batch.recipe.strict, kept)
     with journal_at(None) as journal:
-        run = Run(settled, journal)
+        run = Run(batch, journal)
 
         def in_order(progress: Iterator[int]) -> Iterator[bytes]:
             total = sum(part.weight for part in run.parts)
@@ -57,7 +57,7 @@ def to_screen(settled: Settled, execute: Executor, quiet: bool, kept: list[bytes
             yield from map(summary.add, run.ready())
 
         with closing(run.progress(execute)) as progress:
-            summary.is_whole = table.show(settled.recipe, in_order(progress))
+            summary.is_whole = table.show(batch.recipe, in_order(progress))
     return summary
 
 

@@ -16,6 +16,7 @@ from nlsq_cli.data.faults import reading
 from nlsq_cli.spec.source import STANDARD_INPUT
 
 _HASHED_BYTES = 4 << 20
+"""Files up to this size are compared by content: hashing takes a small fraction of the time to parse them."""
 
 
 class Input(NamedTuple):

@@ -1,4 +1,4 @@
-"""Finished parts, kept on disk until the table is whole. docs/batches.md describes the format."""
+"""Keep finished parts on disk until the table is whole. docs/batches.md describes the format."""
 
 import errno
 import json
@@ -57,9 +57,9 @@ class Journal:
 
     def add(self, part: Part, finished: Finished) -> int:
         fields = finished._asdict()
-        piece = fields.pop("piece")
-        line = json.dumps({"part": _key(part), "bytes": len(piece), **fields}).encode() + b"\n"
-        return self._append(b"%08x %b%b" % (zlib.crc32(piece, zlib.crc32(line)), line, piece))
+        rendered = fields.pop("rendered")
+        line = json.dumps({"part": _key(part), "bytes": len(rendered), **fields}).encode() + b"\n"
+        return self._append(b"%08x %b%b" % (zlib.crc32(rendered, zlib.crc32(line)), line, rendered))
 
     def flush(self) -> None:
         with self._writing():
@@ -83,10 +83,10 @@ class Journal:
         checksum, _, line = self._file.readline().partition(b" ")
         with suppress(ValueError, KeyError, TypeError, OverflowError, MemoryError):
             fields = json.loads(line)
-            piece = self._file.read(fields["bytes"])
-            if int(checksum, 16) == zlib.crc32(piece, zlib.crc32(line)):
+            rendered = self._file.read(fields["bytes"])
+            if int(checksum, 16) == zlib.crc32(rendered, zlib.crc32(line)):
                 name, first, stop = fields["part"]
-                fields["piece"] = piece
+                fields["rendered"] = rendered
                 return (name, first, stop), Finished(*(fields[each] for each in Finished._fields))
         return None
 

@@ -1,4 +1,4 @@
-"""The rows of a lot as they are filled in, and what is kept of each finished part."""
+"""The rows of a task as they are filled in, and what is kept of each finished part."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,10 +14,13 @@ UNMET = "unmet"
 WARNING = "warning "
 """Begins the count of a warning's code."""
 MOST_NAMED = 5
+"""Failed fits that the summary names: enough to show a pattern, in a few lines."""
+_LONGEST_MESSAGE = 800
+"""Characters. Ours are shorter, but one may quote a line of a damaged file."""
 
 
 class Finished(NamedTuple):
-    """One part. The journal stores these fields under these names."""
+    """A finished part. The journal stores these fields under these names."""
 
     stamps: Mapping[str, str]
     """Of the files that it was read from."""
@@ -28,12 +31,12 @@ class Finished(NamedTuple):
     """A warning about the file as a whole."""
     warm: Any
     """Under --warm-start, the values that it began from and those that it hands on."""
-    piece: bytes
+    rendered: bytes
     """Its rows, in the table's format."""
 
 
 class Outcomes:
-    """Column by column. A row is open until it has a status."""
+    """A task's rows, column by column. A row with no status has yet to be fitted."""
 
     def __init__(self, count: int, figures: int) -> None:
         self.sources: list[str] = []
@@ -45,7 +48,7 @@ class Outcomes:
         self._marks: dict[int, list[str]] = {}
 
     def refuse(self, row: int, status: str, why: object) -> None:
-        self.status[row], self.messages[row] = status, str(why).partition("\n")[0][:800]
+        self.status[row], self.messages[row] = status, str(why).partition("\n")[0][:_LONGEST_MESSAGE]
 
     def judge(self, row: int, warnings: Iterable[str], failed: Sequence[str], strict: bool) -> None:
         """Adds the codes of the warnings, and the names of the failed expectations, to a fitted row."""
@@ -57,6 +60,7 @@ class Outcomes:
         self._marks[row] = [WARNING + code for code in codes] + [UNMET] * is_unmet
 
     def tally(self, rows: range) -> tuple[dict[str, int], list[str]]:
+        """Count the statuses and warnings of some rows, and describe the first few that failed."""
         statuses = self.status[rows.start : rows.stop].tolist()
         marks = (
             [mark for row in rows if row in self._marks for mark in self._marks[row]] if self._marks else []

@@ -1,4 +1,4 @@
-"""A finished table → its picture."""
+"""Read a finished table back, and draw each parameter across its fits."""
 
 import csv
 import io
@@ -16,8 +16,8 @@ from nlsq_cli.plots.batch import Fits, batch_chart
 from nlsq_cli.plots.output import draw
 
 
-def draw_table(path: Path, recipe: Recipe, pieces: Sequence[bytes], is_stdout_taken: bool) -> None:
-    columns, spec = _columns(recipe, pieces), recipe.spec()
+def draw_table(path: Path, recipe: Recipe, rendered: Sequence[bytes], is_stdout_taken: bool) -> None:
+    columns, spec = _columns(recipe, rendered), recipe.spec()
     fits = Fits(
         sources=columns["source"],
         labels=["" if each is None else str(each) for each in columns.get(recipe.split.column or "", ())],
@@ -31,32 +31,32 @@ def draw_table(path: Path, recipe: Recipe, pieces: Sequence[bytes], is_stdout_ta
     )
 
 
-def _columns(recipe: Recipe, pieces: Sequence[bytes]) -> dict[str, Any]:
+def _columns(recipe: Recipe, rendered: Sequence[bytes]) -> dict[str, Any]:
     """The figures as arrays, and the rest as lists."""
     figures = set(recipe.figures)
-    parts: dict[str, list[Any]] = {name: [] for name in recipe.header}
-    for part in _parts(recipe, pieces):
-        for name, cells in part:
-            parts[name].append(_numbers(cells) if name in figures else cells)
+    runs: dict[str, list[Any]] = {name: [] for name in recipe.header}
+    for run in _runs(recipe, rendered):
+        for name, cells in run:
+            runs[name].append(_numbers(cells) if name in figures else cells)
     return {
         name: np.concatenate(own) if name in figures else [cell for cells in own for cell in cells]
-        for name, own in parts.items()
+        for name, own in runs.items()
     }
 
 
-def _parts(recipe: Recipe, pieces: Sequence[bytes]) -> Iterable[Iterable[tuple[str, Any]]]:
+def _runs(recipe: Recipe, rendered: Sequence[bytes]) -> Iterable[Iterable[tuple[str, Any]]]:
     """Runs of rows, column by column."""
     if recipe.suffix == ".h5":
         names = [name for name in recipe.header if name not in recipe.figures] + recipe.figures
-        runs = gathered(pieces, len(recipe.figures))
+        runs = gathered(rendered, len(recipe.figures))
         return (zip(names, [*others, *numbers.T], strict=True) for others, numbers in runs)
 
-    def rows(piece: bytes) -> Iterable[Iterable[Any]]:
+    def rows(part: bytes) -> Iterable[Iterable[Any]]:
         if recipe.suffix == ".csv":
-            return csv.reader(io.StringIO(piece.decode(), newline=""))
-        return (json.loads(line).values() for line in piece.splitlines())
+            return csv.reader(io.StringIO(part.decode(), newline=""))
+        return (json.loads(line).values() for line in part.splitlines())
 
-    return (zip(recipe.header, zip(*rows(piece), strict=True), strict=True) for piece in pieces)
+    return (zip(recipe.header, zip(*rows(part), strict=True), strict=True) for part in rendered)
 
 
 def _numbers(cells: Any) -> Any:

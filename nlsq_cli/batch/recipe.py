@@ -13,32 +13,34 @@ DATA = "DATA"
 
 
 class Split(NamedTuple):
-    """How a file divides into units, each of which is one fit. With neither field, a file is one unit."""
+    """How a file divides into data sets. With neither field, it is a single one."""
 
     by: str | None = None
     along: int | None = None
 
     @property
     def column(self) -> str | None:
-        """The table's column that tells a file's units apart."""
+        """The table's column that tells a file's data sets apart."""
         return "group" if self.by is not None else None if self.along is None else "index"
 
 
 class Part(NamedTuple):
-    """Consecutive units of one file: what the journal keeps or redoes as a whole."""
+    """Consecutive data sets of one file: what the journal keeps or redoes as a whole."""
 
     input: Input
     first: int = 0
     stop: int | None = None
-    """None stands for all of the file, however many units that turns out to be."""
+    """None stands for all of the file, however many data sets that turns out to be."""
 
     @property
     def weight(self) -> int:
-        """For the progress bar."""
+        """The number of data sets, or 1 if that is not known."""
         return 1 if self.stop is None else self.stop - self.first
 
 
 class Recipe(NamedTuple):
+    """All that a worker needs besides its parts. It is small, and can be pickled."""
+
     run: str
     """Unique to one call, so that a worker that outlives it knows what it has cached to be stale."""
     folder: Path

@@ -1,4 +1,4 @@
-"""A stack's findings → rows, with the warnings and the verdicts that each fit would get alone."""
+"""Write what the batched solver found into rows, with the warnings that each fit would get alone."""
 
 from collections.abc import Hashable, Mapping
 

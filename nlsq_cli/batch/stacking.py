@@ -1,4 +1,4 @@
-"""Sheets of units → lock-step stacks → rows. A unit that a stack does not settle keeps its row open."""
+"""Fit the stacks of one task with the batched solver. Those it cannot verify are left to the single fit."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -15,15 +15,16 @@ from engine.expression.rows import Rows
 from engine.lockstep.fitting import Lockstep
 from engine.lockstep.model import Data, Model
 from engine.methods.setup import Setup, configure
+from nlsq_cli.batch.datasets.base import Stack
 from nlsq_cli.batch.outcomes import Outcomes
 from nlsq_cli.batch.recipe import Recipe
 from nlsq_cli.batch.recording import Recorder
-from nlsq_cli.batch.units import Sheet
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.compiler.values import meaning_of
 from nlsq_cli.spec.description import ProblemSpec
 
 _MOST_TEMPLATES = 16
+"""Bounds the memory where every file has other scalars, and so a compiled problem of its own."""
 _Scalars = tuple[tuple[str, str], ...]
 
 
@@ -54,7 +55,7 @@ def _model(problem: CompiledProblem) -> Model | None:
 
 
 class _Template(NamedTuple):
-    """The problem, compiled once for all units that have the same scalars."""
+    """The problem, compiled once for all data sets that have the same scalars."""
 
     lockstep: Lockstep
     recorder: Recorder
@@ -70,33 +71,33 @@ class Stacker:
         self._templates: dict[_Scalars, _Template | None] = {}
 
     def fit(
-        self, sheets: Iterable[Sheet], compiled: Callable[[int], CompiledProblem], outcomes: Outcomes
+        self, stacks: Iterable[Stack], compiled: Callable[[int], CompiledProblem], outcomes: Outcomes
     ) -> None:
-        """`compiled` gives the problem of the unit in a row."""
-        for scalars, sheet in _merged(sheets):
+        """`compiled` gives the problem of the data set in a row."""
+        for scalars, stack in _merged(stacks):
             if len(self._templates) > _MOST_TEMPLATES:
                 self._templates.clear()
-            for row in sheet.positions.tolist():
+            for row in stack.positions.tolist():
                 if scalars in self._templates:
                     break
                 with suppress(InputError):
-                    self._templates[scalars] = self._template(compiled(row), sheet)
+                    self._templates[scalars] = self._template(compiled(row), stack)
             if not (template := self._templates.get(scalars)):
                 continue
-            data, is_sound, has_gaps = self._selected(template, sheet)
+            data, is_sound, has_gaps = self._selected(template, stack)
             for fits, found in template.lockstep.settled(data, np.flatnonzero(is_sound)):
                 marks = {
                     "rows-dropped": has_gaps[fits],
-                    "doubtful-data": np.full(len(fits), sheet.is_doubtful),
+                    "doubtful-data": np.full(len(fits), stack.is_doubtful),
                 }
-                template.recorder.record(data, fits, found, marks, sheet.positions[fits], outcomes)
+                template.recorder.record(data, fits, found, marks, stack.positions[fits], outcomes)
 
-    def _template(self, problem: CompiledProblem, sheet: Sheet) -> _Template | None:
+    def _template(self, problem: CompiledProblem, stack: Stack) -> _Template | None:
         if not (model := _model(problem)):
             return None
         where = self._block.data.where if self._block.data else None
         meanings: dict[str, Any] = {name: meaning_of(value) for name, value in problem.constants.items()}
-        for name, values in sheet.values.items():
+        for name, values in stack.values.items():
             if values.ndim:
                 meanings[name] = column(name) if values.dtype.kind == "f" else TextColumn(name)
             elif values.dtype.kind != "f":
@@ -111,15 +112,15 @@ class Stacker:
             lockstep, Recorder(self._recipe, problem, lockstep), list(problem.blocks[0].columns), condition
         )
 
-    def _selected(self, template: _Template, sheet: Sheet) -> tuple[Data, Mask, Mask]:
-        """The rows as the compiler would choose them; the units that it would accept; and those with gaps."""
-        columns: dict[Hashable, Array] = {name: sheet.values[name] for name in template.columns}
+    def _selected(self, template: _Template, stack: Stack) -> tuple[Data, Mask, Mask]:
+        """The rows that the compiler would choose; the data sets it would accept; and those with gaps."""
+        columns: dict[Hashable, Array] = {name: stack.values[name] for name in template.columns}
         width = next(iter(columns.values())).shape[1]
-        is_wanted, is_gap = np.arange(width) < sheet.lengths[:, None], np.zeros((1, width), dtype=bool)
+        is_wanted, is_gap = np.arange(width) < stack.lengths[:, None], np.zeros((1, width), dtype=bool)
         for values in columns.values():
             is_gap = is_gap | np.isnan(values)
         if template.where:
-            verdicts = _verdicts(template.where, sheet.values, width)
+            verdicts = _verdicts(template.where, stack.values, width)
             is_wanted, is_gap = is_wanted & (verdicts != 0), is_gap | np.isnan(verdicts)
             # So that starts are drawn within the rows that are fitted.
             columns = {name: np.where(verdicts != 0, values, np.nan) for name, values in columns.items()}
@@ -140,21 +141,21 @@ def _verdicts(where: Node, values: Mapping[str, NDArray[Any]], width: int) -> Ar
     return np.asarray(Rows(width, {**values, **matches}).static([where])[0])
 
 
-def _merged(sheets: Iterable[Sheet]) -> Iterator[tuple[_Scalars, Sheet]]:
-    alike: dict[tuple[_Scalars, int, bool], list[Sheet]] = {}
-    for sheet in sheets:
-        scalars = tuple((name, repr(each.item())) for name, each in sheet.values.items() if not each.ndim)
-        if widths := [each.shape[1] for each in sheet.values.values() if each.ndim]:
-            alike.setdefault((scalars, widths[0], sheet.is_doubtful), []).append(sheet)
+def _merged(stacks: Iterable[Stack]) -> Iterator[tuple[_Scalars, Stack]]:
+    alike: dict[tuple[_Scalars, int, bool], list[Stack]] = {}
+    for stack in stacks:
+        scalars = tuple((name, repr(each.item())) for name, each in stack.values.items() if not each.ndim)
+        if widths := [each.shape[1] for each in stack.values.values() if each.ndim]:
+            alike.setdefault((scalars, widths[0], stack.is_doubtful), []).append(stack)
     for (scalars, _, is_doubtful), own in alike.items():
         positions: Indices = np.concatenate([each.positions for each in own])
         values = {name: _joined(own, name) for name in own[0].values}
-        yield scalars, Sheet(positions, np.concatenate([each.lengths for each in own]), values, is_doubtful)
+        yield scalars, Stack(positions, np.concatenate([each.lengths for each in own]), values, is_doubtful)
 
 
-def _joined(sheets: Sequence[Sheet], name: str) -> NDArray[Any]:
-    if len(sheets) == 1 or not sheets[0].values[name].ndim:
-        return sheets[0].values[name]
-    parts = [(each.values[name], len(each.positions)) for each in sheets]
+def _joined(stacks: Sequence[Stack], name: str) -> NDArray[Any]:
+    if len(stacks) == 1 or not stacks[0].values[name].ndim:
+        return stacks[0].values[name]
+    parts = [(each.values[name], len(each.positions)) for each in stacks]
     whole = np.concatenate([part if len(part) == count else part.repeat(count, 0) for part, count in parts])
     return whole[:1] if whole.tobytes() == whole[0].tobytes() * len(whole) else whole

@@ -1,4 +1,4 @@
-"""What a batch came to, and its exit code."""
+"""Count the statuses and warnings of a batch, print them, and choose the exit code."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -20,7 +20,7 @@ def _statuses(counts: Mapping[str, int]) -> dict[str, int]:
 
 class Summary:
     def __init__(self, strict: bool, kept: list[bytes] | None = None) -> None:
-        """`kept` gets the table's pieces."""
+        """`kept` gets each part's rendered rows."""
         self._strict, self._kept, self.is_whole = strict, kept, True
         self._counts: Counter[str] = Counter()
         self._troubles: list[str] = []
@@ -37,8 +37,8 @@ class Summary:
             self._remarks.append(finished.remark)
         self.files.update(dict.fromkeys(finished.stamps))
         if self._kept is not None:
-            self._kept.append(finished.piece)
-        return finished.piece
+            self._kept.append(finished.rendered)
+        return finished.rendered
 
     @property
     def code(self) -> Exit:

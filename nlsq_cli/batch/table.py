@@ -1,4 +1,4 @@
-"""The table. Workers render their rows as pieces, which need only be put together in order."""
+"""Write the table. Workers render the rows of each part, so the caller only puts them in order."""
 
 import io
 import json
@@ -18,10 +18,11 @@ from nlsq_cli.report.tables import csv_text, jsonable
 
 SUFFIXES = (".csv", ".jsonl", ".h5")
 _ROWS_A_WRITE = 8192
+"""Empirical: with this many, the fixed cost of a write to HDF5 no longer shows."""
 
 
-def pieces(recipe: Recipe, outcomes: Outcomes, parts: Sequence[range]) -> list[bytes]:
-    """For text, whole lines. For HDF5, a line of JSON with the other columns, and then the figures' bytes."""
+def render(recipe: Recipe, outcomes: Outcomes, parts: Sequence[range]) -> list[bytes]:
+    """Each part's rows as bytes: lines of text, or for HDF5 a line of JSON and then the raw figures."""
     named: list[list[Any]] = [outcomes.sources, outcomes.status.tolist()]
     if recipe.split.column:
         named.insert(1, outcomes.labels)
@@ -58,7 +59,7 @@ def write(path: Path, recipe: Recipe, ordered: Iterable[bytes]) -> None:
 def show(recipe: Recipe, ordered: Iterable[bytes]) -> bool:
     """As CSV on standard output, for as long as it is read. Tells whether that was to the end."""
     screen, shown = console.out(), console.printable if sys.stdout.isatty() else str
-    return all(screen.write(shown(piece.decode())) for piece in chain([_heading(recipe)], ordered))
+    return all(screen.write(shown(part.decode())) for part in chain([_heading(recipe)], ordered))
 
 
 def _heading(recipe: Recipe) -> bytes:
@@ -74,7 +75,7 @@ def _cells(values: Sequence[str | int | None]) -> Iterator[str]:
     return map((cells | {None: ""}).__getitem__, values)
 
 
-class _Forbearing(io.FileIO):
+class _DeferringFile(io.FileIO):
     """Keeps a failure to write until it is closed. HDF5 would crash on a file that it could not finish."""
 
     fault: OSError | None = None
@@ -106,7 +107,7 @@ def _write_hdf5(path: Path, recipe: Recipe, ordered: Iterable[bytes]) -> None:
 
     figures, whole = recipe.figures, {"rows", "iterations", *["index"] * (recipe.split.column == "index")}
     others = [name for name in recipe.header if name not in figures]
-    with _Forbearing(path, "w+") as stream, h5py.File(stream, "w", track_order=True) as file:
+    with _DeferringFile(path, "w+") as stream, h5py.File(stream, "w", track_order=True) as file:
         sets = {
             name: file.create_dataset(
                 name.replace("/", "%2F"),
@@ -133,15 +134,15 @@ def _write_hdf5(path: Path, recipe: Recipe, ordered: Iterable[bytes]) -> None:
 
 
 def gathered(ordered: Iterable[bytes], width: int) -> Iterator[tuple[list[list[Any]], Any]]:
-    """Small pieces joined, since each write to a dataset costs as much as many rows."""
+    """The rows of small parts joined, since each write to a dataset costs as much as many rows."""
     held: list[list[list[Any]]] = []
     numbers = bytearray()
-    for piece in chain(ordered, [b""]):
-        if piece:
-            line, _, raw = piece.partition(b"\n")
+    for part in chain(ordered, [b""]):
+        if part:
+            line, _, raw = part.partition(b"\n")
             held.append(json.loads(line))
             numbers += raw
-        if held and (not piece or len(numbers) >= 8 * width * _ROWS_A_WRITE):
+        if held and (not part or len(numbers) >= 8 * width * _ROWS_A_WRITE):
             columns = [list(chain(*own)) for own in zip(*held, strict=True)]
             yield columns, np.frombuffer(numbers, "<f8").reshape(-1, width)
             held, numbers = [], bytearray()

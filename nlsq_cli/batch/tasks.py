@@ -1,73 +1,66 @@
-"""Inputs → parts → lots → tasks. Their sizes depend on the problem and the data, not on who does the work."""
+"""Divide the inputs into parts, and gather the parts into tasks.
+
+The sizes depend on the problem and the data, never on the number of workers, so neither does the table.
+"""
 
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from engine.errors import InputError
+from nlsq_cli.batch.preparation import Batch
 from nlsq_cli.batch.recipe import Part
-from nlsq_cli.batch.settling import Settled
 from nlsq_cli.batch.stacking import can_stack
 
-Lot: TypeAlias = list[int]
-"""The keys of parts that are read and fitted together."""
-
-ENOUGH_TASKS = 1024
-_MOST_LOTS_A_TASK = 32
-_BYTES_A_LOT = 4 << 20
-_VALUES_A_LOT = 1 << 19
-_MOST_FILES_SPLIT = 32
+_BYTES_A_TASK = 4 << 20
+"""Empirical: text of this size is parsed in about the tenth of a second that a task should take."""
+_ROWS_A_PART = 1 << 19
+"""Of all its data sets together. A column is then 4 MiB, which keeps a worker's memory small."""
+_MOST_FILES_DIVIDED = 32
 """More files than this share out well enough whole, and need not be read here just to count their groups."""
+_UNCOUNTED_AS_FILES = 4
+"""A guess: a file whose data sets were not counted fills a task as this many plain files do."""
 
 
 class Sizes(NamedTuple):
-    """Of a lot, so that it takes a tenth of a second or so."""
+    """The most that a task holds. Empirical, on benchmarks/batch.py: it takes a tenth of a second or so."""
 
     files: int
-    units: int
+    data_sets: int
 
     @classmethod
-    def of(cls, settled: Settled) -> "Sizes":
-        problem = settled.job.problem
-        if settled.recipe.warm_start or not can_stack(problem, settled.job.setup):
+    def of(cls, batch: Batch) -> "Sizes":
+        problem = batch.job.problem
+        if batch.recipe.warm_start or not can_stack(problem, batch.job.setup):
             return cls(8, 16)
         return cls(64, 512) if problem.is_missing.any() else cls(256, 2048)
 
 
-def parts_of(settled: Settled, sizes: Sizes) -> Iterator[Part]:
-    split, is_few = settled.recipe.split, len(settled.inputs) <= _MOST_FILES_SPLIT
-    for file in settled.inputs:
+def parts_of(batch: Batch, sizes: Sizes) -> Iterator[Part]:
+    split, is_few = batch.recipe.split, len(batch.inputs) <= _MOST_FILES_DIVIDED
+    for file in batch.inputs:
         if split.along is None and not (split.by is not None and is_few):
             yield Part(file) if split.by is not None else Part(file, 0, 1)
             continue
         try:
-            units = settled.files.units(file)
+            sets = batch.reader.data_sets(file)
         except InputError:
             yield Part(file)
             continue
-        size = max(1, min(sizes.units, _VALUES_A_LOT // (units.size or 1)))
-        yield from (
-            Part(file, first, min(first + size, units.count)) for first in range(0, units.count, size)
-        )
+        size = max(1, min(sizes.data_sets, _ROWS_A_PART // (sets.length or 1)))
+        yield from (Part(file, first, min(first + size, sets.count)) for first in range(0, sets.count, size))
 
 
-def tasks_of(parts: Mapping[int, Part], sizes: Sizes) -> list[list[Lot]]:
-    """Mostly one lot each. A large batch has several in a task, lest handing them out hold up a cluster."""
-    lots = list(_lots(parts, sizes))
-    size = min(max(1, len(lots) // ENOUGH_TASKS), _MOST_LOTS_A_TASK)
-    return [lots[first : first + size] for first in range(0, len(lots), size)]
-
-
-def _lots(parts: Mapping[int, Part], sizes: Sizes) -> Iterator[Lot]:
-    """No two parts of one file share a lot, so that a worker holds one of them at a time."""
-    lot: Lot = []
+def tasks_of(parts: Mapping[int, Part], sizes: Sizes) -> Iterator[list[int]]:
+    """The keys of each task's parts. Parts of one file never share a task, which bounds its memory."""
+    task: list[int] = []
     load = 0.0
     for key, part in parts.items():
-        share = 4 / sizes.files if part.stop is None else max(1 / sizes.files, part.weight / sizes.units)
-        share = max(share, part.input.size / _BYTES_A_LOT)
-        if lot and (load + share > 1 or part.first):
-            yield lot
-            lot, load = [], 0.0
-        lot.append(key)
+        files = _UNCOUNTED_AS_FILES if part.stop is None else 1
+        share = max(files / sizes.files, part.weight / sizes.data_sets, part.input.size / _BYTES_A_TASK)
+        if task and (load + share > 1 or part.first):
+            yield task
+            task, load = [], 0.0
+        task.append(key)
         load += share
-    if lot:
-        yield lot
+    if task:
+        yield task

@@ -1,4 +1,4 @@
-"""One task, wherever it runs: read the parts, fit in stacks where that is safe, and the rest one by one."""
+"""Perform a task: read its parts, fit them in stacks where that is safe, and the rest one by one."""
 
 import gc
 import os
@@ -12,12 +12,13 @@ import numpy as np
 from engine.errors import InputError
 from engine.solver.outcome import Status
 from nlsq_cli.analysis.result import Result, entries
+from nlsq_cli.batch.datasets.base import DataSets, Stack
+from nlsq_cli.batch.datasets.reader import Reader
 from nlsq_cli.batch.inputs import Input
 from nlsq_cli.batch.outcomes import BAD_DATA, Finished, Outcomes
 from nlsq_cli.batch.recipe import Part, Recipe
 from nlsq_cli.batch.stacking import Stacker
-from nlsq_cli.batch.table import pieces
-from nlsq_cli.batch.units import Files, Sheet, Units
+from nlsq_cli.batch.table import render
 from nlsq_cli.compiler.problem import CompiledProblem, compile_problem
 from nlsq_cli.report.tables import jsonable
 from nlsq_cli.running.earlier import started_from
@@ -28,18 +29,18 @@ _one_at_a_time = threading.Lock()
 _current: dict[str, "Worker"] = {}
 
 
-def perform(recipe: Recipe, lots: Sequence[Sequence[Part]]) -> list[Finished]:
+def perform(recipe: Recipe, task: Sequence[Part]) -> list[Finished]:
     with _one_at_a_time, _one_thread():
         if recipe.run not in _current:
             _current.clear()
             _current[recipe.run] = Worker(recipe)
-        return [finished for parts in lots for finished in _current[recipe.run].perform(parts)]
+        return _current[recipe.run].perform(task)
 
 
-def bequeath(recipe: Recipe, files: Files) -> None:
+def share_with_forks(recipe: Recipe, reader: Reader) -> None:
     """Processes that are forked from here on inherit what has been read, and need not parse it again."""
     _current.clear()
-    _current[recipe.run] = Worker(recipe, files)
+    _current[recipe.run] = Worker(recipe, reader)
 
 
 def given_up(recipe: Recipe, part: Part) -> Finished:
@@ -52,7 +53,7 @@ def given_up(recipe: Recipe, part: Part) -> Finished:
         outcomes.refuse(row, BAD_DATA, "the process that worked on this died, perhaps for want of memory")
     rows = range(part.weight)
     return Finished(
-        {part.input.name: "lost"}, *outcomes.tally(rows), None, None, *pieces(recipe, outcomes, [rows])
+        {part.input.name: "lost"}, *outcomes.tally(rows), None, None, *render(recipe, outcomes, [rows])
     )
 
 
@@ -70,19 +71,19 @@ def _one_thread() -> Iterator[None]:
 
 class _Opened(NamedTuple):
     part: Part
-    units: Units | InputError
+    sets: DataSets | InputError
     chosen: range
-    """Among the file's units."""
+    """Among the file's data sets."""
     rows: range
-    """Among the lot's."""
+    """Among the task's."""
 
 
 class Worker:
-    def __init__(self, recipe: Recipe, files: Files | None = None) -> None:
+    def __init__(self, recipe: Recipe, reader: Reader | None = None) -> None:
         # Once glibc has seen so large a block freed, it keeps smaller ones, which saves their page faults.
         np.empty(24 << 20, dtype=np.uint8)
         self._recipe, self._spec, self._setup = recipe, recipe.spec(), set_up(recipe.solver)
-        self._files = files or Files(self._spec, recipe.split, recipe.folder, recipe.implicit)
+        self._reader = reader or Reader(self._spec, recipe.split, recipe.folder, recipe.implicit)
         self._stacker = None if recipe.warm_start else Stacker(recipe, self._spec, self._setup)
         self._places = {name: place for place, name in enumerate(recipe.entries)}
         self.warm: Mapping[str, Any] | None = None
@@ -94,45 +95,45 @@ class Worker:
         outcomes = Outcomes(opened[-1].rows.stop, len(self._recipe.figures))
         owners: list[_Opened] = []
         for each in opened:
-            part, units, chosen, rows = each
+            part, sets, chosen, rows = each
             owners += [each] * len(rows)
             outcomes.sources += [part.input.name] * len(rows)
-            if isinstance(units, Units):
-                outcomes.labels += units.labels(chosen)
+            if isinstance(sets, DataSets):
+                outcomes.labels += sets.labels(chosen)
             else:
                 outcomes.labels.append(None)
-                outcomes.refuse(rows.start, BAD_DATA, units)
+                outcomes.refuse(rows.start, BAD_DATA, sets)
         if self._stacker and self._stacker.is_of_use:
-            self._stacker.fit(_sheets(opened), lambda row: self._compiled(owners[row], row), outcomes)
+            self._stacker.fit(_stacks(opened), lambda row: self._compiled(owners[row], row), outcomes)
         before = self.warm
         for row in np.flatnonzero(outcomes.status == "").tolist():
             self._fit_alone(owners[row], row, outcomes)
-            gc.collect(0)  # a fit leaves cycles that hold the lot's data, and the command collects seldom
+            gc.collect(0)  # a fit leaves cycles that hold the task's data, and the command collects seldom
         warm = [before, self.warm] if self._recipe.warm_start else None
         return [
-            Finished(self._stamps(each), *outcomes.tally(each.rows), _remark(each), warm, piece)
-            for each, piece in zip(
-                opened, pieces(self._recipe, outcomes, [each.rows for each in opened]), strict=True
+            Finished(self._stamps(each), *outcomes.tally(each.rows), _remark(each), warm, rendered)
+            for each, rendered in zip(
+                opened, render(self._recipe, outcomes, [each.rows for each in opened]), strict=True
             )
         ]
 
     def _open(self, parts: Sequence[Part]) -> Iterator[_Opened]:
         row = 0
         for part in parts:
-            units: Units | InputError
+            sets: DataSets | InputError
             try:
-                units = self._files.units(part.input)
-                chosen = range(units.count)[part.first : part.stop]
+                sets = self._reader.data_sets(part.input)
+                chosen = range(sets.count)[part.first : part.stop]
                 if len(chosen) < part.weight:
                     raise InputError(f"{part.input.name}: it has changed during the run")
             except InputError as error:
-                units, chosen = error, range(1)
-            yield _Opened(part, units, chosen, range(row, row := row + len(chosen)))
+                sets, chosen = error, range(1)
+            yield _Opened(part, sets, chosen, range(row, row := row + len(chosen)))
 
     def _compiled(self, owner: _Opened, row: int) -> CompiledProblem:
-        assert isinstance(owner.units, Units)
+        assert isinstance(owner.sets, DataSets)
         problem = compile_problem(
-            self._spec, owner.units.opener(owner.chosen[row - owner.rows.start], owner.chosen)
+            self._spec, owner.sets.opener(owner.chosen[row - owner.rows.start], owner.chosen)
         )
         starts = self.warm or self._recipe.earlier
         return started_from(problem, starts, but=()) if starts else problem
@@ -175,21 +176,21 @@ class Worker:
 
     def _stamps(self, opened: _Opened) -> dict[str, str]:
         file, folder = opened.part.input, self._recipe.folder
-        if isinstance(opened.units, InputError):
+        if isinstance(opened.sets, InputError):
             return {file.name: file.stamp(folder)}
-        return {file.name: opened.units.stamp} | {
-            name: Input.named(str(folder / name)).stamp(folder) for name in opened.units.linked()
+        return {file.name: opened.sets.file.stamp} | {
+            name: Input.named(str(folder / name)).stamp(folder) for name in opened.sets.linked()
         }
 
 
-def _sheets(opened: Sequence[_Opened]) -> Iterator[Sheet]:
-    """With the lot's rows for positions."""
-    for _, units, chosen, rows in opened:
-        if isinstance(units, Units):
-            with suppress(InputError):  # each of its units will meet the error again, and report it
-                for sheet in units.sheets(chosen):
-                    yield sheet._replace(positions=sheet.positions + (rows.start - chosen.start))
+def _stacks(opened: Sequence[_Opened]) -> Iterator[Stack]:
+    """With the task's rows for positions."""
+    for _, sets, chosen, rows in opened:
+        if isinstance(sets, DataSets):
+            with suppress(InputError):  # each of its data sets will meet the error again, and report it
+                for stack in sets.stacks(chosen):
+                    yield stack._replace(positions=stack.positions + (rows.start - chosen.start))
 
 
 def _remark(opened: _Opened) -> str | None:
-    return opened.units.remark if isinstance(opened.units, Units) and not opened.part.first else None
+    return opened.sets.remark if isinstance(opened.sets, DataSets) and not opened.part.first else None

@@ -72,22 +72,22 @@ def batch(
     from nlsq_cli.batch.executors import executor
     from nlsq_cli.batch.inputs import at_risk, file_names
     from nlsq_cli.batch.journal import journal_name
+    from nlsq_cli.batch.preparation import prepare
     from nlsq_cli.batch.recipe import Split
-    from nlsq_cli.batch.settling import settle
     from nlsq_cli.plots.output import claim_plot
     from nlsq_cli.report.for_make import refuse_unspeakable, write_depfile, write_problem
     from nlsq_cli.report.outputs import Destinations
     from nlsq_cli.spec.flags import Flags
 
-    settled = settle(spec, file_names(files or [], files_from), Flags.among(locals()), Split(by, along))
+    prepared = prepare(spec, file_names(files or [], files_from), Flags.among(locals()), Split(by, along))
     suffix = output.suffix.lower() if output else ".csv"
-    settled = settled._replace(
-        recipe=settled.recipe._replace(strict=strict, warm_start=warm_start, suffix=suffix)
+    prepared = prepared._replace(
+        recipe=prepared.recipe._replace(strict=strict, warm_start=warm_start, suffix=suffix)
     )
-    others = [*settled.others, *filter(None, [files_from])]
+    others = [*prepared.others, *filter(None, [files_from])]
     journal = output and journal_name(output)
     destinations = Destinations(
-        [*others, *at_risk(settled.inputs, [output, journal, save_problem, depfile, plot])]
+        [*others, *at_risk(prepared.inputs, [output, journal, save_problem, depfile, plot])]
     )
     destinations.claim("-o", output, table.SUFFIXES)
     destinations.claim("-o", journal, ())
@@ -95,26 +95,26 @@ def batch(
     destinations.claim_depfile(depfile, output)
     claim_plot(destinations, "--plot", plot)
     if depfile:
-        refuse_unspeakable([str(output), *others, *(each.name for each in settled.inputs)])
+        refuse_unspeakable([str(output), *others, *(each.name for each in prepared.inputs)])
     if save_problem:
-        write_problem(save_problem, settled.job.document)
+        write_problem(save_problem, prepared.job.document)
 
-    pieces: list[bytes] | None = [] if plot else None
+    rendered: list[bytes] | None = [] if plot else None
     try:
         with executor(jobs, scheduler) as execute:
             if output:
-                summary = delivery.to_file(settled, execute, output, resume, quiet, pieces)
+                summary = delivery.to_file(prepared, execute, output, resume, quiet, rendered)
             else:
-                summary = delivery.to_screen(settled, execute, quiet, pieces)
+                summary = delivery.to_screen(prepared, execute, quiet, rendered)
     except KeyboardInterrupt:
         raise typer.Exit(Exit.INTERRUPTED) from None
     if depfile and output:
         write_depfile(depfile, output, [*others, *summary.files])
     if not summary.is_whole:
         raise typer.Exit(summary.code)
-    if plot and pieces:
+    if plot and rendered:
         from nlsq_cli.batch.picture import draw_table
 
-        draw_table(plot, settled.recipe, pieces, is_stdout_taken=not output)
+        draw_table(plot, prepared.recipe, rendered, is_stdout_taken=not output)
     summary.show(time.perf_counter() - began, quiet)
     raise typer.Exit(summary.code)

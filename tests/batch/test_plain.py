@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from engine.errors import InputError
+from nlsq_cli.batch.datasets.base import View
+from nlsq_cli.batch.datasets.plain import PlainFiles
 from nlsq_cli.batch.inputs import Input
-from nlsq_cli.batch.plain import PlainFiles
 from nlsq_cli.batch.recipe import DATA
-from nlsq_cli.batch.view import View
 from nlsq_cli.data import open_table
 from nlsq_cli.spec.source import DataSource
 

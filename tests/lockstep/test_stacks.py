@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from scipy.optimize import curve_fit
 
+from nlsq_cli.batch.preparation import prepare
 from nlsq_cli.batch.recipe import Part, Split
-from nlsq_cli.batch.settling import settle
 from nlsq_cli.batch.stacking import Stacker
 from nlsq_cli.batch.worker import Worker
 from nlsq_cli.spec.flags import Flags
@@ -91,14 +91,14 @@ def rows(write, monkeypatch):
         with h5py.File("data.h5", "w") as file:
             file["x"], file["y"] = case.x, y
         spec = write("p.toml", case.spec) if "\n" in case.spec else case.spec
-        settled, alone = settle(spec, ["data.h5"], case.flags, Split(along=1)), []
+        batch, alone = prepare(spec, ["data.h5"], case.flags, Split(along=1)), []
         with monkeypatch.context() as patch:
             original = Worker._fit_alone
             patch.setattr(Worker, "_fit_alone", lambda *args: (alone.append(args[2]), original(*args)))
             if not in_stacks:
                 patch.setattr(Stacker, "fit", lambda *_: None)
-            (finished,) = Worker(settled.recipe).perform([Part(settled.inputs[0], *(chosen or (0, count)))])
-        return list(csv.DictReader(finished.piece.decode().splitlines(), settled.recipe.header)), alone, y
+            (finished,) = Worker(batch.recipe).perform([Part(batch.inputs[0], *(chosen or (0, count)))])
+        return list(csv.DictReader(finished.rendered.decode().splitlines(), batch.recipe.header)), alone, y
 
     return fitted
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.errors import InputError
+from nlsq_cli.batch.datasets.base import View
 from nlsq_cli.batch.inputs import Input
 from nlsq_cli.batch.recipe import DATA
-from nlsq_cli.batch.view import View
 from nlsq_cli.data import open_table
 from nlsq_cli.data.content import Content
 from nlsq_cli.data.faults import places
@@ -24,9 +24,12 @@ from nlsq_cli.data.table import Columns, Selector, Table
 from nlsq_cli.spec.source import DataSource
 
 _MOST_BYTES = 1 << 18
+"""Empirical: beyond this, detecting the form is a small share of reading the file."""
 _MOST_FORMS = 64
+"""Bounds the memory and the time lost where every file opens with other lines, such as a date."""
 _UNSPECIFIED = DataSource(DATA)
 _LEAST_ROWS = 4
+"""With fewer rows, the full reader may take the same opening lines in another way."""
 _NUMERALS = b"0123456789.eE+-\n"
 _FIRST_ROW = re.compile(rb"^ *[-+.\d][-+.\deE]*(?:(, ?|\t| +)[-+.\d][-+.\deE]*)+\n", re.MULTILINE)
 

@@ -1,4 +1,4 @@
-"""A whole batch: what the journal lacks is fitted, and all comes out in input order."""
+"""Run a batch: fit the parts that the journal lacks, and give all parts back in input order."""
 
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from functools import cache, partial
@@ -8,20 +8,29 @@ from nlsq_cli.batch.executors import Executor
 from nlsq_cli.batch.inputs import Input
 from nlsq_cli.batch.journal import Journal
 from nlsq_cli.batch.outcomes import Finished
-from nlsq_cli.batch.recipe import DATA, Part
-from nlsq_cli.batch.settling import Settled
+from nlsq_cli.batch.preparation import Batch
+from nlsq_cli.batch.recipe import DATA, Part, Recipe
 from nlsq_cli.batch.summary import fits_in
-from nlsq_cli.batch.tasks import Lot, Sizes, parts_of, tasks_of
-from nlsq_cli.batch.worker import Worker, bequeath, given_up, perform
+from nlsq_cli.batch.tasks import Sizes, parts_of, tasks_of
+from nlsq_cli.batch.worker import Worker, given_up, perform, share_with_forks
+
+ENOUGH_MESSAGES = 1024
+"""To keep hundreds of workers busy. With more tasks, several go in one message, since each costs 5 ms."""
+_MOST_TASKS_A_MESSAGE = 32
+"""A few seconds of work, which is all that the loss of a worker then costs."""
 
 
-def identity(settled: Settled) -> dict[str, Any]:
+def _perform_all(recipe: Recipe, tasks: Sequence[Sequence[Part]]) -> list[Finished]:
+    return [finished for task in tasks for finished in perform(recipe, task)]
+
+
+def identity(batch: Batch) -> dict[str, Any]:
     """All that the rows depend on, but for the inputs."""
-    recipe = settled.recipe
-    matrices = {path: table.sha256() for path, table in settled.job.problem.tables.items() if path != DATA}
+    recipe = batch.recipe
+    matrices = {path: table.sha256() for path, table in batch.job.problem.tables.items() if path != DATA}
     return {
         **{key: value for key, value in recipe.document.items() if key not in ("title", "format", "solver")},
-        "solver": settled.job.document["solver"],
+        "solver": batch.job.document["solver"],
         "matrices": matrices,
         "--start-from": recipe.earlier,
         "--by": recipe.split.by,
@@ -33,29 +42,29 @@ def identity(settled: Settled) -> dict[str, Any]:
 
 
 class Run:
-    def __init__(self, settled: Settled, journal: Journal) -> None:
-        self._recipe, self._journal, self._sizes = settled.recipe, journal, Sizes.of(settled)
-        self.parts = list(parts_of(settled, self._sizes))
+    def __init__(self, batch: Batch, journal: Journal) -> None:
+        self._recipe, self._journal, self._sizes = batch.recipe, journal, Sizes.of(batch)
+        self.parts = list(parts_of(batch, self._sizes))
         self._offsets: list[int | None] = [None] * len(self.parts)
-        self._stamp = cache(lambda file: file.stamp(settled.recipe.folder))
-        self._files, self._next = settled.files, 0
+        self._stamp = cache(lambda file: file.stamp(batch.recipe.folder))
+        self._reader, self._next = batch.reader, 0
         self.reused = self.kept = 0
         """Fits that an earlier run finished; and all that the journal holds."""
 
     def progress(self, execute: Executor) -> Generator[int, None, None]:
-        """Does the work, and gives the weight of each lot of it that is done."""
+        """Do the work, and yield the number of data sets each time that some are done."""
         if self._recipe.warm_start:
             yield from self._in_sequence()
             return
         open_parts = {index: part for index, part in enumerate(self.parts) if not self._reuse(index)}
         reused = sum(part.weight for part in self.parts) - sum(part.weight for part in open_parts.values())
         lost: list[int] = []
-        bequeath(self._recipe, self._files)
-        for weight in self._executed(execute, tasks_of(open_parts, self._sizes), lost.extend):
+        share_with_forks(self._recipe, self._reader)
+        for weight in self._executed(execute, list(tasks_of(open_parts, self._sizes)), lost.extend):
             yield weight + reused
             reused = 0
         # Once more, each part alone, so that one that kills its worker costs only its own rows.
-        yield from self._executed(execute, [[[index]] for index in lost], self._give_up)
+        yield from self._executed(execute, [[index] for index in lost], self._give_up)
 
     def ready(self) -> Iterator[Finished]:
         """The finished parts whose turn has come."""
@@ -64,21 +73,23 @@ class Run:
             yield self._journal.read(offset)
 
     def _executed(
-        self, execute: Executor, tasks: Sequence[Sequence[Lot]], if_lost: Callable[[Lot], None]
+        self, execute: Executor, tasks: Sequence[list[int]], if_lost: Callable[[list[int]], None]
     ) -> Iterator[int]:
-        shares = [[[self.parts[index] for index in lot] for lot in task] for task in tasks]
-        for number, outcome in execute(partial(perform, self._recipe), shares) if tasks else ():
-            indices = [index for lot in tasks[number] for index in lot]
+        size = min(max(1, len(tasks) // ENOUGH_MESSAGES), _MOST_TASKS_A_MESSAGE)
+        messages = [tasks[first : first + size] for first in range(0, len(tasks), size)]
+        sent = [[[self.parts[index] for index in task] for task in message] for message in messages]
+        for number, outcome in execute(partial(_perform_all, self._recipe), sent) if tasks else ():
+            indices = [index for task in messages[number] for index in task]
             if outcome is None:
                 if_lost(indices)
             else:
                 yield self._keep(dict(zip(indices, outcome, strict=True)))
 
-    def _give_up(self, lot: Lot) -> None:
-        self._keep({index: given_up(self._recipe, self.parts[index]) for index in lot})
+    def _give_up(self, indices: list[int]) -> None:
+        self._keep({index: given_up(self._recipe, self.parts[index]) for index in indices})
 
     def _in_sequence(self) -> Iterator[int]:
-        worker = Worker(self._recipe, self._files)
+        worker = Worker(self._recipe, self._reader)
         for index, part in enumerate(self.parts):
             if earlier := self._reuse(index, worker.warm):
                 worker.warm = earlier.warm[1]

@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pytest
 
-from nlsq_cli.batch import tasks
+from nlsq_cli.batch import run, tasks
 
 
 @pytest.fixture(autouse=True)
@@ -86,8 +86,8 @@ def test_the_wrong_axis(nlsq, decays, along, message):
     assert message in call.err
 
 
-def test_the_tasks_of_a_large_batch_hold_several_lots(batch, decays, monkeypatch):
+def test_a_large_batch_sends_several_tasks_at_once(batch, decays, monkeypatch):
     args = "decay.toml", decays.array(33), "--along", 1
     expected = batch(*args)
-    monkeypatch.setattr(tasks, "ENOUGH_TASKS", 2)
+    monkeypatch.setattr(run, "ENOUGH_MESSAGES", 2)
     assert batch(*args) == expected

@@ -1,0 +1,74 @@
+"""Open the inputs of a batch, and divide each into data sets as the call asks."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+
+from engine.errors import located
+from nlsq_cli.batch.datasets.base import DataSets, OpenFile, View
+from nlsq_cli.batch.datasets.groups import GroupsOfRows
+from nlsq_cli.batch.datasets.plain import PlainFiles
+from nlsq_cli.batch.datasets.slices import SlicesOfArrays
+from nlsq_cli.batch.inputs import Input
+from nlsq_cli.batch.recipe import Split
+from nlsq_cli.compiler.roles import Roles, assign
+from nlsq_cli.data import open_table
+from nlsq_cli.data.table import Columns, Selector, Table
+from nlsq_cli.spec.description import ProblemSpec
+from nlsq_cli.spec.source import DataSource
+
+
+class Reader:
+    """Keeps the file that it opened last, since the next part is usually of the same one."""
+
+    def __init__(self, spec: ProblemSpec, split: Split, folder: Path, implicit: Sequence[str] = ()) -> None:
+        self.spec, self.split, self._folder, self._implicit = spec, split, folder, frozenset(implicit)
+        self._plain = PlainFiles(folder)
+        self._sources = dict.fromkeys(block.data.source for block in spec.blocks if block.data)
+        self._other = cache(lambda source: open_table(source, content=Input(source.file).content(folder)))
+        self._roles_by_headers: dict[object, Roles] = {}
+        self._last: DataSets | None = None
+
+    def data_sets(self, file: Input) -> DataSets:
+        if self._last is None or self._last.file.input != file:
+            self._last = None  # or two large files would be held at once
+            self._last = self._divided(self._opened(file))
+        return self._last
+
+    def _opened(self, file: Input) -> OpenFile:
+        whole = file.whole(self._folder)
+        stamp = file.stamp(self._folder, whole)  # before reading, so that a change meanwhile shows later
+        originals = {source: self._plain.open(source, file, whole) for source in self._sources}
+        tables = {source: _for_compiler(table, self._implicit) for source, table in originals.items()}
+        roles = self._roles(tables)
+        return OpenFile(file, stamp, self._folder, self.spec, originals, tables, roles, self._other)
+
+    def _divided(self, file: OpenFile) -> DataSets:
+        if self.split.by is not None:
+            return GroupsOfRows(file, self.split.by)
+        if self.split.along is not None:
+            return SlicesOfArrays(file, self.split.along)
+        return DataSets(file)
+
+    def _roles(self, tables: Mapping[DataSource, Table]) -> Roles:
+        key = tuple((*table.headers, *table.aliases) for table in tables.values())
+        if key not in self._roles_by_headers:
+            by_block = [tables[block.data.source] if block.data else None for block in self.spec.blocks]
+            with located(self.spec.label):
+                self._roles_by_headers[key] = assign(self.spec, by_block)
+        return self._roles_by_headers[key]
+
+
+def _for_compiler(table: Table, parameters: frozenset[str]) -> View:
+    """A view that reads nothing twice, and hides any column that bears the name of a parameter."""
+    held: dict[object, Columns] = {}
+
+    def reader(selectors: tuple[Selector, ...], as_text: frozenset[Selector]) -> Columns:
+        if (selectors, as_text) not in held:
+            held[selectors, as_text] = table.read(selectors, as_text)
+        return held[selectors, as_text]
+
+    view = View.of(table, reader)
+    if parameters.isdisjoint(table.headers):
+        return view
+    return view._replace(headers=[f"unused {each}" if each in parameters else each for each in table.headers])
