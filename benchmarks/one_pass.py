@@ -15,17 +15,20 @@ def main() -> None:
 
     from benchmarks.comparing import print_table
     from benchmarks.peers import STARTS, TRUE_PEAKS, peaks, peaks_columns
+    from engine.evaluation.linearization import linearization
+    from engine.evaluation.rows import Rows
     from engine.expression.graph import column
     from engine.expression.indexing import unknown
     from engine.expression.lowering import Lowering
-    from engine.expression.rows import Rows
     from engine.expression.syntax import parse
-    from engine.tall.reducer import Reducer
 
     x, p = np.linspace(0, 250, ROWS), np.array(STARTS["peaks"])
     y = peaks(x, *TRUE_PEAKS)
     scope = {f"b{j + 1}": unknown(j) for j in range(8)} | {"x": column("x"), "y": column("y")}
-    reducer, rows = Reducer(Lowering(scope)(parse(FORMULA, "formula")), 8), Rows(ROWS, {"x": x, "y": y})
+    reducer, rows = (
+        linearization(Lowering(scope)(parse(FORMULA, "formula")), tuple(range(8))),
+        Rows(ROWS, {"x": x, "y": y}),
+    )
 
     def by_hand():
         total = np.zeros((9, 9))
@@ -35,9 +38,9 @@ def main() -> None:
             total += A @ A.T
         return total
 
-    np.testing.assert_allclose(reducer.gram(rows, p), by_hand(), rtol=1e-9, atol=1e-9)
+    np.testing.assert_allclose(reducer.gram(rows, p[None])[..., 0], by_hand(), rtol=1e-9, atol=1e-9)
     passes = {
-        "nlsq": lambda: reducer.gram(rows, p),
+        "nlsq": lambda: reducer.gram(rows, p[None])[..., 0],
         "by hand": by_hand,
         "nlsq, by QR": lambda: reducer.triangle(rows, p),
     }

@@ -14,7 +14,7 @@ from scipy.optimize import least_squares
 
 from benchmarks.comparing import ROOT, print_table, read_rows
 from benchmarks.everyday_models import MODELS, trial
-from engine.regression.fitting import fit
+from engine.fitting.story import fit
 from nlsq_cli.running.fit import prepare, run
 from nlsq_cli.spec.flags import Flags
 

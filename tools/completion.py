@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from engine.methods.catalogue import METHODS
-from engine.methods.presets import PRESETS
+from engine.methods import METHODS, PRESETS
 from nlsq_cli.commands.help import arguments, options, summary
 from nlsq_cli.main import SHELLS
 from nlsq_cli.spec.blocks import LOSSES

@@ -7,13 +7,9 @@ from itertools import groupby
 from typing import Any
 
 from engine.errors import listing
-from engine.expression.functions import FUNCTIONS
-from engine.methods.bibliography import BIBLIOGRAPHY
-from engine.methods.catalogue import METHODS
-from engine.methods.presets import PRESETS
+from engine.expression import FUNCTIONS
+from engine.methods import BIBLIOGRAPHY, METHODS, PRESETS, LineSearch, TrustRegion
 from engine.options import Option, shown
-from engine.solver.globalization.line_search import LineSearch
-from engine.solver.globalization.trust_region import TrustRegion
 from nlsq_cli.commands.help import arguments, options, spelling, summary
 from tools import problem_schema
 from tools.method_options import users, variants

@@ -1,7 +1,6 @@
 """The options of all methods together."""
 
-from engine.methods.catalogue import METHODS
-from engine.methods.setup import options_of
+from engine.methods import METHODS, options_of
 from engine.options import Option
 
 

@@ -5,8 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from engine.methods.catalogue import METHODS
-from engine.methods.presets import PRESETS
+from engine.methods import METHODS, PRESETS
 from engine.options import Choice, Option
 from nlsq_cli.spec.blocks import LOSSES
 from nlsq_cli.spec.description import FORMAT

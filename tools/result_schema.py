@@ -1,6 +1,6 @@
 """The schema of a result in JSON."""
 
-from engine.solver.outcome import Status
+from engine.methods import Status
 from nlsq_cli.analysis.result import STATES
 from nlsq_cli.data.results import RESULT_FORMAT
 from nlsq_cli.spec.schema import INTERVALS

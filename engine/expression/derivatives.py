@@ -1,4 +1,4 @@
-"""Exact derivatives, as further nodes of the same graph.
+"""Automatic differentiation: exact derivatives, as further nodes of the same graph.
 
 All three results come from one forward sweep of the chain rule, and differ in what is carried along.
 """
@@ -8,14 +8,21 @@ from collections.abc import Callable, Iterator
 
 from engine.errors import InputError
 from engine.expression.functions import ABS, LOG2
-from engine.expression.graph import DIRECTION, UNKNOWNS, Node, as_node, chain, constant, in_order, intern
+from engine.expression.graph import (
+    DIRECTION,
+    UNKNOWNS,
+    Carry,
+    Node,
+    as_node,
+    chain,
+    constant,
+    in_order,
+    intern,
+)
 from engine.expression.indexing import (
-    CHANGE_OF_OTHER_FACTORS,
     ENTRY,
-    OTHER_FACTORS,
-    PRODUCT,
     SUM,
-    axis_bit,
+    is_unknown,
     reduction,
 )
 from engine.expression.limits import MAX_DERIVATIVE_NODES
@@ -34,7 +41,7 @@ def gradient(root: Node) -> dict[Node, Node]:
     found: dict[Node, dict[Node, Node]] = {}
     made = 0
     for node in nodes:
-        total = {node.args[1]: constant(1)} if _reads_unknown(node) else {}
+        total = {node.args[1]: constant(1)} if is_unknown(node) else {}
         for arg, carry in _carriers(node):
             uses_left[arg] -= 1
             # Taking over a spent argument's table keeps a long sum linear in its length.
@@ -58,7 +65,7 @@ def along_direction(roots: list[Node]) -> list[Node]:
     """The derivatives of `roots` along the vector `DIRECTION`."""
     found: dict[Node, Node] = {}
     for node in _varying(roots):
-        start = intern(ENTRY, (DIRECTION, node.args[1])) if _reads_unknown(node) else _ZERO
+        start = intern(ENTRY, (DIRECTION, node.args[1])) if is_unknown(node) else _ZERO
         found[node] = sum((carry(found[arg], 0) for arg, carry in _carriers(node)), start)
     return [found.get(root, _ZERO) for root in roots]
 
@@ -88,35 +95,21 @@ def _varying(roots: list[Node]) -> list[Node]:
     return [node for node in nodes if not node.is_static and node is not UNKNOWNS]
 
 
-def _reads_unknown(node: Node) -> bool:
-    return node.operation is ENTRY and node.args[0] is UNKNOWNS
-
-
 def _unchanged(change: Node, kept_axes: int) -> Node:
     return change
 
 
 def _carriers(
     node: Node, weigh: Callable[[Node], Node] = lambda partial: partial
-) -> Iterator[tuple[Node, Callable[[Node, int], Node]]]:
+) -> Iterator[tuple[Node, Carry]]:
     """Each varying argument, with what turns its change into the node's, summing all but the kept axes."""
-    if node.operation in (SUM, PRODUCT):
-        term, mask, depth = node.args
-        factor = weigh(OTHER_FACTORS(term, mask, depth)) if node.operation is PRODUCT else 1
-
-        def over_loop(change: Node, kept_axes: int) -> Node:
-            change = chain(factor, change)
-            return chain(mask, change) if kept_axes & axis_bit(depth) else reduction(SUM, change, mask, depth)
-
-        yield term, over_loop
-    elif node.operation is OTHER_FACTORS:
-        term, mask, depth = node.args
-        yield term, lambda change, _: CHANGE_OF_OTHER_FACTORS(term, change, mask, depth)
+    if node.operation.tangent is not None:
+        yield from node.operation.tangent(node, weigh)
     elif node.operation.partials is not None:
         for arg, partial in zip(node.args, node.operation.partials(node, *node.args), strict=True):
             if not arg.is_static:
                 yield arg, _times(weigh(as_node(partial)))
 
 
-def _times(partial: Node) -> Callable[[Node, int], Node]:
+def _times(partial: Node) -> Carry:
     return _unchanged if partial.equals(1) else lambda change, _: chain(partial, change)

@@ -1,57 +1,108 @@
-"""The functions and operators that users write: for each, its kernel and its partial derivatives."""
+"""The functions and operators that users write. Each is one entry: its kernel, derivatives and traits."""
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from engine.expression import special
-from engine.expression.graph import LOG, Node, Operation, chain
+from engine.expression.graph import LOG, Node, Operand, Operation, Role, chain
 from engine.expression.logic import AND, AT_MOST, EQUAL, IF, LESS, NOT
 from engine.expression.special import from_scipy
 
 _TWO_OVER_ROOT_PI = 2 / math.sqrt(math.pi)
 
-EXP = Operation("exp", np.exp, lambda f, u: (f,))
-EXPM1 = Operation("expm1", np.expm1, lambda f, u: (EXP(u),))
-LOG1P = Operation("log1p", np.log1p, lambda f, u: (1 / (1 + u),))
-LOG2 = Operation("log2", np.log2, lambda f, u: (1 / math.log(2) / u,))
-LOG10 = Operation("log10", np.log10, lambda f, u: (1 / math.log(10) / u,))
-SQRT = Operation("sqrt", np.sqrt, lambda f, u: (0.5 / f,))
-CBRT = Operation("cbrt", np.cbrt, lambda f, u: (1 / (3 * f**2),))
-HYPOT = Operation("hypot", np.hypot, lambda f, u, v: (chain(u, 1 / f), chain(v, 1 / f)))
+
+class Function(NamedTuple):
+    build: Callable[..., Node]
+    arguments: tuple[str, ...] = ("x",)
+    """Their names, for messages; a last "..." allows more."""
+
+    def accepts(self, count: int) -> bool:
+        named = len(self.arguments)
+        return count >= named - 1 if self.arguments[-1] == "..." else count == named
+
+
+FUNCTIONS: dict[str, Function] = {}
+
+
+def function(
+    name: str,
+    kernel: Callable[..., Any],
+    partials: Callable[..., Sequence[Operand]] | None = None,
+    arguments: tuple[str, ...] = ("x",),
+    **traits: Any,
+) -> Operation:
+    """Register an operation that users call by its name."""
+    operation = Operation(name, kernel, partials, **traits)
+    FUNCTIONS[name] = Function(operation, arguments)
+    return operation
+
+
+def _at_whole_numbers(u: Node) -> Node:
+    return u - FLOOR(u + 0.5)
+
+
+EXP = function("exp", np.exp, lambda f, u: (f,), role=Role.EXPONENTIAL)
+EXPM1 = function("expm1", np.expm1, lambda f, u: (EXP(u),), role=Role.EXPONENTIAL)
+LOG1P = function("log1p", np.log1p, lambda f, u: (1 / (1 + u),))
+LOG2 = function("log2", np.log2, lambda f, u: (1 / math.log(2) / u,), role=Role.LOGARITHM)
+LOG10 = function("log10", np.log10, lambda f, u: (1 / math.log(10) / u,), role=Role.LOGARITHM)
+SQRT = function("sqrt", np.sqrt, lambda f, u: (0.5 / f,), powers=(1 / 2,))
+CBRT = function("cbrt", np.cbrt, lambda f, u: (1 / (3 * f**2),), powers=(1 / 3,))
+HYPOT = function(
+    "hypot", np.hypot, lambda f, u, v: (chain(u, 1 / f), chain(v, 1 / f)), ("a", "b"), role=Role.LIKE_SIZES
+)
 
 # At a kink the derivative is one side's, so that a start placed there can move.
-ABS = Operation("abs", np.abs, lambda f, u: (1 - 2 * LESS(u, 0),))
-MIN = Operation("min", np.minimum, lambda f, u, v: (AT_MOST(u, v), LESS(v, u)))
-MAX = Operation("max", np.maximum, lambda f, u, v: (AT_MOST(v, u), LESS(u, v)))
-MOD = Operation("mod", np.mod, lambda f, u, v: (1, -QUOTIENT(u, v)))
+ABS = function("abs", np.abs, lambda f, u: (1 - 2 * LESS(u, 0),), powers=(1,), kink=lambda u: u)
+MIN = Operation(
+    "min", np.minimum, lambda f, u, v: (AT_MOST(u, v), LESS(v, u)), role=Role.MEETING, kink=operator.sub
+)
+MAX = Operation(
+    "max", np.maximum, lambda f, u, v: (AT_MOST(v, u), LESS(u, v)), role=Role.MEETING, kink=operator.sub
+)
+MOD = function(
+    "mod",
+    np.mod,
+    lambda f, u, v: (1, -QUOTIENT(u, v)),
+    ("a", "b"),
+    role=Role.LIKE_SIZES,
+    kink=lambda u, v: _at_whole_numbers(u / v),
+)
 # Not floor(u/v), whose rounding can put it on the next branch: mod(1, 0.1) takes 0.1 away nine times.
 QUOTIENT: Operation = Operation("quotient", np.floor_divide)
-SIGN = Operation("sign", np.sign)
-FLOOR = Operation("floor", np.floor)
-CEIL = Operation("ceil", np.ceil)
+SIGN = function("sign", np.sign, kink=lambda u: u)
+FLOOR: Operation = function("floor", np.floor, kink=_at_whole_numbers)
+CEIL = function("ceil", np.ceil, kink=_at_whole_numbers)
 
-SIN = Operation("sin", np.sin, lambda f, u: (COS(u),))
-COS: Operation = Operation("cos", np.cos, lambda f, u: (-SIN(u),))
-TAN = Operation("tan", np.tan, lambda f, u: (1 + f**2,))
-ASIN = Operation("asin", np.arcsin, lambda f, u: (1 / SQRT((1 - u) * (1 + u)),))
-ACOS = Operation("acos", np.arccos, lambda f, u: (-1 / SQRT((1 - u) * (1 + u)),))
-ATAN = Operation("atan", np.arctan, lambda f, u: (1 / (1 + u**2),))
-ATAN2 = Operation("atan2", np.arctan2, lambda f, y, x: (x / (r := HYPOT(x, y)) / r, -y / r / r))
-SINH = Operation("sinh", np.sinh, lambda f, u: (COSH(u),))
-COSH: Operation = Operation("cosh", np.cosh, lambda f, u: (SINH(u),))
+SIN = function("sin", np.sin, lambda f, u: (COS(u),), role=Role.PERIODIC)
+COS: Operation = function("cos", np.cos, lambda f, u: (-SIN(u),), role=Role.PERIODIC)
+TAN = function("tan", np.tan, lambda f, u: (1 + f**2,), role=Role.PERIODIC)
+ASIN = function("asin", np.arcsin, lambda f, u: (1 / SQRT((1 - u) * (1 + u)),))
+ACOS = function("acos", np.arccos, lambda f, u: (-1 / SQRT((1 - u) * (1 + u)),))
+ATAN = function("atan", np.arctan, lambda f, u: (1 / (1 + u**2),))
+ATAN2 = function(
+    "atan2",
+    np.arctan2,
+    lambda f, y, x: (x / (r := HYPOT(x, y)) / r, -y / r / r),
+    ("y", "x"),
+    role=Role.LIKE_SIZES,
+)
+SINH = function("sinh", np.sinh, lambda f, u: (COSH(u),))
+COSH: Operation = function("cosh", np.cosh, lambda f, u: (SINH(u),))
+
 # Not 1 - f² and f(1 - f), which lose every digit in the tails.
-TANH = Operation("tanh", np.tanh, lambda f, u: (4 * LOGISTIC(2 * u) * LOGISTIC(-2 * u),))
-LOGISTIC: Operation = Operation("logistic", special.logistic, lambda f, u: (f * LOGISTIC(-u),))
+TANH = function("tanh", np.tanh, lambda f, u: (4 * LOGISTIC(2 * u) * LOGISTIC(-2 * u),))
+LOGISTIC: Operation = function("logistic", special.logistic, lambda f, u: (f * LOGISTIC(-u),))
 
-ERF = Operation("erf", from_scipy("erf"), lambda f, u: (_TWO_OVER_ROOT_PI * EXP(-(u**2)),))
-ERFC = Operation("erfc", from_scipy("erfc"), lambda f, u: (-_TWO_OVER_ROOT_PI * EXP(-(u**2)),))
-GAMMA = Operation("gamma", from_scipy("gamma"), lambda f, u: (f * POLYGAMMA(0, u),))
-LGAMMA = Operation("lgamma", from_scipy("gammaln"), lambda f, u: (POLYGAMMA(0, u),))
+ERF = function("erf", from_scipy("erf"), lambda f, u: (_TWO_OVER_ROOT_PI * EXP(-(u**2)),))
+ERFC = function("erfc", from_scipy("erfc"), lambda f, u: (-_TWO_OVER_ROOT_PI * EXP(-(u**2)),))
+GAMMA = function("gamma", from_scipy("gamma"), lambda f, u: (f * POLYGAMMA(0, u),))
+LGAMMA = function("lgamma", from_scipy("gammaln"), lambda f, u: (POLYGAMMA(0, u),))
 
 # Families closed under differentiation. Their leading arguments are constant orders.
 POLYGAMMA: Operation = Operation("polygamma", special.polygamma, lambda f, n, u: (0, POLYGAMMA(n + 1, u)))
@@ -77,6 +128,7 @@ VOIGT: Operation = Operation(
         sigma * VOIGT(n + 2, k, x, sigma, gamma),
         VOIGT(n, k + 1, x, sigma, gamma),
     ),
+    role=Role.LIKE_SIZES,
 )
 
 
@@ -92,23 +144,9 @@ def _voigt(x: Node, center: Node, sigma: Node, gamma: Node) -> Node:
     return VOIGT(0, 0, x - center, sigma, ABS(gamma))
 
 
-class Function(NamedTuple):
-    build: Callable[..., Node]
-    arguments: tuple[str, ...] = ("x",)
-    """Their names, for messages; a last "..." allows more."""
-
-    def accepts(self, count: int) -> bool:
-        named = len(self.arguments)
-        return count >= named - 1 if self.arguments[-1] == "..." else count == named
-
-
-_OF_ONE_ARGUMENT = (
-    *(EXP, EXPM1, LOG, LOG1P, LOG2, LOG10, SQRT, CBRT, ABS, SIGN, FLOOR, CEIL),
-    *(SIN, COS, TAN, ASIN, ACOS, ATAN, SINH, COSH, TANH, LOGISTIC, ERF, ERFC, GAMMA, LGAMMA),
-)
-
-FUNCTIONS = {
-    **{operation.name: Function(operation) for operation in _OF_ONE_ARGUMENT},
+# Those that are written in terms of operations.
+FUNCTIONS |= {
+    "log": Function(LOG),
     "ln": Function(LOG),
     "erfcx": Function(partial(ERFCX, 0)),
     "sinc": Function(partial(SPHERICAL, 0)),
@@ -116,9 +154,6 @@ FUNCTIONS = {
     "j1": Function(partial(BESSEL, 1)),
     "min": Function(lambda *args: reduce(MIN, args), ("a", "b", "...")),
     "max": Function(lambda *args: reduce(MAX, args), ("a", "b", "...")),
-    "mod": Function(MOD, ("a", "b")),
-    "hypot": Function(HYPOT, ("a", "b")),
-    "atan2": Function(ATAN2, ("y", "x")),
     "if": Function(IF, ("condition", "a", "b")),
     "gaussian": Function(_gaussian, ("x", "center", "sigma")),
     "lorentzian": Function(_lorentzian, ("x", "center", "gamma")),

@@ -6,6 +6,8 @@ those that it varies along: a sum that is the same in every row is computed once
 """
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from enum import Enum, auto
 from typing import Any, TypeAlias
 from weakref import WeakValueDictionary
 
@@ -17,22 +19,62 @@ ROW_AXIS = 1
 """The bit of `Node.axes` for rows. The loop nested d deep has the bit 1 << d and the array axis -1 - d."""
 
 
+class Role(Enum):
+    """What an operation asks of its arguments, if it is to do something. The search draws starts by this."""
+
+    SATURATING = auto()
+    """It changes where its argument is of order 1, as tanh does. Most functions are so."""
+    EXPONENTIAL = auto()
+    LOGARITHM = auto()
+    POWER = auto()
+    PERIODIC = auto()
+    MEETING = auto()
+    """It changes where its two arguments meet, as max does."""
+    LIKE_SIZES = auto()
+    """Its arguments must be of one size, as those of hypot."""
+    TRANSPARENT = auto()
+    """It hands its arguments on, as `if` does, and asks nothing of them."""
+
+
+Carry: TypeAlias = Callable[["Node", int], "Node"]
+"""Turns an argument's change into its parent's. Any loop is summed over unless it is among the axes given."""
+
+REGISTRY: dict[str, "Operation"] = {}
+"""Every operation that has no state of its own, by name."""
+
+
+@dataclass(eq=False, slots=True)
 class Operation:
-    """A function of arrays, with its partial derivatives.
+    """One entry of the registry: a kernel, its derivative rule, and all that any analysis knows of it."""
 
-    `partials(result, *args)` gives one for each argument, as nodes or numbers. An operation with none is
-    piecewise constant.
-    """
+    name: str
+    kernel: Callable[..., Any]
+    """Broadcasts its arguments, and gives a new array. A NumPy ufunc is run in place."""
+    partials: Callable[..., Sequence[Operand]] | None = None
+    """`partials(result, *args)` gives one for each argument. With no rule it is piecewise constant."""
+    _: KW_ONLY
+    tangent: Callable[["Node", Callable[["Node"], "Node"]], Iterable[tuple["Node", Carry]]] | None = None
+    """The rule of an operation that is not elementwise: each varying argument with its `Carry`. The second
+    argument is to be applied to any partial derivative that the rule uses."""
+    linear_in: tuple[tuple[int, ...], ...] = ()
+    """Sets of arguments in which it is linear, while the others are held."""
+    signs: tuple[float, ...] | None = None
+    """Of its arguments, if it adds them."""
+    powers: tuple[float, ...] | None = None
+    """Of its arguments, if its size is their product."""
+    role: Role = Role.SATURATING
+    kink: Callable[..., "Node"] | None = None
+    """Given the arguments, a node that is zero wherever the operation has a corner or a jump."""
+    reads_whole_table: bool = False
+    """A row's value depends on other rows of one data set, so it cannot be stacked or streamed."""
 
-    __slots__ = ("kernel", "name", "partials")
+    def __post_init__(self) -> None:
+        if type(self) is Operation:  # one made for a model is a subclass, and pickles itself
+            assert self.name not in REGISTRY, self.name
+            REGISTRY[self.name] = self
 
-    def __init__(
-        self,
-        name: str,
-        kernel: Callable[..., Any],
-        partials: Callable[..., Sequence[Operand]] | None = None,
-    ) -> None:
-        self.name, self.kernel, self.partials = name, kernel, partials
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _registered, (self.name,)
 
     def __call__(self, *operands: Operand) -> "Node":
         args = tuple(map(as_node, operands))
@@ -57,6 +99,14 @@ class Node:
 
     def equals(self, number: float) -> bool:
         return self.operation is CONSTANT and bool(self.value == number)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # As a flat list, since pickle would recurse as deep as the graph is.
+        places = {node: place for place, node in enumerate(in_order([self]))}
+        steps = [
+            (node.operation, [places[arg] for arg in node.args], node.value, node.axes) for node in places
+        ]
+        return _unpickled, (steps,)
 
     def __neg__(self) -> "Node":
         return self.args[0] if self.operation is NEGATE else NEGATE(self)
@@ -168,23 +218,58 @@ def in_order(roots: Iterable[Node], enter: Callable[[Node], bool] = lambda _: Tr
     return list(ordered)
 
 
+def rebuilt(root: Node, replacement: Callable[[Node], Node | None]) -> Node:
+    """The graph with some nodes replaced. `replacement` is offered each once its arguments have been."""
+    new: dict[Node, Node] = {}
+    for node in in_order([root]):
+        inherited = 0
+        for arg in node.args:
+            inherited |= arg.axes
+        same = intern(
+            node.operation,
+            tuple(new[arg] for arg in node.args),
+            node.value,
+            adds_axes=node.axes & ~inherited,
+            drops_axes=inherited & ~node.axes,
+        )
+        new[node] = replacement(same) or same
+    return new[root]
+
+
+def _unpickled(steps: Sequence[tuple[Operation, Sequence[int], Any, int]]) -> Node:
+    nodes: list[Node] = []
+    for operation, args, value, axes in steps:
+        own = tuple(nodes[place] for place in args)
+        nodes.append(intern(operation, own, value, adds_axes=axes, drops_axes=~axes))
+    return nodes[-1]
+
+
+def _registered(name: str) -> Operation:
+    return REGISTRY[name]
+
+
 def _supplied() -> None:
     raise AssertionError("a leaf's value is supplied, not computed")
+
+
+def _chain(u: Any, v: Any) -> Any:
+    return np.where((u == 0) | (v == 0), 0.0, u * v)
 
 
 CONSTANT = Operation("constant", _supplied)
 COLUMN = Operation("column", _supplied)
 INPUT = Operation("input", _supplied)
 
-NEGATE = Operation("-", np.negative, lambda f, u: (-1,))
-ADD = Operation("+", np.add, lambda f, u, v: (1, 1))
-SUBTRACT = Operation("-", np.subtract, lambda f, u, v: (1, -1))
-MULTIPLY = Operation("*", np.multiply, lambda f, u, v: (v, u))
-DIVIDE = Operation("/", np.divide, lambda f, u, v: (1 / v, -(f / v)))
-SQUARE = Operation("^", np.square, lambda f, u: (2 * u,))
-POWER = Operation("^", np.power, lambda f, u, v: (chain(v, u ** (v - 1)), chain(f, LOG(u))))
-LOG: Operation = Operation("log", np.log, lambda f, u: (1 / u,))
-CHAIN = Operation("chain", lambda u, v: np.where((u == 0) | (v == 0), 0.0, u * v), lambda f, u, v: (v, u))
+_EITHER, _BOTH = ((0,), (1,)), ((0, 1),)
+NEGATE = Operation("negate", np.negative, lambda f, u: (-1,), linear_in=((0,),), signs=(-1,), powers=(1,))
+ADD = Operation("+", np.add, lambda f, u, v: (1, 1), linear_in=_BOTH, signs=(1, 1))
+SUBTRACT = Operation("-", np.subtract, lambda f, u, v: (1, -1), linear_in=_BOTH, signs=(1, -1))
+MULTIPLY = Operation("*", np.multiply, lambda f, u, v: (v, u), linear_in=_EITHER, powers=(1, 1))
+CHAIN = Operation("chain", _chain, lambda f, u, v: (v, u), linear_in=_EITHER, powers=(1, 1))
+DIVIDE = Operation("/", np.divide, lambda f, u, v: (1 / v, -(f / v)), linear_in=((0,),), powers=(1, -1))
+SQUARE = Operation("square", np.square, lambda f, u: (2 * u,), powers=(2,))
+POWER = Operation("^", np.power, lambda f, u, v: (chain(v, u ** (v - 1)), chain(f, LOG(u))), role=Role.POWER)
+LOG: Operation = Operation("log", np.log, lambda f, u: (1 / u,), role=Role.LOGARITHM)
 
 UNKNOWNS = intern(INPUT, value="unknowns")
 DIRECTION = intern(INPUT, value="direction")

@@ -4,14 +4,25 @@ A loop whose range differs between rows runs over the longest, under a mask. An 
 clipped: `checks.py` has shown before any evaluation that no such entry reaches a result.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.arrays import Array, Indices
 from engine.errors import InputError
-from engine.expression.graph import CONSTANT, UNKNOWNS, Node, Operand, Operation, as_node, constant, intern
+from engine.expression.graph import (
+    CONSTANT,
+    UNKNOWNS,
+    Carry,
+    Node,
+    Operand,
+    Operation,
+    as_node,
+    chain,
+    constant,
+    intern,
+)
 from engine.expression.limits import MAX_TERMS
 from engine.expression.logic import AT_MOST
 
@@ -43,6 +54,15 @@ class Vector(NamedTuple):
 
 def unknown(offset: int) -> Node:
     return Vector.of_unknowns(1, offset).entry(1)
+
+
+def is_unknown(node: Node) -> bool:
+    return node.operation is ENTRY and node.args[0] is UNKNOWNS
+
+
+def index_of(scalar: Node) -> int:
+    """The inverse of `unknown`."""
+    return int(scalar.args[1].args[2].value)
 
 
 class Loop(NamedTuple):
@@ -123,11 +143,27 @@ def _change_of_other_factors(term: Array, change: Array, mask: Array, depth: flo
     return _other_factors(term + 1j * _COMPLEX_STEP * change, mask, depth).imag / _COMPLEX_STEP
 
 
+def _over_loop(node: Node, weigh: Callable[[Node], Node]) -> Iterator[tuple[Node, Carry]]:
+    term, mask, depth = node.args
+    factor = weigh(OTHER_FACTORS(term, mask, depth)) if node.operation is PRODUCT else 1
+
+    def carry(change: Node, kept_axes: int) -> Node:
+        change = chain(factor, change)
+        return chain(mask, change) if kept_axes & axis_bit(depth) else reduction(SUM, change, mask, depth)
+
+    yield term, carry
+
+
+def _among_factors(node: Node, weigh: Callable[[Node], Node]) -> Iterator[tuple[Node, Carry]]:
+    term, mask, depth = node.args
+    yield term, lambda change, _: CHANGE_OF_OTHER_FACTORS(term, change, mask, depth)
+
+
 LIST = Operation("list", CONSTANT.kernel)
 POSITION = Operation("position", _position)
 ENTRY = Operation("entry", _entry)
 LOOP = Operation("loop", _loop)
-SUM = Operation("sum", _sum)
-PRODUCT = Operation("prod", _product)
-OTHER_FACTORS = Operation("other factors", _other_factors)
+SUM = Operation("sum", _sum, tangent=_over_loop, linear_in=((0,),))
+PRODUCT = Operation("prod", _product, tangent=_over_loop)
+OTHER_FACTORS = Operation("other factors", _other_factors, tangent=_among_factors)
 CHANGE_OF_OTHER_FACTORS = Operation("change of other factors", _change_of_other_factors)

@@ -5,11 +5,15 @@ from collections.abc import Callable
 import numpy as np
 
 from engine.arrays import Array, Mask
-from engine.expression.graph import Operation
+from engine.expression.graph import Operation, Role
 
 
 def _comparison(symbol: str, holds: Callable[[Array, Array], Mask]) -> Operation:
-    return Operation(symbol, lambda u, v: np.where(np.isnan(u) | np.isnan(v), np.nan, holds(u, v)))
+    def kernel(u: Array, v: Array) -> Array:
+        truth, is_undefined = np.asarray(holds(u, v), dtype=float), np.isnan(u) | np.isnan(v)
+        return np.where(is_undefined, np.nan, truth) if is_undefined.any() else truth
+
+    return Operation(symbol, kernel, role=Role.MEETING, kink=lambda u, v: u - v)
 
 
 def _and(u: Array, v: Array) -> Array:
@@ -32,4 +36,10 @@ AT_MOST = _comparison("<=", np.less_equal)
 EQUAL = _comparison("==", np.equal)
 AND = Operation("and", _and)
 NOT = Operation("not", _not)
-IF = Operation("if", _if, lambda f, condition, then, otherwise: (0, NOT(NOT(condition)), NOT(condition)))
+IF = Operation(
+    "if",
+    _if,
+    lambda f, condition, then, otherwise: (0, NOT(NOT(condition)), NOT(condition)),
+    linear_in=((1, 2),),
+    role=Role.TRANSPARENT,
+)

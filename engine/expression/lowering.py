@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple, TypeAlias
 
 from engine.errors import closest, suggestion
-from engine.expression.descent import Descent, descend
 from engine.expression.functions import FUNCTIONS, INFIX_OPERATORS, NAMED_NUMBERS, PREFIX_OPERATORS
 from engine.expression.graph import Node, column, constant
 from engine.expression.indexing import PRODUCT, SUM, Loop, Vector, reduction
 from engine.expression.limits import MAX_LOOP_DEPTH, MAX_NODES
 from engine.expression.logic import NOT
 from engine.expression.names import FreeNames, text_comparison
+from engine.expression.recursion import Descent, descend
 from engine.expression.source import Span
 from engine.expression.syntax import Expr
 

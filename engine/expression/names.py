@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias
 
 from engine.errors import InputError
-from engine.expression.descent import Descent, descend
 from engine.expression.limits import MAX_DEFINITIONS
+from engine.expression.recursion import Descent, descend
 from engine.expression.source import Span
 from engine.expression.syntax import Expr
 

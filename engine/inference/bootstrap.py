@@ -8,8 +8,8 @@ import numpy as np
 from engine.arrays import Array
 from engine.inference.uncertainty import Uncertainty
 from engine.methods.setup import configure
-from engine.regression.regression import Regression
-from engine.regression.term import Term
+from engine.model.regression import Regression
+from engine.model.term import Term
 from engine.solver.outcome import Solution, Status
 
 REPLICATES = 999

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Array, dot, norm
-from engine.regression.losses import POISSON
-from engine.regression.regression import Regression
-from engine.regression.term import Term
+from engine.model.losses import POISSON
+from engine.model.regression import Regression
+from engine.model.term import Term
 
 
 class Statistics(NamedTuple):

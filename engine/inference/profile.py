@@ -11,12 +11,12 @@ import numpy as np
 
 from engine.arrays import Array, dot
 from engine.box import Box
-from engine.expression.block import Block
+from engine.evaluation.block import Block
 from engine.inference.uncertainty import Uncertainty
 from engine.methods.setup import configure
+from engine.model.regression import Regression
+from engine.model.term import Term
 from engine.problem import Problem
-from engine.regression.regression import Regression
-from engine.regression.term import Term
 from engine.solver.outcome import Solution, Status
 
 _ACCURACY = 1e-6

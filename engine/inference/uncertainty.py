@@ -12,7 +12,7 @@ from engine.inference.distributions import NORMAL_95, student_95
 from engine.inference.infinity import unbounded
 from engine.linalg.scaled_svd import ScaledSVD
 from engine.methods.local import exact_point
-from engine.regression.regression import Regression
+from engine.model.regression import Regression
 from engine.solver.sparse_point import SparsePoint
 from engine.sparse.matrix import SparseMatrix
 

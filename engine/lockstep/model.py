@@ -8,13 +8,13 @@ import numpy as np
 
 from engine.arrays import EPS, Array, Indices, Mask
 from engine.box import Box
+from engine.evaluation.rows import Rows
 from engine.expression.derivatives import gradient, rounding_bound
 from engine.expression.graph import CHAIN, COLUMN, ROW_AXIS, Node, constant, in_order
-from engine.expression.indexing import LOOP, unknown
-from engine.expression.rows import Rows
-from engine.regression.term import Term
-from engine.search.scalar_form import is_unknown, scalar_form
-from engine.search.shape import Shape, index_of
+from engine.expression.indexing import LOOP, index_of, is_unknown, unknown
+from engine.model.term import Term
+from engine.starts.scalar_form import scalar_form
+from engine.starts.shape import Shape
 
 MOST_UNKNOWNS = 24
 _ENTRIES_AT_ONCE = 16_384

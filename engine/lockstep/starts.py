@@ -7,14 +7,14 @@ import numpy as np
 
 from engine.arrays import Array, Indices, Mask, nonzero
 from engine.box import Box
+from engine.evaluation.rows import Rows
 from engine.expression.functions import COS, SIN, TAN
 from engine.expression.graph import in_order
-from engine.expression.rows import Rows
 from engine.lockstep.algebra import backward, cholesky, diagonal, forward, times, total
 from engine.lockstep.model import Data, Model, linearized
-from engine.search.draws import Drawing
-from engine.search.landscape import SAMPLE_ROWS, Sample
-from engine.search.shape import Shape
+from engine.starts.draws import Drawing
+from engine.starts.landscape import SAMPLE_ROWS, Sample
+from engine.starts.shape import Shape
 
 _RIDGE = 1e-11
 _MOST_DRAWS = 1500

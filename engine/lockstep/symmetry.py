@@ -1,4 +1,4 @@
-"""Of a fit's mirror images, the one that `engine.search.natural` would choose, for a stack without waves."""
+"""Of a fit's mirror images, the one that `engine.starts.natural` would choose, for a stack without waves."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from engine.arrays import Array, Indices, Mask
 from engine.lockstep.algebra import total
 from engine.lockstep.model import Data, Model
 from engine.lockstep.starts import Projection
-from engine.search.natural import mirrors
+from engine.starts.natural import mirrors
 
 _MOST_MOVES = 20
 

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from engine.arrays import Array
-from engine.regression.losses import POISSON
-from engine.regression.term import Term
+from engine.model import POISSON, Term
 from nlsq_cli.compiler.blocks import CompiledBlock
 from nlsq_cli.compiler.problem import CompiledProblem
 

@@ -7,16 +7,11 @@ import numpy as np
 
 from engine.arrays import EPS, Array, norm
 from engine.errors import counted, listing
-from engine.expression.block import Block
-from engine.inference.distributions import chi_square_score
-from engine.inference.goodness import Statistics
-from engine.inference.patterns import MOST_INPUTS, serial_correlation
-from engine.inference.uncertainty import Uncertainty
-from engine.regression.fitting import Fit
-from engine.regression.losses import POISSON
-from engine.regression.regression import Regression
-from engine.regression.term import Term
-from engine.solver.outcome import Status
+from engine.evaluation import Block
+from engine.fitting import Fit
+from engine.inference import MOST_INPUTS, Statistics, Uncertainty, chi_square_score, serial_correlation
+from engine.methods import Status
+from engine.model import POISSON, Regression, Term
 from nlsq_cli.compiler.blocks import CompiledBlock
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.notice import Notice

@@ -3,9 +3,8 @@
 import numpy as np
 
 from engine.arrays import Array
-from engine.inference.goodness import statistics
-from engine.inference.uncertainty import Uncertainty
-from engine.regression.fitting import Fit
+from engine.fitting import Fit
+from engine.inference import Uncertainty, statistics
 from nlsq_cli.analysis.diagnosis import diagnose
 from nlsq_cli.analysis.expectations import judge
 from nlsq_cli.analysis.intervals import Figures, Tracker, measured, untracked

@@ -5,11 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from engine.errors import located, suggestion
-from engine.expression.graph import constant
-from engine.expression.lowering import Lowering, Meaning
-from engine.expression.rows import Rows
-from engine.expression.syntax import Expr
-from engine.inference.goodness import Statistics
+from engine.evaluation import Rows
+from engine.expression import Expr, Lowering, Meaning, constant
+from engine.inference import Statistics
 from nlsq_cli.analysis.result import Estimate
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.compiler.values import evaluate, meaning_of

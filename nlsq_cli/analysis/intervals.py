@@ -6,10 +6,10 @@ from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 import numpy as np
 
 from engine.arrays import Array, norm
-from engine.expression.assembly import as_problem
-from engine.inference.uncertainty import Uncertainty
-from engine.methods.local import exact_point
-from engine.regression.fitting import Fit
+from engine.evaluation import as_problem
+from engine.fitting import Fit
+from engine.inference import Uncertainty
+from engine.methods import exact_point
 from nlsq_cli.compiler.derived import Derived
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.notice import Notice
@@ -96,7 +96,7 @@ def _profile(
     derived: dict[str, Figures],
     track: Tracker,
 ) -> Iterator[Notice]:
-    from engine.inference.profile import Profiler
+    from engine.inference import Profiler
 
     profiler = Profiler(*fit, uncertainty)
     tasks = [(None, unknowns, j) for j in unknowns.with_errors()]
@@ -122,7 +122,7 @@ def _bootstrap(
     derived: dict[str, Figures],
     track: Tracker,
 ) -> Iterator[Notice]:
-    from engine.inference.bootstrap import REPLICATES, percentiles, replicates
+    from engine.inference import REPLICATES, percentiles, replicates
 
     refits = replicates(fit.regression, fit.solution.x, uncertainty, int(str(fit.solution.options["seed"])))
     points, verdicts = zip(*((each.x, each.converged) for each in track(refits, REPLICATES)), strict=True)

@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.arrays import Array
-from engine.inference.goodness import Statistics
-from engine.inference.uncertainty import Uncertainty
-from engine.regression.regression import Regression
-from engine.solver.outcome import Solution
+from engine.inference import Statistics, Uncertainty
+from engine.methods import Solution
+from engine.model import Regression
 from nlsq_cli.compiler.parameters import entry_name
 from nlsq_cli.notice import Notice
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.solver.outcome import Status
+from engine.methods import Status
 
 BAD_DATA = "bad-data"
 UNMET = "unmet"

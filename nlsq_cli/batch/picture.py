@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.solver.outcome import Status
+from engine.methods import Status
 from nlsq_cli.batch.recipe import Recipe
 from nlsq_cli.batch.table import gathered
 from nlsq_cli.plots.batch import Fits, batch_chart

@@ -6,15 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.arrays import Array, Indices, Mask
-from engine.expression.graph import column
-from engine.expression.lowering import Lowering
-from engine.expression.rows import Rows
-from engine.inference.distributions import chi_square_score
+from engine.evaluation import Rows
+from engine.expression import Lowering, column
+from engine.inference import chi_square_score
 from engine.lockstep.examination import Findings, total_squares
 from engine.lockstep.fitting import Lockstep
 from engine.lockstep.model import Data
-from engine.solver.outcome import Status
-from engine.solver.stopping.verification import OFFSET_TOLERANCE
+from engine.methods import OFFSET_TOLERANCE, Status
 from nlsq_cli.analysis.diagnosis import IMPLAUSIBLE_SCORE
 from nlsq_cli.batch.outcomes import Outcomes
 from nlsq_cli.batch.recipe import Recipe

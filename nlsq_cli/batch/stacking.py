@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 
 from engine.arrays import Array, Indices, Mask
 from engine.errors import InputError
-from engine.expression.graph import COLUMN, ROW_AXIS, Node, column, in_order
-from engine.expression.lowering import Lowering, TextColumn, TextMatch
-from engine.expression.rows import Rows
+from engine.evaluation import Rows
+from engine.expression import COLUMN, ROW_AXIS, Lowering, Node, TextColumn, TextMatch, column, in_order
 from engine.lockstep.fitting import Lockstep
 from engine.lockstep.model import Data, Model
-from engine.methods.setup import Setup, configure
+from engine.methods import Setup, configure
 from nlsq_cli.batch.datasets.base import Stack
 from nlsq_cli.batch.outcomes import Outcomes
 from nlsq_cli.batch.recipe import Recipe

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from engine.errors import counted
-from engine.solver.outcome import Status
+from engine.methods import Status
 from nlsq_cli.batch.outcomes import MOST_NAMED, UNMET, WARNING, Finished
 from nlsq_cli.exits import Exit
 from nlsq_cli.report import console

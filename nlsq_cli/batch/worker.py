@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.errors import InputError
-from engine.solver.outcome import Status
+from engine.methods import Status
 from nlsq_cli.analysis.result import Result, entries
 from nlsq_cli.batch.datasets.base import DataSets, Stack
 from nlsq_cli.batch.datasets.reader import Reader

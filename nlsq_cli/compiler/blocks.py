@@ -8,17 +8,22 @@ import numpy as np
 
 from engine.arrays import Array, Indices
 from engine.errors import InputError, listing, suggestion
-from engine.expression.checks import Fault, index_fault
-from engine.expression.functions import SQRT
-from engine.expression.graph import COLUMN, Node, column, constant, in_order
-from engine.expression.indexing import Vector
-from engine.expression.limits import MAX_TERMS
-from engine.expression.lowering import Lowering, Meaning
-from engine.expression.rows import Rows
-from engine.expression.source import Span
-from engine.expression.syntax import Expr
-from engine.regression.losses import POISSON
-from engine.regression.term import Term
+from engine.evaluation import Fault, Rows, index_fault
+from engine.expression import (
+    COLUMN,
+    MAX_TERMS,
+    SQRT,
+    Expr,
+    Lowering,
+    Meaning,
+    Node,
+    Span,
+    Vector,
+    column,
+    constant,
+    in_order,
+)
+from engine.model import POISSON, Term
 from nlsq_cli.compiler import noise
 from nlsq_cli.compiler.groups import GroupNumber, Groups
 from nlsq_cli.compiler.selection import Selection

@@ -6,11 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Array
-from engine.expression.block import Block
-from engine.expression.checks import index_fault
-from engine.expression.graph import COLUMN, in_order
-from engine.expression.lowering import Lowering
-from engine.expression.rows import Rows
+from engine.evaluation import Block, Rows, index_fault
+from engine.expression import COLUMN, Lowering, in_order
 from nlsq_cli.compiler.groups import Groups
 from nlsq_cli.compiler.parameters import Layout
 from nlsq_cli.compiler.roles import derived_definitions

@@ -5,7 +5,7 @@ from shlex import quote
 from typing import NamedTuple
 
 from engine.errors import InputError, listing
-from engine.expression.functions import NAMED_NUMBERS
+from engine.expression import NAMED_NUMBERS
 from nlsq_cli.data.names import bare, folded
 from nlsq_cli.data.table import Selector, Table
 

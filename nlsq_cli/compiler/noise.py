@@ -6,10 +6,9 @@ import numpy as np
 
 from engine.arrays import Array, Indices, Mask
 from engine.errors import InputError, located
-from engine.expression.lowering import Lowering
-from engine.expression.rows import Rows
-from engine.expression.syntax import Expr
-from engine.regression.whitened import whitening
+from engine.evaluation import Rows
+from engine.expression import Expr, Lowering
+from engine.model import whitening
 from nlsq_cli.compiler.values import evaluate
 from nlsq_cli.data.table import Locator, Table
 

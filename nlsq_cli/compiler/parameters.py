@@ -10,9 +10,7 @@ from numpy.typing import NDArray
 from engine.arrays import Array, Mask
 from engine.box import Box
 from engine.errors import InputError, listing, suggestion
-from engine.expression.graph import column
-from engine.expression.indexing import Vector, unknown
-from engine.expression.lowering import Meaning
+from engine.expression import Meaning, Vector, column, unknown
 from nlsq_cli.compiler.groups import GroupNumber
 from nlsq_cli.compiler.values import Constants, meaning_of
 from nlsq_cli.spec.description import ParameterSpec, Value

@@ -9,9 +9,8 @@ import numpy as np
 
 from engine.arrays import Array, Mask
 from engine.errors import InputError, located
-from engine.expression.checks import non_finite_fault
-from engine.regression.losses import POISSON
-from engine.regression.regression import Regression
+from engine.evaluation import non_finite_fault
+from engine.model import POISSON, Regression
 from nlsq_cli.compiler.blocks import CompiledBlock, Scope, compile_block
 from nlsq_cli.compiler.derived import Derived, compile_derived
 from nlsq_cli.compiler.groups import Groups

@@ -4,10 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from engine.errors import InputError, closest, listing, suggestion
-from engine.expression.functions import FUNCTIONS, NAMED_NUMBERS
-from engine.expression.names import FreeNames, Use, Uses
-from engine.expression.source import ExpressionError
-from engine.expression.syntax import Expr
+from engine.expression import FUNCTIONS, NAMED_NUMBERS, Expr, ExpressionError, FreeNames, Use, Uses
 from nlsq_cli.compiler.headers import Matches, match
 from nlsq_cli.data.table import Selector, Table
 from nlsq_cli.spec.description import BlockSpec, ProblemSpec

@@ -9,10 +9,8 @@ from numpy.typing import NDArray
 
 from engine.arrays import Array, Indices, Mask
 from engine.errors import InputError
-from engine.expression.graph import COLUMN, column, in_order
-from engine.expression.lowering import Lowering, Meaning, TextColumn, TextMatch
-from engine.expression.rows import Rows
-from engine.expression.syntax import Expr
+from engine.evaluation import Rows
+from engine.expression import COLUMN, Expr, Lowering, Meaning, TextColumn, TextMatch, column, in_order
 from nlsq_cli.compiler.roles import BlockRoles
 from nlsq_cli.compiler.tally import NoRowsLeft, Tally
 from nlsq_cli.compiler.values import evaluate, meaning_of

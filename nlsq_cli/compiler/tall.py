@@ -10,10 +10,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from engine.errors import located
-from engine.expression.rows import Rows
-from engine.regression.survey import MOST_TALL_UNKNOWNS, PIECE_ROWS, TALL_ROWS, in_pieces, surveyed
-from engine.regression.term import Term
-from engine.tall.passes import Piece
+from engine.evaluation import Rows
+from engine.model import MOST_TALL_UNKNOWNS, PIECE_ROWS, TALL_ROWS, Piece, Term, in_pieces, surveyed
 from nlsq_cli.compiler.problem import CompiledProblem, compile_problem
 from nlsq_cli.compiler.roles import assign
 from nlsq_cli.compiler.tally import NoRowsLeft, Tally

@@ -7,15 +7,18 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.errors import InputError, closest
-from engine.expression.checks import index_fault
-from engine.expression.functions import NAMED_NUMBERS
-from engine.expression.graph import column, constant
-from engine.expression.indexing import Vector
-from engine.expression.limits import MAX_TERMS
-from engine.expression.lowering import Lowering, Meaning
-from engine.expression.names import FreeNames
-from engine.expression.rows import Rows
-from engine.expression.syntax import Expr
+from engine.evaluation import Rows, index_fault
+from engine.expression import (
+    MAX_TERMS,
+    NAMED_NUMBERS,
+    Expr,
+    FreeNames,
+    Lowering,
+    Meaning,
+    Vector,
+    column,
+    constant,
+)
 from nlsq_cli.spec.description import Value
 
 

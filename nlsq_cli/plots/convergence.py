@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from engine.arrays import Array
-from engine.solver.outcome import LogRow
+from engine.methods import LogRow
 from nlsq_cli.plots.axes import Axis
 from nlsq_cli.plots.chart import Frame, Ink, Layer, Line, Panel, Points
 

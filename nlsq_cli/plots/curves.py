@@ -6,10 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.arrays import Array, Mask
-from engine.expression.block import Block
-from engine.expression.checks import index_fault
-from engine.expression.rows import Rows
-from engine.inference.uncertainty import Uncertainty
+from engine.evaluation import Block, Rows, index_fault
+from engine.inference import Uncertainty
 from nlsq_cli.plots.axes import Axis
 from nlsq_cli.plots.chart import Band, Layer, Line
 from nlsq_cli.plots.observations import Observations

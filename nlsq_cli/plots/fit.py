@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from engine.errors import counted
-from engine.solver.outcome import LogRow
+from engine.methods import LogRow
 from nlsq_cli.analysis.result import Entry, Result, entries
 from nlsq_cli.compiler.blocks import CompiledBlock
 from nlsq_cli.compiler.problem import CompiledProblem

@@ -6,10 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.arrays import Array, Indices, Mask
-from engine.expression.graph import COLUMN, column, in_order
-from engine.expression.lowering import Lowering
-from engine.expression.names import FreeNames
-from engine.regression.losses import POISSON
+from engine.expression import COLUMN, FreeNames, Lowering, column, in_order
+from engine.model import POISSON
 from nlsq_cli.analysis.result import Result
 from nlsq_cli.compiler.blocks import CompiledBlock
 from nlsq_cli.compiler.groups import GroupNumber

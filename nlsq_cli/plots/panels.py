@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from engine.arrays import Array
-from engine.expression.checks import index_fault
-from engine.expression.rows import Rows
-from engine.regression.losses import POISSON
+from engine.evaluation import Rows, index_fault
+from engine.model import POISSON
 from nlsq_cli.plots.axes import Axis, calls_for_log
 from nlsq_cli.plots.chart import Band, Frame, Ink, Layer, Line, Panel, Points
 from nlsq_cli.plots.curves import Solved, curve, zero_contour

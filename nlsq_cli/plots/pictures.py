@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from engine.solver.outcome import LogRow, Observer
+from engine.methods import LogRow, Observer
 from nlsq_cli.analysis.result import Result
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.plots.output import TERMINAL, claim_plot, draw

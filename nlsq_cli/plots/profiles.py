@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from engine.arrays import Array
-from engine.solver.outcome import Status
+from engine.methods import Status
 from nlsq_cli.plots.figures import figure_in
 from nlsq_cli.report.comparison import by_method
 from nlsq_cli.running.comparison import RunRow

@@ -7,12 +7,9 @@ import numpy as np
 
 from engine.arrays import Array, Mask
 from engine.errors import counted, listing
-from engine.expression.block import Block
-from engine.expression.checks import index_fault
-from engine.expression.graph import column
-from engine.expression.lowering import Lowering, Meaning
-from engine.expression.rows import Rows
-from engine.regression.losses import POISSON
+from engine.evaluation import Block, Rows, index_fault
+from engine.expression import Lowering, Meaning, column
+from engine.model import POISSON
 from nlsq_cli.compiler.groups import GroupNumber
 from nlsq_cli.compiler.values import evaluate, meaning_of
 from nlsq_cli.notice import Notice

@@ -8,11 +8,8 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.errors import InputError, located
-from engine.expression.lowering import Meaning
-from engine.expression.names import FreeNames
-from engine.expression.syntax import Expr
-from engine.inference.covariance import Factors
-from engine.inference.distributions import NORMAL_95, student_95
+from engine.expression import Expr, FreeNames, Meaning
+from engine.inference import NORMAL_95, Factors, student_95
 from nlsq_cli.compiler.parameters import Parameter, entry_name
 from nlsq_cli.compiler.values import meaning_of
 from nlsq_cli.data.results import read_result

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.regression.losses import robust_deviation
-from engine.regression.term import Term
+from engine.model import Term, robust_deviation
 from nlsq_cli.analysis.result import Result
 from nlsq_cli.compiler.blocks import CompiledBlock
 from nlsq_cli.compiler.problem import CompiledProblem

@@ -7,9 +7,8 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.errors import InputError, listing, suggestion
-from engine.expression.lowering import Lowering
-from engine.expression.rows import Rows
-from engine.expression.syntax import parse
+from engine.evaluation import Rows
+from engine.expression import Lowering, parse
 from nlsq_cli.compiler.values import evaluate, meaning_of
 
 MAX_POINTS = 10_000_000

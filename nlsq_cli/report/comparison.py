@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from engine.solver.outcome import Status
+from engine.methods import Status
 from nlsq_cli.report import console
 from nlsq_cli.running.comparison import FAILED, RunRow
 

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from engine.solver.outcome import LogRow, Observer
+from engine.methods import LogRow, Observer
 from nlsq_cli.report import console
 from nlsq_cli.report.outputs import writing_to
 from nlsq_cli.report.rounding import plain

@@ -5,10 +5,7 @@ from collections.abc import Mapping
 from itertools import groupby
 
 from engine.errors import listing
-from engine.methods.bibliography import cited_in
-from engine.methods.catalogue import METHODS
-from engine.methods.presets import PRESETS
-from engine.methods.setup import configure, lookup, options_of
+from engine.methods import METHODS, PRESETS, cited_in, configure, lookup, options_of
 from engine.options import Option, shown
 from nlsq_cli.report import console
 

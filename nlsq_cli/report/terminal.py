@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from engine.errors import counted
-from engine.inference.goodness import Statistics
-from engine.regression.term import Term
-from engine.solver.outcome import Solution, Status
+from engine.inference import Statistics
+from engine.methods import Solution, Status
+from engine.model import Term
 from nlsq_cli.analysis.result import STATES, Entry, Estimate, Result, entries
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.notice import Notice

@@ -6,7 +6,7 @@ from threading import Thread
 from typing import Any
 
 from engine.arrays import Array
-from engine.tall.passes import Passes, Request, Spread
+from engine.model import Passes, Spread
 from nlsq_cli.running.cluster import POLL_SECONDS, Watch, failures_reported
 
 
@@ -15,11 +15,9 @@ def on_cluster(passes: Passes, client: Any, address: str) -> Spread:
     pieces = [client.submit(pickle.loads, pickle.dumps(piece), pure=False) for piece in passes.pieces]
     watch = Watch(client)
 
-    def spread(request: Request) -> list[Array]:
+    def spread(request: Any) -> list[Array]:
         with failures_reported(address):
-            asked = [
-                client.submit(_answer, tuple(request), passes.reducer, each, pure=False) for each in pieces
-            ]
+            asked = [client.submit(_answer, pickle.dumps(request), each, pure=False) for each in pieces]
             answers: Future[list[Array]] = Future()
             Thread(target=_gather, args=(client, asked, answers), daemon=True).start()
             while not wait([answers], POLL_SECONDS).done:
@@ -36,5 +34,5 @@ def _gather(client: Any, asked: list[Any], answers: "Future[list[Array]]") -> No
         answers.set_exception(error)
 
 
-def _answer(request: tuple[Array, bool], *work: Any) -> Array:
-    return Request(*request).of(*work)
+def _answer(request: bytes, piece: Any) -> Any:
+    return pickle.loads(request)(piece)

@@ -11,10 +11,8 @@ import numpy as np
 
 from engine.arrays import norm
 from engine.errors import InputError, located
-from engine.methods.local import exact_point
-from engine.methods.presets import PRESETS
-from engine.methods.setup import acceptable, configure
-from engine.regression.fitting import fit
+from engine.fitting import fit
+from engine.methods import PRESETS, acceptable, configure, exact_point
 from nlsq_cli.compiler.problem import CompiledProblem, compile_problem
 from nlsq_cli.compiler.roles import names_in_use
 from nlsq_cli.spec.description import SolverSpec

@@ -6,10 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.errors import InputError, closest, located
-from engine.methods.presets import PRESETS
-from engine.methods.setup import Setup, acceptable, configure
-from engine.regression.fitting import fit
-from engine.solver.outcome import Observer, Status
+from engine.fitting import fit
+from engine.methods import PRESETS, Observer, Setup, Status, acceptable, configure
 from nlsq_cli.analysis.estimates import analyse
 from nlsq_cli.analysis.expectations import refuse_malformed
 from nlsq_cli.analysis.intervals import Tracker, untracked

@@ -4,12 +4,12 @@ import os
 import pickle
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from engine.arrays import Array
-from engine.tall.passes import Passes, Request, Spread
+from engine.model import Passes, Spread
 
 _ROWS_WORTH_A_FORK = 1_000_000
 
@@ -44,7 +44,7 @@ def _on_cores(passes: Passes, children: list[_Child]) -> Spread:
     """Of every few pieces, the first is this process's own."""
     count, is_in_step = len(children) + 1, True
 
-    def spread(request: Request) -> list[Array]:
+    def spread(request: Callable[[Any], Array]) -> list[Array]:
         nonlocal is_in_step
         if is_in_step:
             is_in_step = False  # for good, if Ctrl-C or a death leaves an answer unread
@@ -65,8 +65,8 @@ def _on_cores(passes: Passes, children: list[_Child]) -> Spread:
     return spread
 
 
-def _share(passes: Passes, request: Request, first: int, stride: int) -> list[Array]:
-    return [request.of(passes.reducer, piece) for piece in passes.pieces[first::stride]]
+def _share(passes: Passes, request: Callable[[Any], Array], first: int, stride: int) -> list[Array]:
+    return [request(piece) for piece in passes.pieces[first::stride]]
 
 
 @contextmanager

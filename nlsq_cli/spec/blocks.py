@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 from typing import TypeVar
 
 from engine.errors import InputError, located
-from engine.expression.syntax import parse_equation, parse_range
+from engine.expression import parse_equation, parse_range
 from nlsq_cli.spec.description import BlockSpec, DataSpec
 from nlsq_cli.spec.fields import Fields
 from nlsq_cli.spec.files import refuse_escaped_path

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias
 
-from engine.expression.syntax import Equation, Expr
+from engine.expression import Equation, Expr
 from nlsq_cli.spec.source import DataSource
 
 FORMAT = 1

@@ -5,8 +5,7 @@ from collections.abc import Collection, Iterator
 from typing import Any, TypeVar
 
 from engine.errors import InputError, listing, suggestion
-from engine.expression.syntax import Expr, parse
-from engine.expression.tokens import is_name
+from engine.expression import Expr, is_name, parse
 from nlsq_cli.spec.description import Value
 
 T = TypeVar("T")

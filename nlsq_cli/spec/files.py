@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from engine.errors import InputError, closest
-from engine.expression.source import Span
+from engine.expression import Span
 
 MAX_BYTES = 4 << 20
 _MAX_DEPTH = 16

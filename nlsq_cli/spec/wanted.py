@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from engine.expression.names import FreeNames
+from engine.expression import FreeNames
 from nlsq_cli.spec.description import BlockSpec, ProblemSpec
 from nlsq_cli.spec.source import DataSource, Wanted
 

@@ -4,11 +4,11 @@ import mpmath
 import numpy as np
 import pytest
 
-from engine.expression.block import Block
+from engine.evaluation.block import Block
+from engine.evaluation.rows import Rows
 from engine.expression.graph import column
 from engine.expression.indexing import Vector, unknown
 from engine.expression.lowering import Lowering
-from engine.expression.rows import Rows
 from engine.expression.syntax import parse
 
 

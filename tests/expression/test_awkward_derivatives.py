@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from engine.expression.checks import non_finite_fault
+from engine.evaluation.checks import non_finite_fault
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from engine.expression.checks import index_fault
+from engine.evaluation.checks import index_fault
+from engine.evaluation.program import CHUNK_ROWS
 from engine.expression.functions import EXP
-from engine.expression.tape import BLOCK_SIZE
 
 X = np.array([2.0, 3.0, 5.0, 7.0])
 ROWS = [1, 2, 3, 4]
@@ -122,7 +122,7 @@ def test_random_loops_agree_with_python(compiled, oracle, seed):
 
 
 def test_a_stack_of_fits_over_several_blocks_of_rows(block):
-    t = np.linspace(0, 1, BLOCK_SIZE + 7)
+    t = np.linspace(0, 1, CHUNK_ROWS + 7)
     stack = np.random.default_rng(0).uniform(1, 2, (3, 2))
     a, b = stack.T[:, :, None]
     built = block("a*exp(-b*t)", t=t)
@@ -149,7 +149,7 @@ def exponentials(monkeypatch):
 
 
 def test_a_sum_that_is_the_same_in_every_row_is_computed_once(block, exponentials):
-    t = np.arange(3.0 * BLOCK_SIZE)
+    t = np.arange(3.0 * CHUNK_ROWS)
     values = block("t + sum(j = 1..500, exp(x[j]))", size=500, t=t).values(np.zeros(500))
     assert np.array_equal(values, t + 500)
     assert exponentials == [500]

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from engine.errors import InputError
+from engine.evaluation.checks import index_fault
 from engine.expression import limits
-from engine.expression.checks import index_fault
 
 # Several times what any of these takes, and far below a blow-up. Processor time ignores a busy machine.
 SECONDS = 5

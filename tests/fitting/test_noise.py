@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares, minimize
 
-from engine.regression.losses import ROBUST_LOSSES
+from engine.model.losses import ROBUST_LOSSES
 
 RNG = np.random.default_rng(2)
 X = np.linspace(0, 5, 40)

@@ -9,16 +9,16 @@ import numpy as np
 import pytest
 
 from engine.errors import InputError
-from engine.expression.block import Block
+from engine.evaluation.block import Block
+from engine.evaluation.linearization import linearization
+from engine.evaluation.rows import Rows
 from engine.expression.functions import FUNCTIONS
 from engine.expression.graph import column
 from engine.expression.indexing import Vector, unknown
 from engine.expression.lowering import Lowering
-from engine.expression.rows import Rows
 from engine.expression.syntax import parse
-from engine.regression import survey
-from engine.tall.passes import Request
-from engine.tall.reducer import Reducer
+from engine.model import survey
+from engine.model.passes import Request
 from nlsq_cli.compiler import tall
 from nlsq_cli.running import shards
 from nlsq_cli.running.fit import prepare
@@ -103,16 +103,16 @@ def test_both_reductions_stand_for_the_jacobian(formula):
     scope = dict(zip("abc", map(unknown, range(3)), strict=True)) | {"x": column("x"), "y": column("y")}
     root = Lowering(scope | {"v": Vector.of_unknowns(3, 0)})(parse(formula, "test"))
     A = np.column_stack([Block(root, rows).jacobian(p), Block(root, rows).values(p)])
-    reducer = pickle.loads(pickle.dumps(Reducer(root, 3)))
+    reducer = linearization(root, (0, 1, 2))
     R = reducer.triangle(rows, p)
-    assert reducer.gram(rows, p) == pytest.approx(A.T @ A, rel=1e-11)
+    assert reducer.gram(rows, p[None])[..., 0] == pytest.approx(A.T @ A, rel=1e-11)
     assert pytest.approx(A.T @ A, rel=1e-11) == R.T @ R
 
 
 def test_every_function_can_be_sent_to_a_worker():
     for function in FUNCTIONS.values():
         root = function.build(*(unknown(0) * column("x") for _ in function.arguments))
-        assert pickle.loads(pickle.dumps(Reducer(root, 1)))._root is root
+        assert pickle.loads(pickle.dumps(root)) is root
 
 
 @pytest.mark.parametrize(
@@ -223,7 +223,7 @@ def test_a_sharded_fit_outlives_one_worker_and_reports_the_loss_of_all(decay, ne
     monkeypatch.setattr("nlsq_cli.running.cluster.DESERTED_SECONDS", 0.5)
     monkeypatch.setattr(survey, "PIECE_ROWS", 9_000)
     passes = prepare("y = a*exp(-x/t) + c", Flags(save(**decay))).problem.regression.passes
-    request = Request(np.ones(3), by_qr=False)
+    request = Request(passes.root, np.ones(3), by_qr=False)
     local = list(passes.spread(request))
     with new_cluster(workers=2) as cluster, shards.shared(passes, None, cluster.address):
         for worker in cluster.workers:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from engine.expression import tape
+from engine.evaluation import program
 from engine.solver.hessian import dense_hessian, sparse_hessian
 from nlsq_cli.compiler.problem import compile_problem
 from nlsq_cli.spec.flags import Flags
@@ -55,7 +55,7 @@ def check(point, whole, close):
 @pytest.mark.parametrize("block_size", [7, 8192])
 @pytest.mark.parametrize("name", BLOCKS)
 def test_a_block(write, check, monkeypatch, name, block_size):
-    monkeypatch.setattr(tape, "BLOCK_SIZE", block_size)
+    monkeypatch.setattr(program, "CHUNK_ROWS", block_size)
     rows, expression, longest = BLOCKS[name]
     problem, x = compiled(write("p.toml", f'{HEAD}for = "{rows}"\nexpr = "{expression}"'))
     check(problem, x)

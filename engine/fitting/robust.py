@@ -6,9 +6,9 @@ import numpy as np
 
 from engine.arrays import Array, is_finite
 from engine.methods.setup import Setup
-from engine.regression.losses import robust_deviation
-from engine.regression.regression import Fit, Regression
-from engine.regression.term import Term
+from engine.model.losses import robust_deviation
+from engine.model.regression import Fit, Regression
+from engine.model.term import Term
 from engine.solver.evaluator import Account
 from engine.solver.outcome import Observer, Status
 

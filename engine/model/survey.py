@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Array, dot
-from engine.expression.rows import Rows
-from engine.regression.term import Term
-from engine.tall.passes import Passes, Piece
-from engine.tall.reducer import Reducer
+from engine.evaluation.rows import Rows
+from engine.model.passes import Passes, Piece
+from engine.model.term import Term
 
 TALL_ROWS = 60_000
 MOST_TALL_UNKNOWNS = 100
@@ -53,7 +52,7 @@ def surveyed(parts: Iterable[tuple[Term, Piece]], n: int) -> tuple[Term, Passes]
     columns = {key: np.concatenate([each[key] for each in samples])[kept] for key in samples[0]}
     weights, means, squares = np.transpose(moments)
     total = squares.sum() + dot(weights, (means - dot(weights, means) / weights.sum()) ** 2)
-    passes = Passes(Reducer(term.weighted.root, n), pieces, count, float(total))
+    passes = Passes(term.weighted.root, pieces, count, float(total))
     return replace(term, rows=Rows(len(kept), columns)), passes
 
 

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Array
-from engine.expression.block import Block
+from engine.evaluation.block import Block
+from engine.evaluation.rows import Rows
 from engine.expression.derivatives import gradient
 from engine.expression.functions import ABS, HYPOT, LOG1P, SIGN, SQRT
 from engine.expression.graph import LOG, Node, column
 from engine.expression.indexing import unknown
 from engine.expression.logic import AT_MOST, EQUAL, IF, LESS
-from engine.expression.rows import Rows
 
 POISSON = "poisson"
 _MAD_OF_A_NORMAL = 0.6744897501960817

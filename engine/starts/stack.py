@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Array, Indices, Mask
-from engine.search.landscape import Landscape
+from engine.starts.landscape import Landscape
 
 _RIDGE = 1e-8
 """Any smaller, and rounding errors would move redundant unknowns far."""

@@ -6,41 +6,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from engine.arrays import Mask
-from engine.expression.functions import ABS, CBRT, SQRT
-from engine.expression.graph import (
-    ADD,
-    CONSTANT,
-    DIVIDE,
-    MULTIPLY,
-    NEGATE,
-    POWER,
-    SQUARE,
-    SUBTRACT,
-    Node,
-    in_order,
-)
-from engine.expression.logic import IF
-from engine.search.scalar_form import is_unknown
-
-_SIGNS = {ADD: (1.0, 1.0), SUBTRACT: (1.0, -1.0), NEGATE: (-1.0,)}
-_POWERS = {
-    MULTIPLY: (1, 1),
-    DIVIDE: (1, -1),
-    NEGATE: (1,),
-    SQUARE: (2,),
-    SQRT: (0.5,),
-    CBRT: (1 / 3,),
-    ABS: (1,),
-}
-
-
-def index_of(unknown: Node) -> int:
-    return int(unknown.args[1].args[2].value)
+from engine.expression.graph import CONSTANT, POWER, Node, in_order
+from engine.expression.indexing import index_of, is_unknown
 
 
 def terms(node: Node) -> dict[Node, float]:
     """The terms of a sum, with their signs. Anything else is its own one term."""
-    return _flattened(node, lambda each: _SIGNS.get(each.operation))
+    return _flattened(node, lambda each: each.operation.signs)
 
 
 def factors(node: Node) -> dict[Node, float]:
@@ -49,7 +21,7 @@ def factors(node: Node) -> dict[Node, float]:
     def powers(each: Node) -> Sequence[float] | None:
         if each.operation is POWER and each.args[1].operation is CONSTANT:
             return (each.args[1].value,)
-        return _POWERS.get(each.operation)
+        return each.operation.powers
 
     return _flattened(node, powers)
 
@@ -83,7 +55,7 @@ class Shape:
         distances = dict.fromkeys(self.roots, 0)
         for node in reversed(self._nodes):
             for arg in node.args if node in distances and node.operation is not CONSTANT else ():
-                distance = distances[node] + (node.operation in (ADD, SUBTRACT))
+                distance = distances[node] + (len(node.operation.signs or ()) > 1)
                 distances[arg] = min(distance, distances.get(arg, distance))
         chosen: set[int] = set()
         for index in map(index_of, sorted(filter(is_unknown, self._nodes), key=distances.__getitem__)):
@@ -94,7 +66,7 @@ class Shape:
     def amplitudes(self, is_linear: Mask) -> Mask:
         """The linear unknowns that multiply something nonlinear, and not just the data."""
         linear = set(np.flatnonzero(is_linear).tolist())
-        products = (self.reads[node] for node in self._nodes if node.operation in (MULTIPLY, DIVIDE))
+        products = (self.reads[node] for node in self._nodes if len(node.operation.powers or ()) > 1)
         found = [own & linear for own in products if len(own & linear) == 1 and own - linear]
         return np.isin(np.arange(self.n), [index for (index,) in found])
 
@@ -117,10 +89,7 @@ class Shape:
 
     def _is_linear_in(self, chosen: set[int]) -> bool:
         for node in self._nodes:
-            reading = [bool(self.reads.get(arg, set()) & chosen) for arg in node.args]
-            if not any(reading) or node.operation in _SIGNS:
-                continue
-            is_harmless = {MULTIPLY: not all(reading), DIVIDE: not reading[-1], IF: not reading[0]}
-            if not is_harmless.get(node.operation):
+            reading = {j for j, arg in enumerate(node.args) if self.reads.get(arg, set()) & chosen}
+            if reading and not any(reading.issubset(own) for own in node.operation.linear_in):
                 return False
         return True

@@ -53,5 +53,5 @@ def factored(outputs: Sequence[Node]) -> list[tuple[Node, Node]]:
         elif node.operation in (ADD, SUBTRACT) and u is v:
             pairs[node] = node.operation(a, b), u
         else:
-            pairs[node] = _ONE, intern(node.operation, tuple(map(whole, node.args)))
+            pairs[node] = _ONE, intern(node.operation, tuple(map(whole, node.args)), node.value)
     return [pairs[node] for node in outputs]

@@ -7,13 +7,13 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.errors import InputError
-from engine.expression.block import Block
+from engine.evaluation.block import Block
+from engine.evaluation.program import Program, axes_of
+from engine.evaluation.rows import Rows
 from engine.expression.graph import ROW_AXIS, Node, in_order
 from engine.expression.indexing import ENTRY, LOOP, POSITION, PRODUCT, SUM
 from engine.expression.logic import AND, IF
-from engine.expression.rows import Rows
 from engine.expression.source import Span
-from engine.expression.tape import Tape
 
 
 class Fault(NamedTuple):
@@ -71,14 +71,14 @@ def non_finite_fault(block: Block, x: Array, spans: Mapping[Node, Span]) -> Faul
 def _excess(node: Node, rows: Rows) -> str | None:
     """Why `node` is too large to evaluate, if it is."""
     try:
-        Tape([node], rows, Block(node, rows).axes)
+        Program([node], axes_of(node)).bound_to(rows)
     except InputError as error:
         return str(error)
     return None
 
 
 def _first_row_without_derivative(block: Block, x: Array) -> int | None:
-    for rows, (_, *derivatives) in block.linearization.blocks(x):
+    for _, rows, (_, *derivatives), *_ in block.first_order.chunks(block.rows, x):
         if found := [place[0] for each in derivatives if (place := _first(~np.isfinite(each), each))]:
             return rows.start + min(found)  # type: ignore[no-any-return]
     return None
@@ -138,5 +138,5 @@ def _one_row(rows: Rows, row: int) -> Rows:
 
 def _values_in_row(block: Block, row: int, x: Array) -> dict[Node, Any]:
     nodes = in_order([block.root])
-    ((_, values),) = Tape(nodes, _one_row(block.rows, row), block.axes).blocks(x)
-    return dict(zip(nodes, values, strict=True))
+    chunk = next(Program(nodes, block.axes).chunks(_one_row(block.rows, row), x))
+    return dict(zip(nodes, map(np.array, chunk.outputs), strict=True))

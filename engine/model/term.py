@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Array
-from engine.expression.block import Block
+from engine.evaluation.block import Block
+from engine.evaluation.rows import Rows
 from engine.expression.functions import MAX, SQRT
 from engine.expression.graph import Node, column, constant
-from engine.expression.rows import Rows
-from engine.regression.losses import POISSON, ROBUST_LOSSES, RobustLoss, poisson_deviance
-from engine.regression.whitened import Whitened
+from engine.model.losses import POISSON, ROBUST_LOSSES, RobustLoss, poisson_deviance
+from engine.model.whitened import Whitened
 
 _SIMULATED = ("simulated",)
 """The key of a column, which no name can be."""

@@ -5,14 +5,16 @@ Any method that needs no more than those products runs on it unchanged.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple, Protocol, TypeAlias
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from engine.arrays import Array, dot
-from engine.expression.rows import Rows
+from engine.evaluation.linearization import joined, linearization
+from engine.evaluation.rows import Rows
+from engine.expression.graph import Node
 from engine.linalg.cholesky import cholesky
-from engine.tall.reducer import Reducer, joined
 
 
 class Piece(Protocol):
@@ -26,22 +28,29 @@ _GRAM_CONDITION = 1e4
 _REMEMBERED = 4
 
 
-class Request(NamedTuple):
+@dataclass(frozen=True)
+class Request:
+    """What a pass asks of each piece. It can be pickled."""
+
+    root: Node
     x: Array
     by_qr: bool
 
-    def of(self, reducer: Reducer, piece: Piece) -> Array:
-        return (reducer.triangle if self.by_qr else reducer.gram)(piece.rows(), self.x)
+    def __call__(self, piece: Piece, /) -> Array:
+        own = linearization(self.root, tuple(range(len(self.x))))
+        return (
+            own.triangle(piece.rows(), self.x) if self.by_qr else own.gram(piece.rows(), self.x[None])[..., 0]
+        )
 
 
-Spread: TypeAlias = Callable[[Request], Iterable[Array]]
+Spread: TypeAlias = Callable[[Callable[[Piece], Any]], Iterable[Any]]
 """Answers a request for every piece, in their order, so that the sum is the same whoever did the work."""
 
 
 class Passes:
-    def __init__(self, reducer: Reducer, pieces: Sequence[Piece], count: int, total_squares: float) -> None:
-        self.reducer, self.pieces, self.count, self.total_squares = reducer, pieces, count, total_squares
-        self.spread: Spread = lambda request: (request.of(reducer, piece) for piece in pieces)
+    def __init__(self, root: Node, pieces: Sequence[Piece], count: int, total_squares: float) -> None:
+        self.root, self.pieces, self.count, self.total_squares = root, pieces, count, total_squares
+        self.spread: Spread = lambda request: map(request, pieces)
         self._recent: dict[bytes, Array] = {}
         self._needs_qr = False
 
@@ -54,12 +63,12 @@ class Passes:
     @np.errstate(all="ignore")
     def _pass(self, x: Array) -> Array:
         if not self._needs_qr:
-            gram: Array = np.sum(list(self.spread(Request(x, by_qr=False))), axis=0)
+            gram: Array = np.sum(list(self.spread(Request(self.root, x, by_qr=False))), axis=0)
             if np.isnan(gram[-1, -1]):
                 return np.full_like(gram, np.nan)
             if (R := _from_gram(gram)) is not None:
                 return R
-        R = joined(list(self.spread(Request(x, by_qr=True))))
+        R = joined(list(self.spread(Request(self.root, x, by_qr=True))))
         self._needs_qr = not _is_well_conditioned(R[:-1, :-1] / np.hypot.reduce(R[:, :-1]))
         return R
 

@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 
 from engine.arrays import Array
-from engine.expression.block import Block
-from engine.expression.rows import Rows
-from engine.expression.structure import Structure, entries_at_most
+from engine.evaluation.block import Block
+from engine.evaluation.rows import Rows
+from engine.evaluation.sparse_jacobian import Structure, entries_at_most
 from engine.problem import Problem, Sparsity
 from engine.sparse.pattern import Pattern
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.errors import InputError
-from engine.expression.block import Block
-from engine.expression.rows import Rows
+from engine.evaluation.block import Block
+from engine.evaluation.rows import Rows
 from engine.linalg.cholesky import cholesky
 
 

@@ -19,18 +19,11 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Array, Mask
-from engine.expression import functions as f
-from engine.expression.graph import LOG, POWER, Node
-from engine.expression.logic import AT_MOST, IF, LESS
-from engine.search import clues
-from engine.search.landscape import Sample
-from engine.search.scalar_form import is_unknown
-from engine.search.shape import Shape, factors, index_of, terms
-
-_LOGARITHMS = {LOG: 1.0, f.LOG2: np.log(2), f.LOG10: np.log(10)}
-_PERIODIC = (f.SIN, f.COS, f.TAN)
-_MEETINGS = (LESS, AT_MOST, f.MIN, f.MAX)
-_BETWEEN_LIKE_SIZES = (f.HYPOT, f.ATAN2, f.MOD, f.VOIGT)
+from engine.expression.graph import Node, Role
+from engine.expression.indexing import index_of, is_unknown
+from engine.starts import clues
+from engine.starts.landscape import Sample
+from engine.starts.shape import Shape, factors, terms
 
 
 class _Use(Enum):
@@ -81,22 +74,28 @@ class Drawing:
             return self._product(node, parts, use)
         if node not in (parts := terms(node)):
             return self._sum(node, parts, use)
-        if operation is POWER:
-            return self._power(node, *args)
-        if operation in _LOGARITHMS:
-            return self._logarithm(node, args[0])
-        if operation in (f.EXP, f.EXPM1):
-            return self._exponential(args[0], 1.0)
-        if operation in _MEETINGS:
-            self._sum(node, {args[0]: 1.0, args[1]: -1.0}, _Use.ARGUMENT)
-        elif operation in _BETWEEN_LIKE_SIZES:
-            self._like_sizes([arg for arg in args if arg.axes or not arg.is_static])
-        elif operation in _PERIODIC:
-            self._periodic(args[0])
-        else:
-            for arg in args:
-                self._handles(arg, use) if operation is IF else self._through_one(arg, 0.75)
+        match operation.role:
+            case Role.POWER:
+                return self._power(node, *args)
+            case Role.LOGARITHM:
+                return self._logarithm(node, args[0])
+            case Role.EXPONENTIAL:
+                return self._exponential(args[0], 1.0)
+        self._meet_need(node, use)
         return []
+
+    def _meet_need(self, node: Node, use: _Use) -> None:
+        """For an operation whose own size cannot be set."""
+        match node.operation.role, node.args:
+            case Role.MEETING, (first, second):
+                self._sum(node, {first: 1.0, second: -1.0}, _Use.ARGUMENT)
+            case Role.LIKE_SIZES, args:
+                self._like_sizes([arg for arg in args if arg.axes or not arg.is_static])
+            case Role.PERIODIC, (angle,):
+                self._periodic(angle)
+            case role, args:
+                for arg in args:
+                    self._handles(arg, use) if role is Role.TRANSPARENT else self._through_one(arg, 0.75)
 
     def _of_unknown(self, index: int) -> list[_Handle]:
         def pull(factor: Array) -> None:
@@ -111,7 +110,7 @@ class Drawing:
             power = parts[part]
             own = _Use.DIVISOR if power < 0 or power % 1 else _Use.ARGUMENT if power > 1 else use
             handles += [
-                _raised(each, power, keeps_sign=power % 2 == 1 and node.operation is not f.ABS)
+                _raised(each, power, keeps_sign=power % 2 == 1 and not node.operation.kink)
                 for each in self._handles(part, own)
             ]
         return sorted(handles, key=lambda each: not self._is_linear[list(each.versions)].all())

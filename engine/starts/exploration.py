@@ -7,10 +7,10 @@ import numpy as np
 from engine.arrays import Array, Mask
 from engine.box import Box
 from engine.problem import Exhausted
-from engine.search.draws import Drawing
-from engine.search.landscape import Landscape
-from engine.search.natural import natural
-from engine.search.stack import Stack, projected, refined
+from engine.starts.draws import Drawing
+from engine.starts.landscape import Landscape
+from engine.starts.natural import natural
+from engine.starts.stack import Stack, projected, refined
 
 _MOST_ROUNDS = 12
 _KEPT = 8

@@ -9,8 +9,8 @@ from itertools import combinations
 import numpy as np
 
 from engine.arrays import Array, Mask
-from engine.search.landscape import Landscape
-from engine.search.stack import projected
+from engine.starts.landscape import Landscape
+from engine.starts.stack import projected
 
 _MOST_MOVES = 20
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from engine.arrays import Array, Indices, Mask
 from engine.box import Box
-from engine.expression.block import Block
-from engine.expression.rows import Rows
+from engine.evaluation.block import Block
+from engine.evaluation.rows import Rows
 from engine.problem import Effort, Exhausted
-from engine.search.exploration import explored
-from engine.search.landscape import Landscape, sampled
-from engine.search.scalar_form import ScalarForm, scalar_form
-from engine.search.stack import Stack, projected, refined
+from engine.starts.exploration import explored
+from engine.starts.landscape import Landscape, sampled
+from engine.starts.scalar_form import ScalarForm, scalar_form
+from engine.starts.stack import Stack, projected, refined
 
 _GROUPS_SEARCHED = 40
 """Beyond this many groups, each only descends from where all together ended."""

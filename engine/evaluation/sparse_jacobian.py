@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from engine.arrays import Array, Indices
-from engine.expression.block import Block
+from engine.evaluation.block import Block
 
 
 def entries_at_most(block: Block) -> int:
@@ -30,10 +30,12 @@ class Structure:
         ]
 
     def values(self, x: Array) -> Array:
-        return self._gathered((rows, outputs[1:]) for rows, outputs in self._block.linearization.blocks(x))
+        chunks = self._block.first_order.chunks(self._block.rows, x)
+        return self._gathered((chunk.rows, chunk.outputs[1:]) for chunk in chunks)
 
     def change(self, x: Array, direction: Array) -> Array:
-        return self._gathered(self._block.second_tape.blocks(x, direction))
+        chunks = self._block.directional.chunks(self._block.rows, x, direction)
+        return self._gathered((chunk.rows, chunk.outputs) for chunk in chunks)
 
     def _gathered(self, blocks: Iterable[tuple[slice, list[Any]]]) -> Array:
         values = np.zeros(len(self.columns))

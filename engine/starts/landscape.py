@@ -1,22 +1,18 @@
 """The residuals on a sample of the rows, evaluated for a whole stack of points at a time."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 
 import numpy as np
 
 from engine.arrays import Array, Indices, Mask
 from engine.box import Box
-from engine.expression.block import Block
-from engine.expression.derivatives import gradient
-from engine.expression.graph import Node, constant
-from engine.expression.indexing import unknown
-from engine.expression.rows import Rows
-from engine.expression.tape import Tape
-from engine.search.shape import Shape
+from engine.evaluation.block import Block
+from engine.evaluation.linearization import linearization
+from engine.evaluation.rows import Rows
+from engine.expression.graph import Node
+from engine.starts.shape import Shape
 
 SAMPLE_ROWS = 400
-_ENTRIES_AT_ONCE = 32768
 
 
 class Sample:
@@ -25,31 +21,13 @@ class Sample:
     def __init__(self, root: Node, rows: Rows, chosen: Indices, out_of: int) -> None:
         self.root, self.thinning = root, out_of / len(chosen)
         self.rows = rows.part(chosen)
-        self._tapes: dict[tuple[Node, ...], Tape] = {}
 
     def values(self, node: Node, X: Array) -> Array:
-        return self._evaluated((node,), X)[:, 0]
+        return Block(node, self.rows).values(X)
 
     def linearized(self, X: Array, unknowns: Indices) -> Array:
         """Points by (these columns of J, then r) by rows."""
-        positions = (unknown(index).args[1] for index in unknowns.tolist())
-        return self._evaluated((*(self._gradient.get(each, constant(0)) for each in positions), self.root), X)
-
-    @cached_property
-    def _gradient(self) -> dict[Node, Node]:
-        return gradient(self.root)
-
-    def _evaluated(self, nodes: tuple[Node, ...], X: Array) -> Array:
-        if nodes not in self._tapes:
-            self._tapes[nodes] = Tape(nodes, self.rows, Block(self.root, self.rows).axes)
-        result, length = np.empty((len(X), len(nodes), self.rows.count)), _ENTRIES_AT_ONCE // self.rows.count
-        for first in range(0, len(X), length):
-            part = result[first : first + length]
-            for rows, outputs in self._tapes[nodes].blocks(X[first : first + length]):
-                for index, output in enumerate(outputs):
-                    shape = (-1, np.shape(output)[-1]) if np.ndim(output) else ()
-                    part[:, index, rows] = np.reshape(output, shape)
-        return result
+        return linearization(self.root, tuple(unknowns.tolist())).matrix(self.rows, X)
 
 
 def sampled(root: Node, rows: Rows, among: Indices, unexplained: Array, rng: np.random.Generator) -> Sample:

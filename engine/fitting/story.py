@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from engine.arrays import Array, Mask
+from engine.fitting.robust import robust_fit
 from engine.methods.setup import Setup
-from engine.regression.regression import Fit, Regression
-from engine.regression.robust import robust_fit
+from engine.model.regression import Fit, Regression
 from engine.solver.evaluator import Account
 from engine.solver.outcome import Observer, Solution, Status
 

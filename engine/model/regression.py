@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from engine.arrays import Array, Mask
 from engine.box import Box
-from engine.expression.assembly import as_problem
+from engine.evaluation.assembly import as_problem
+from engine.model.passes import Passes
+from engine.model.term import Term
 from engine.problem import Effort, Problem
-from engine.regression.term import Term
 from engine.solver.outcome import Solution
-from engine.tall.passes import Passes
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class Regression:
         return as_problem([term.plain for term in self.terms], self.n)
 
     def _guess(self, x: Array, is_open: Mask, effort: Effort) -> list[Array]:
-        from engine.search.guesses import Target, guesses
+        from engine.starts.guesses import Target, guesses
 
         is_open = is_open.copy()
         is_open[self.n - self.latent :] = False

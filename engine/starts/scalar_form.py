@@ -1,14 +1,14 @@
 """The same residuals as a graph without loops, in a few scalar unknowns."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.arrays import Array, Indices, Mask
-from engine.expression.graph import ROW_AXIS, UNKNOWNS, Node, constant, in_order, intern
-from engine.expression.indexing import ENTRY, LIST, LOOP, PRODUCT, SUM, axis_bit, unknown
-from engine.expression.rows import Rows
+from engine.evaluation.rows import Rows
+from engine.expression.graph import ROW_AXIS, Node, constant, in_order, intern, rebuilt
+from engine.expression.indexing import ENTRY, LIST, PRODUCT, SUM, axis_bit, is_unknown, unknown
 
 _MOST_UNKNOWNS = 60
 _MOST_TERMS = 20
@@ -31,7 +31,7 @@ def scalar_form(roots: Sequence[Node], rows: Sequence[Rows], x: Array, is_open: 
     """
     if len(in_order(roots)) > _MOST_NODES:
         return None
-    roots = [_rebuilt(root, lambda node: _unrolled(node, own)) for root, own in zip(roots, rows, strict=True)]  # noqa: B023
+    roots = [rebuilt(root, lambda node: _unrolled(node, own)) for root, own in zip(roots, rows, strict=True)]  # noqa: B023
     nodes = in_order(roots, lambda node: not node.is_static)
     if len(nodes) > _MOST_NODES or _depth(nodes) > _MOST_DEPTH or any(node.axes > ROW_AXIS for node in nodes):
         return None
@@ -48,14 +48,10 @@ def scalar_form(roots: Sequence[Node], rows: Sequence[Rows], x: Array, is_open: 
         return None
     members = np.where(labels < 0, -1, np.searchsorted(distinct, labels))
     return ScalarForm(
-        [_rebuilt(root, _scalars(each, members, x).get) for root, each in zip(roots, picks, strict=True)],
+        [rebuilt(root, _scalars(each, members, x).get) for root, each in zip(roots, picks, strict=True)],
         members,
         [next((p for node, p in each.items() if node.axes and members[p[0]] >= 0), None) for each in picks],
     )
-
-
-def is_unknown(node: Node) -> bool:
-    return node.operation is ENTRY and node.args[0] is UNKNOWNS
 
 
 def _scalars(picks: Mapping[Node, Indices], members: Indices, x: Array) -> dict[Node, Node]:
@@ -78,25 +74,9 @@ def _unrolled(node: Node, rows: Rows) -> Node | None:
         return None
     total = constant(node.operation is PRODUCT)
     for step in steps[is_used == 1]:
-        each = _rebuilt(term, {variable: constant(step)}.get)
+        each = rebuilt(term, {variable: constant(step)}.get)
         total = total + each if node.operation is SUM else total * each
     return total
-
-
-def _rebuilt(root: Node, replacement: Callable[[Node], Node | None]) -> Node:
-    """`replacement` is offered each node once its arguments have been replaced."""
-    new: dict[Node, Node] = {}
-    for node in in_order([root]):
-        same = node
-        if node.args:
-            same = intern(
-                node.operation,
-                tuple(new[arg] for arg in node.args),
-                adds_axes=axis_bit(node.args[2]) if node.operation is LOOP else 0,
-                drops_axes=axis_bit(node.args[2]) if node.operation in (SUM, PRODUCT) else 0,
-            )
-        new[node] = replacement(same) or same
-    return new[root]
 
 
 def _depth(nodes: list[Node]) -> int:

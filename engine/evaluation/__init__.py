@@ -1,0 +1,8 @@
+"""One compiled program, and the values and derivatives that are had from it."""
+
+from engine.evaluation.assembly import as_problem
+from engine.evaluation.block import Block
+from engine.evaluation.checks import Fault, index_fault, non_finite_fault
+from engine.evaluation.rows import Rows
+
+__all__ = ["Block", "Fault", "Rows", "as_problem", "index_fault", "non_finite_fault"]
