@@ -7,7 +7,8 @@ from engine.expression.limits import MAX_TERMS
 from engine.expression.lowering import Lowering, Meaning, TextColumn, TextMatch
 from engine.expression.names import FreeNames, Use, Uses
 from engine.expression.source import ExpressionError, Span
-from engine.expression.syntax import Equation, Expr, parse, parse_equation, parse_range
+from engine.expression.statements import Equation, parse_statements
+from engine.expression.syntax import Expr, parse, parse_range
 from engine.expression.tokens import is_name
 
 __all__ = [
@@ -35,7 +36,7 @@ __all__ = [
     "in_order",
     "is_name",
     "parse",
-    "parse_equation",
     "parse_range",
+    "parse_statements",
     "unknown",
 ]

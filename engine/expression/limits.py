@@ -6,6 +6,8 @@ MAX_CHARACTERS = 1_000_000
 """One expression's text."""
 MAX_TOKENS = 100_000
 """Numbers, names and symbols in one expression."""
+MAX_STATEMENTS = 1_000
+"""Statements in one model."""
 MAX_NODES = 200_000
 """Operations in one block, with its definitions written out."""
 MAX_DEFINITIONS = 1_000

@@ -4,7 +4,7 @@ From loosest to tightest: or, and, not, comparisons, + -, * /, a leading sign, ^
 """
 
 import math
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from engine.expression.functions import FUNCTIONS
 from engine.expression.limits import MAX_NESTING
@@ -43,41 +43,22 @@ class Expr:
         self.kind, self.text, self.span, self.args = kind, text, span, args
 
 
-class Equation(NamedTuple):
-    observed: Expr
-    predicted: Expr
-
-
 def parse(source: str, origin: str = "") -> Expr:
-    parser = _Parser(source, origin)
+    parser = Parser(source, origin)
     expression = parser.expression()
     parser.expect("end")
     return expression
 
 
-def parse_equation(source: str, origin: str = "") -> Equation:
-    """Parse "observed = predicted"."""
-    parser = _Parser(source, origin)
-    observed = parser.expression()
-    if parser.next.kind == "end":
-        raise observed.span.error("a model has the form 'observed = predicted', as in 'y = a*x + b'")
-    parser.expect("=")
-    if observed.kind == "call" and len(observed.text) == 1:
-        raise observed.span.error("the left side is the observed column's name alone, as in 'y = a*x + b'")
-    predicted = parser.expression()
-    parser.expect("end")
-    return Equation(observed, predicted)
-
-
 def parse_range(source: str, origin: str = "") -> Expr:
     """Parse "i = first..last"."""
-    parser = _Parser(source, origin)
+    parser = Parser(source, origin)
     loop = parser.range()
     parser.expect("end")
     return loop
 
 
-class _Parser:
+class Parser:
     def __init__(self, source: str, origin: str) -> None:
         self._tokens = tokenize(source, origin)
         self._position = 0
@@ -86,6 +67,10 @@ class _Parser:
     @property
     def next(self) -> Token:
         return self._tokens[self._position]
+
+    def ahead(self, count: int) -> list[Token]:
+        """The next tokens, which stay to be taken."""
+        return self._tokens[self._position : self._position + count]
 
     def take(self) -> Token:
         self._position += 1
@@ -170,7 +155,11 @@ class _Parser:
                 f"an operator is missing before {found.text!r}; {_missing_operator_advice(previous, found)}"
             )
         if found.kind == "=":
-            return found.span.error("unexpected '='; a model has one, and a comparison is written '=='")
+            return found.span.error(
+                "unexpected '='; a statement has one, statements are parted by ';', and a comparison is '=='"
+            )
+        if found.kind == ";":
+            return found.span.error("unexpected ';'; separate arguments with commas")
         if found.kind == "," and wanted in ("end", "="):
             is_decimal = previous.kind == self._tokens[self._position + 1].kind == "number"
             advice = (

@@ -16,7 +16,7 @@ _TOKEN = re.compile(
       | (?P<number>(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
       | (?P<name>{_NAME})
       | (?P<string>"[^"]*"|'[^']*')
-      | (?P<symbol>\*\*|\.\.|[<>=!]=|[-+*/^<>=(),\[\]])""",
+      | (?P<symbol>\*\*|\.\.|[<>=!+]=|[-+*/^<>=(),;\[\]])""",
     re.VERBOSE,
 )
 # What a word processor or an East Asian keyboard makes of an operator. One character each: places hold.
@@ -39,7 +39,6 @@ _ADVICE = {
     "≤≥≠": "write <=, >= or !=",
     "?": "write if(condition, a, b)",
     ":": "write a range as first..last, and a choice as if(condition, a, b)",
-    ";": "separate arguments with commas",
     "√": "write sqrt(x)",
     "$`.@#": "to use a column whose header is not a plain name, give it one with --column or data.columns",
 }

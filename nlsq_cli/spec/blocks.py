@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 from typing import TypeVar
 
 from engine.errors import InputError, located
-from engine.expression import parse_equation, parse_range
+from engine.expression import parse_range, parse_statements
 from nlsq_cli.spec.description import BlockSpec, DataSpec
 from nlsq_cli.spec.fields import Fields
 from nlsq_cli.spec.files import refuse_escaped_path
@@ -46,10 +46,16 @@ def blocks(top: Fields) -> tuple[BlockSpec, ...]:
     elif stray := next((key for key in SHORTHAND if key in top.table), None):
         raise top.error(stray, "at the top level this goes with `model`; move it into a [[residuals]] block")
     shared = _data(top)
-    return tuple(_block(table, shared if table is top else _data(table) or shared) for table in tables)
+    return tuple(
+        block
+        for table in tables
+        for block in _blocks(table, shared if table is top else _data(table) or shared)
+    )
 
 
-def _block(fields: Fields, data: DataSpec | None) -> BlockSpec:
+def _blocks(fields: Fields, data: DataSpec | None) -> list[BlockSpec]:
+    """One for each statement of the table's model. They share its other keys."""
+
     def parsed(key: str, parser: Callable[[str, str], T]) -> T | None:
         text = fields.get(key, str)
         return None if text is None else parser(str(text), fields.place(key))
@@ -64,8 +70,9 @@ def _block(fields: Fields, data: DataSpec | None) -> BlockSpec:
     of_inputs, covariance = fields.within("sigma_x"), _file_table(fields, "covariance", READING_KEYS)
     if of_inputs.table and not fields.table.keys() & {"sigma", "weights"}:
         raise fields.error("sigma_x", "give sigma too: the fit weighs errors in the inputs against it")
-    return BlockSpec(
-        model=parsed("model", parse_equation),
+    statements = parsed("model", parse_statements)
+    shared = BlockSpec(
+        model=None,
         expr=fields.expression("expr"),
         loop=parsed("for", parse_range),
         sigma=fields.expression("sigma"),
@@ -76,6 +83,7 @@ def _block(fields: Fields, data: DataSpec | None) -> BlockSpec:
         sigma_x={name: sigma for name in of_inputs.names() if (sigma := of_inputs.expression(name))},
         covariance=data_source(covariance) if covariance else None,
     )
+    return [shared._replace(model=each) for each in statements] if statements else [shared]
 
 
 def _loss(fields: Fields) -> str | None:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from engine.errors import InputError
-from engine.expression.syntax import parse, parse_equation, parse_range
+from engine.expression.statements import parse_statements
+from engine.expression.syntax import parse, parse_range
 
 
 @pytest.mark.parametrize(
@@ -158,11 +159,11 @@ def test_the_marks_allow_for_wide_and_combining_characters():
 @pytest.mark.parametrize(
     ("parser", "text", "says"),
     [
-        (parse_equation, "a*x + b", "observed = predicted"),
-        (parse_equation, "y == a*x", "observed = predicted"),
-        (parse_equation, "y = a = b", "a model has one"),
-        (parse_equation, "y ~ a*x", "observed = predicted"),
-        (parse_equation, "y(t) = a*t", "column's name alone"),
+        (parse_statements, "a*x + b", "observed = predicted"),
+        (parse_statements, "y == a*x", "observed = predicted"),
+        (parse_statements, "y = a = b", "a statement has one"),
+        (parse_statements, "y ~ a*x", "observed = predicted"),
+        (parse_statements, "y(t) = a*t", "column's name alone"),
         (parse_range, "1..n", "j = 1..n"),
         (parse_range, "i = 1:n", "first..last"),
         (parse_range, "i", "j = 1..n"),

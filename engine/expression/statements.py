@@ -1,0 +1,88 @@
+"""A model's text → its statements.
+
+Each kind of statement has a reader in `_READERS`, which looks ahead and gives None if the statement is not
+of its kind. What no reader takes is an equation.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
+
+from engine.expression.limits import MAX_STATEMENTS
+from engine.expression.syntax import Expr, Parser
+from engine.expression.tokens import Token, tokenize
+
+_RELATIONS = ("=", "+=")
+_LAST_IN_AN_OPERAND = ("number", "name", "string", ")", "]")
+
+
+class Equation(NamedTuple):
+    observed: Expr
+    predicted: Expr
+
+
+Statement: TypeAlias = Equation
+
+_READERS: tuple[Callable[[Parser], Statement | None], ...] = ()
+
+
+def parse_statements(source: str, origin: str = "") -> list[Statement]:
+    """One or more. Each is parsed as a text of its own, which is all that its messages show."""
+    return [_statement(Parser(text, origin)) for text in _texts(source, origin)]
+
+
+def _statement(parser: Parser) -> Statement:
+    statement = next(filter(None, (read(parser) for read in _READERS)), None) or _equation(parser)
+    parser.expect("end")
+    return statement
+
+
+def _equation(parser: Parser) -> Equation:
+    observed = parser.expression()
+    if parser.next.kind == "end":
+        raise observed.span.error("a model has the form 'observed = predicted', as in 'y = a*x + b'")
+    parser.expect("=")
+    if observed.kind == "call" and len(observed.text) == 1:
+        raise observed.span.error("the left side is the observed column's name alone, as in 'y = a*x + b'")
+    return Equation(observed, parser.expression())
+
+
+def _texts(source: str, origin: str) -> list[str]:
+    """A line begins a statement if it has an `=`, and the statement before it has had one."""
+    if ";" not in source and "\n" not in source:
+        return [source]
+    stretches: list[tuple[int, int]] = []
+    is_complete = False
+    for line, follows_semicolon in _lines(tokenize(source, origin)):
+        has_relation = any(token.kind in _RELATIONS for token in line)
+        start = line[0].span.start
+        if follows_semicolon or (is_complete and has_relation):
+            is_complete = False
+        else:
+            start, _ = stretches.pop()
+        stretches.append((start, line[-1].span.end))
+        is_complete |= has_relation
+        if len(stretches) > MAX_STATEMENTS:
+            raise line[0].span.error(f"there are over {MAX_STATEMENTS:,} statements; use vectors and `for`")
+    return [source[start:end] for start, end in stretches] or [""]
+
+
+def _lines(tokens: Sequence[Token]) -> Iterator[tuple[list[Token], bool]]:
+    """The tokens of each line that are outside brackets, and whether a `;` or nothing comes before it.
+
+    A line that ends in an operator or inside brackets goes on.
+    """
+    line: list[Token] = []
+    depth, follows_semicolon = 0, True
+    for token, following in pairwise(tokens):
+        depth += (token.kind in ("(", "[")) - (token.kind in (")", "]"))
+        is_last = following.kind == "end"
+        if depth > 0 and line and not is_last:
+            continue
+        is_semicolon = token.kind == ";"
+        line += [token] * (not is_semicolon)
+        gap = token.span.source[token.span.end : following.span.start]
+        if line and (is_semicolon or is_last or ("\n" in gap and token.kind in _LAST_IN_AN_OPERAND)):
+            yield line, follows_semicolon
+            line, follows_semicolon = [], False
+        follows_semicolon |= is_semicolon
