@@ -11,9 +11,11 @@ from nlsq_cli.spec.source import STANDARD_INPUT, DataSource
 __all__ = ["Columns", "Selector", "Table", "open_table"]
 
 _KEYS = {
-    Format.TEXT: {"delimiter", "decimal", "encoding", "skip", "header"},
-    Format.WORKBOOK: {"sheet", "decimal", "skip", "header"},
+    Format.TEXT: {"delimiter", "decimal", "encoding", "skip", "header", "table", "rows", "clock", "dates"},
+    Format.WORKBOOK: {"sheet", "decimal", "skip", "header", "table", "rows", "clock", "dates"},
     Format.HDF5: {"group"},
+    Format.NETCDF: {"group"},
+    Format.MATLAB: {"group"},
     Format.PARQUET: set(),
 }
 
@@ -45,6 +47,10 @@ def open_table(source: DataSource, along: int | None = None, content: Content | 
                 from nlsq_cli.data.hdf5.table import Hdf5Table
 
                 return Hdf5Table(content, source, along)
+            case Format.NETCDF | Format.MATLAB:
+                from nlsq_cli.data.hdf5.older import OlderTable
+
+                return OlderTable(content, kind, source, along)
             case Format.PARQUET:
                 from nlsq_cli.data.parquet import ParquetTable
 

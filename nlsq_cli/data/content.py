@@ -20,6 +20,8 @@ class Format(Enum):
     TEXT = "a text file"
     WORKBOOK = "a workbook"
     HDF5 = "an HDF5 file"
+    NETCDF = "a classic netCDF file"
+    MATLAB = "a MAT-file"
     PARQUET = "a Parquet file"
 
 
@@ -35,9 +37,15 @@ _COMPRESSIONS = {
     "bz2": tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)),
     "lzma": (b"\xfd7zXZ\x00",),
 }
+_SIGNATURES = {
+    Format.WORKBOOK: (ZIP_SIGNATURE, COMPOUND_FILE_SIGNATURE),
+    Format.PARQUET: (b"PAR1\x15",),  # With the first byte of a page header: PAR1 may be a name.
+    Format.HDF5: (_HDF5_SIGNATURE,),
+    Format.NETCDF: (b"CDF\x01", b"CDF\x02"),
+    Format.MATLAB: (b"MATLAB 5.0 MAT-file",),
+}
 _NOT_READ = {
-    (b"CDF\x01", b"CDF\x02", b"CDF\x05"): "a classic netCDF file; convert it with `nccopy -k nc4`",
-    (b"MATLAB 5.0 MAT-file",): "a MAT-file older than v7.3; save it again with `save -v7.3`",
+    (b"CDF\x05",): "a netCDF file of the 64-bit data kind; convert it with `nccopy -k nc4`",
     (b"\x93NUMPY",): "a NumPy array file; save it as CSV or HDF5",
     (b"\x28\xb5\x2f\xfd",): "compressed with zstd; decompress it first",
 }
@@ -94,14 +102,10 @@ class Content:
         for marks, description in _NOT_READ.items():
             if start.startswith(marks):
                 raise InputError(f"is {description}")
-        if start.startswith((ZIP_SIGNATURE, COMPOUND_FILE_SIGNATURE)):
-            kind = Format.WORKBOOK
-        elif start.startswith(b"PAR1\x15"):  # With the first byte of a page header: PAR1 may be a name.
-            kind = Format.PARQUET
-        elif start.startswith(_HDF5_SIGNATURE) or self._has_user_block():
-            kind = Format.HDF5
-        else:
+        kind = next((kind for kind, marks in _SIGNATURES.items() if start.startswith(marks)), None)
+        if kind is None and not self._has_user_block():
             return Format.TEXT
+        kind = kind or Format.HDF5
         if self.compression():
             raise InputError(f"is {kind.value}, compressed as a whole; decompress it first")
         return kind

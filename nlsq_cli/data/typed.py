@@ -13,6 +13,10 @@ from nlsq_cli.data.cells.column import ColumnReader, prevailing_form
 from nlsq_cli.data.faults import quoted
 from nlsq_cli.data.table import Columns, Locator, Selector
 
+NOT_A_TIME = np.iinfo(np.int64).min
+"""How NumPy and pandas store a missing time."""
+
+_LARGEST_EXACT_INTEGER = 2**53
 _TEXT_KINDS = "SUO"
 _SAMPLE_CELLS = 200
 _TIME_MEANINGS = {"M": "dates as seconds since 1970", "m": "durations as seconds"}
@@ -33,7 +37,7 @@ def typed_columns(
         column: NDArray[Any]
         if selector in as_text:
             column = reader.labels(_strings(flat))
-        elif flat.dtype.kind in _TEXT_KINDS:
+        elif flat.dtype.kind in _TEXT_KINDS and not _are_integers(flat):
             cells = _strings(flat)
             reader = replace(reader, form=prevailing_form(cells[:_SAMPLE_CELLS]))
             column = reader.numbers(cells, lambda row: locate([row]))
@@ -41,6 +45,7 @@ def typed_columns(
             warnings += reader.warnings(column, locate)
         else:
             column = _doubles(flat, reader)
+            warnings += _merged(flat, column, reader.name, locate)
             if meaning := _TIME_MEANINGS.get(flat.dtype.kind):
                 notes.append(f"column {quoted(reader.name)}: {meaning}")
         values[selector] = column.reshape(array.shape)
@@ -48,8 +53,45 @@ def typed_columns(
     return Columns(values, rows, locate, tuple(notes), tuple(warnings))
 
 
+def with_gaps(values: NDArray[Any], missing: NDArray[np.bool_] | None) -> NDArray[Any]:
+    """In a type that has room for gaps. Integers that a double would round may be labels, and stay exact."""
+    if missing is None or not missing.any():
+        return values
+    kind = values.dtype.kind
+    if kind in "mM":
+        return np.where(missing, np.array("NaT", values.dtype), values)
+    if kind in "fc" or (kind in "biu" and _are_exact(values[~missing])):
+        return np.where(missing, np.nan, values)
+    return np.where(missing, np.array(None), values.astype(object))
+
+
+def _are_exact(integers: NDArray[Any]) -> bool:
+    return max(int(integers.max(initial=0)), -int(integers.min(initial=0))) <= _LARGEST_EXACT_INTEGER
+
+
+def _are_integers(array: NDArray[Any]) -> bool:
+    """Whether this is what `with_gaps` makes of long integers."""
+    return array.dtype.kind == "O" and all(type(item) is int or item is None for item in array)
+
+
+def _merged(stored: NDArray[Any], doubles: Array, name: str, locate: Locator) -> list[str]:
+    """A warning if neighbours that differ have become one double."""
+    if stored.dtype.kind not in "iuO" or stored.dtype.itemsize < doubles.itemsize:
+        return []
+    rows = np.flatnonzero((doubles[1:] == doubles[:-1]) & (stored[1:] != stored[:-1])) + 1
+    if not rows.size:
+        return []
+    return [
+        f"column {quoted(name)} holds integers of over 15 digits, and as a number its value at "
+        f"{locate(rows[:1].tolist())} equals the one before; "
+        "use it only as a label, or store it less an offset"
+    ]
+
+
 def _doubles(array: NDArray[Any], reader: ColumnReader) -> Array:
     kind = array.dtype.kind
+    if kind == "O":
+        return reader.without_sentinels(array.astype(np.float64))
     if kind == "M":
         array = array - np.datetime64(0, "s")
     if kind in _TIME_MEANINGS:

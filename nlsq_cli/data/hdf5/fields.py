@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 
 from engine.errors import InputError, listing
 from nlsq_cli.data.base import default_name
-from nlsq_cli.data.hdf5 import conventions
+from nlsq_cli.data.hdf5 import matlab, netcdf, nexus
 from nlsq_cli.data.hdf5.attributes import numbers
-from nlsq_cli.data.hdf5.storage import files_of, stored_values
+from nlsq_cli.data.hdf5.storage import stored
+from nlsq_cli.data.typed import with_gaps
 
 _BOOKKEEPING = ("_", "MATLAB_", "FIELD_", "NROWS")
 _MOST_MATRIX_COLUMNS = 100_000
+_UNWRITTEN = "what was never written is a gap"
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,9 @@ class Field:
     notes: tuple[str, ...] = ()
     files: tuple[str, ...] = ()
     """Those that hold its values."""
+    records: tuple[int, ...] = ()
+    """The axes along which it can grow, and may so have fallen behind others that share them."""
+    span: nexus.Span = nexus.Span()  # noqa: RUF009
 
 
 Loader: TypeAlias = Callable[[], Field]
@@ -39,12 +44,39 @@ def dataset_field(dataset: Any, index: tuple[Any, ...] = ()) -> Field:
         raise InputError(
             f"has the fields {listing(dataset.dtype.names)}; add /FIELD to the path, or set `group` to it"
         )
-    conventions.check_holds_numbers(dataset)
-    values, notes = conventions.unpacked(dataset, stored_values(dataset, index))
+    if netcdf.is_placeholder(dataset):
+        raise InputError("is a netCDF dimension without values; pick a variable")
+    matlab.check_holds_numbers(dataset)
+    values, unwritten, files = stored(dataset, index)
+    notes = [] if unwritten is None else [_UNWRITTEN]
+    if len(index) < dataset.ndim and netcdf.spells_text(dataset):
+        values = netcdf.joined(values if unwritten is None else np.where(unwritten, b"", values))
+    else:
+        values, steps = netcdf.unpacked(dataset, values, unwritten)
+        notes += steps
+    field = Field(values, notes=tuple(notes), files=files)
     # MATLAB and others store a scalar as an array of one; but one that can grow is a column cut short.
     if values.size == 1 and None not in dataset.maxshape:
-        return Field(values.reshape(()), notes=tuple(notes), files=files_of(dataset))
-    return Field(values, () if index else conventions.axis_names(dataset), tuple(notes), files_of(dataset))
+        return replace(field, values=values.reshape(()))
+    return field if index else with_dimensions(field, dataset)
+
+
+def with_dimensions(field: Field, dataset: Any) -> Field:
+    """The field of a whole dataset, with the axes that netCDF or dimension scales give it."""
+    axes = netcdf.dimensions(dataset)[: field.values.ndim]
+    return replace(
+        field, axes=axes, records=tuple(a for a in range(len(axes)) if dataset.maxshape[a] is None)
+    )
+
+
+def with_span(field: Field, group: Any, name: str) -> Field:
+    """The field of a whole member of a group, with the axes that NeXus gives it."""
+    if field.axes or not field.values.ndim or field.values.shape != group[name].shape:
+        return field
+    span, dataset = nexus.span(group, name), group[name]
+    if not span.dimensions and dataset.file != group.file:  # A link may lead into another file's NXdata.
+        return with_span(field, dataset.parent, dataset.name.rpartition("/")[2])
+    return replace(field, axes=tuple(f"{group.name}:{each}" for each in span.dimensions), span=span)
 
 
 def constants(node: Any) -> dict[str, Loader]:
@@ -64,7 +96,7 @@ def group_fields(group: Any) -> dict[str, Loader]:
     for name, node in children(group).items():
         if node is None:
             fields[name] = partial(refuse_broken_link, group, name)
-        elif isinstance(node, h5py.Dataset) and not conventions.is_placeholder(node):
+        elif isinstance(node, h5py.Dataset) and not netcdf.is_placeholder(node):
             fields[name] = partial(dataset_field, node)
     return fields
 
@@ -72,7 +104,7 @@ def group_fields(group: Any) -> dict[str, Loader]:
 def refuse_broken_link(group: Any, name: str) -> Field:
     link = group.get(name, getlink=True)
     target = ":".join(getattr(link, part) for part in ("filename", "path") if hasattr(link, part))
-    raise InputError(f"is a link to {target}, which is missing; restore it")
+    raise InputError(f"is a link to {target}, which is missing or cannot be opened; restore it")
 
 
 def dataset_fields(dataset: Any) -> dict[str, Loader]:
@@ -82,7 +114,7 @@ def dataset_fields(dataset: Any) -> dict[str, Loader]:
     if dataset.ndim != 2:
         return {}
     # MATLAB stores by columns, so its matrices appear transposed.
-    axis = 0 if conventions.is_from_matlab(dataset) else 1
+    axis = 0 if matlab.is_from_matlab(dataset) else 1
     if dataset.shape[axis] > _MOST_MATRIX_COLUMNS:
         return {}
     columns = range(dataset.shape[axis])
@@ -90,8 +122,9 @@ def dataset_fields(dataset: Any) -> dict[str, Loader]:
 
 
 def member_field(dataset: Any, name: str, index: tuple[Any, ...] = ()) -> Field:
-    return Field(stored_values(dataset, index, name), files=files_of(dataset))
+    values, unwritten, files = stored(dataset, index, name)
+    return Field(with_gaps(values, unwritten), notes=() if unwritten is None else (_UNWRITTEN,), files=files)
 
 
 def sliced(field: Field, index: tuple[Any, ...]) -> Field:
-    return replace(field, values=np.asarray(field.values[index]), axes=())
+    return Field(np.asarray(field.values[index]), notes=field.notes, files=field.files)

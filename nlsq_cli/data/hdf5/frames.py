@@ -5,22 +5,40 @@ scanned for the plain values in them.
 """
 
 import pickletools
+import re
 from functools import partial
 from typing import Any
 
+import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from engine.errors import InputError
+from nlsq_cli.data import limits
 from nlsq_cli.data.hdf5.attributes import attribute, numbers, text
 from nlsq_cli.data.hdf5.fields import Field, Loader
-from nlsq_cli.data.hdf5.storage import stored_values
+from nlsq_cli.data.hdf5.storage import storage_of, stored
+from nlsq_cli.data.periods import MONTHS, WEEKDAYS, period_starts
 from nlsq_cli.data.typed import text_of
 
 _LIST, _OBJECT = object(), object()
 _MARKERS = {"LIST": _LIST, "EMPTY_LIST": _LIST, "NONE": None, "NEWTRUE": True, "NEWFALSE": False}
 _LITERALS = ("UNICODE", "STRING", "INT", "LONG", "FLOAT")
 _PICKLED_NONE = "N."
+_PICKLED_OFFSET = re.compile(r"offsets\n(\w+)\np\d+\n\(I\d+\nI0\d\n(?:I(\d+)\n)?")
+"""A frequency: its class, a multiple, a flag, and the month or weekday with which a period ends."""
+_FREQUENCIES = {
+    "YearEnd": "Y",
+    "QuarterEnd": "Q",
+    "MonthEnd": "M",
+    "Week": "W",
+    "BusinessDay": "B",
+    "Day": "D",
+}
+_FREQUENCIES |= {"Hour": "h", "Minute": "min", "Second": "s", "Milli": "ms", "Micro": "us", "Nano": "ns"}
+_DAY_BEFORE_THE_FIRST = np.datetime64("0000-12-31")
+"""Python counts dates from the year 1."""
+_PARTLY_WRITTEN = "was written only in part; save the frame again"
 
 
 def is_frame(node: Any) -> bool:
@@ -57,7 +75,7 @@ def _fixed_index(group: Any, key: str) -> dict[str, Loader]:
 
 
 def _index_level(categories: Any, codes: Any) -> Field:
-    return _decoded(_fixed_values(categories), stored_values(codes))
+    return _decoded(_fixed_values(categories), _whole(codes))
 
 
 def _decoded(categories: NDArray[Any], codes: NDArray[Any]) -> Field:
@@ -79,10 +97,19 @@ def _labels(dataset: Any) -> list[str]:
 def _fixed_values(dataset: Any) -> NDArray[Any]:
     if "shape" in dataset.attrs:  # pandas stores an empty array as one arbitrary value, with the true shape.
         return np.empty(0)
-    values = stored_values(dataset)
+    values = _whole(dataset)
     if text(dataset, "PSEUDOATOM") == "object":
         return np.array(_last_list(values[0].tobytes()), dtype=object)
+    if text(dataset, "index_class") == "period":
+        return period_starts(values, _frequency(text(dataset, "freq")))
     return _as_type(values, text(dataset, "value_type") or text(dataset, "kind"))
+
+
+def _whole(dataset: Any) -> NDArray[Any]:
+    values, unwritten, _ = stored(dataset)
+    if unwritten is not None:
+        raise InputError(_PARTLY_WRITTEN)
+    return values
 
 
 def _fixed_column(dataset: Any, column: int, width: int) -> Field:
@@ -95,7 +122,8 @@ def _table_fields(group: Any) -> dict[str, Loader]:
     index = text_of(info[info.index("index_name") + 1]) if "index_name" in info else "index"
     fields: dict[str, Loader] = {index: partial(_table_column, group, "index", 0)}
     columns: dict[str, Loader] = {}
-    for member in table.dtype.names[1:]:
+    row = table.id.get_type()
+    for member in (row.get_member_name(i).decode() for i in range(1, row.get_nmembers())):
         names = map(text_of, _last_list(_pickled(table, f"{member}_kind")))
         columns |= {name: partial(_table_column, group, member, i) for i, name in enumerate(names)}
     order = map(text_of, _last_list(_pickled(group, "non_index_axes")))
@@ -104,16 +132,53 @@ def _table_fields(group: Any) -> dict[str, Loader]:
 
 def _table_column(group: Any, member: str, column: int) -> Field:
     table = group["table"]
-    values = stored_values(table, member=member)
+    values = _member_values(table, member)
     values = values[:, column] if values.ndim > 1 else values
     if text(table, f"{member}_meta") == "category":
         return _decoded(_table_column(group[f"meta/{member}/meta"], "values", 0).values, values)
-    return Field(_as_type(values, text(table, "index_kind" if member == "index" else f"{member}_dtype")))
+    kind = text(table, "index_kind" if member == "index" else f"{member}_dtype")
+    # Only its frequency tells an index of periods from one of integers.
+    if member == "index" and kind == "integer" and ".offsets\n" in (info := text(group, "info")):
+        return Field(period_starts(values, _frequency(info)))
+    return Field(_as_type(values, kind))
+
+
+def _member_values(table: Any, member: str) -> NDArray[Any]:
+    """Read in the file's own type, since h5py has no type for a row that holds one of PyTables' times."""
+    limits.check_values(table.size, "split the frame")
+    if (holes := storage_of(table).holes) and holes([np.arange(table.size)]).any():
+        raise InputError(_PARTLY_WRITTEN)
+    row = table.id.get_type()
+    own = row.get_member_type(row.get_member_index(member.encode()))
+    times = (
+        dtype for time, dtype in ((h5py.h5t.UNIX_D32LE, "<i4"), (h5py.h5t.UNIX_D32BE, ">i4")) if own == time
+    )
+    dtype = np.dtype(next(times, None) or own.dtype)
+    if dtype.hasobject or dtype.itemsize != own.get_size():
+        raise InputError(f"holds values of type {dtype}, which pandas does not write")
+    alone = h5py.h5t.create(h5py.h5t.COMPOUND, dtype.itemsize)
+    alone.insert(member.encode(), 0, own)
+    values = np.empty(table.shape, dtype)
+    table.id.read(h5py.h5s.ALL, h5py.h5s.ALL, values, alone)
+    return values
+
+
+def _frequency(pickled: str) -> str:
+    """pandas' code for the frequency in a pickle; "" if it is none that is known."""
+    found = _PICKLED_OFFSET.search(pickled)
+    code = _FREQUENCIES.get(found[1], "") if found else ""
+    if not (found and found[2]):
+        return code
+    return f"{code}-{WEEKDAYS[(int(found[2]) + 1) % 7] if code == 'W' else MONTHS[int(found[2]) - 1]}"
 
 
 def _as_type(values: NDArray[Any], name: str) -> NDArray[Any]:
     """Dates and durations are stored as integers: in UTC, and in nanoseconds unless a unit is named."""
     kind, _, details = name.partition("[")
+    if kind == "date":
+        return np.asarray(_DAY_BEFORE_THE_FIRST + values.astype("timedelta64[D]"))
+    if kind == "period":
+        return period_starts(values, details.rstrip("]"))
     if kind not in ("datetime64", "timedelta64"):
         return values
     unit = details.rstrip("]").partition(",")[0] or "ns"

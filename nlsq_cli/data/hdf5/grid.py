@@ -1,6 +1,7 @@
 """Arrays of different shapes as columns of one length: an image is flattened, and its axes are repeated."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -10,6 +11,48 @@ from numpy.typing import NDArray
 from engine.errors import InputError, listing
 from nlsq_cli.data.hdf5.fields import Field
 from nlsq_cli.data.table import Selector
+from nlsq_cli.data.typed import with_gaps
+
+
+def agreed_shape(field: Field, fields: Collection[Field]) -> tuple[int, ...]:
+    """The shape that a field must take to go with those that are read with it."""
+    shape = list(field.values.shape)
+    for axis in field.records:
+        alike = (each for each in fields if field.axes[axis] in each.axes)
+        shape[axis] = max(each.values.shape[each.axes.index(field.axes[axis])] for each in alike)
+    for axis in field.span.edges:
+        if any(shape[axis] - 1 in each.values.shape for each in fields if not each.span.edges):
+            shape[axis] -= 1
+    return tuple(shape)
+
+
+def in_shape(field: Field, shape: tuple[int, ...]) -> Field:
+    """Records that it lacks are gaps, and the edges of bins give way to their centres."""
+    values, notes = field.values, []
+    for axis, (length, wanted) in enumerate(zip(values.shape, shape, strict=True)):
+        if wanted < length:
+            edges = np.moveaxis(values.astype(np.float64), axis, 0)
+            values = np.moveaxis((edges[:-1] + edges[1:]) / 2, 0, axis)
+            notes.append(f"the centres of the bins between its {length:,} edges")
+        elif wanted > length:
+            widths = [(0, wanted - length if each == axis else 0) for each in range(len(shape))]
+            lacking = np.pad(np.zeros(values.shape, dtype=bool), widths, constant_values=True)
+            values = with_gaps(np.pad(values, widths), lacking)
+            notes.append(f"{length:,} of {wanted:,} records were written")
+    return replace(field, values=values, notes=(*field.notes, *notes))
+
+
+def largest(arrays: Collection[Field]) -> Field:
+    """The one whose shape the others take; among equals, one that lies as its NeXus signal does."""
+
+    def rank(field: Field) -> tuple[int, int, bool]:
+        return (
+            field.values.size,
+            field.values.ndim,
+            list(field.span.dimensions) == sorted(field.span.dimensions),
+        )
+
+    return max(arrays, key=rank)
 
 
 def flatten(
@@ -20,16 +63,14 @@ def flatten(
     arrays = {name: field for name, field in fields.items() if field.values.ndim}
     if not arrays:
         return columns, ()
-    largest = max(arrays.values(), key=lambda field: (field.values.size, field.values.ndim))
-    shape = largest.values.shape
+    grid = largest(arrays.values())
+    shape = grid.values.shape
     if len(_long_axes(shape)) <= 1 and (along is None or len(shape) == 1):
-        if any(field.values.size != largest.values.size for field in arrays.values()):
+        if any(field.values.size != grid.values.size for field in arrays.values()):
             raise _mismatch(arrays)
-        return columns | {name: field.values.ravel() for name, field in arrays.items()}, (
-            largest.values.size,
-        )
+        return columns | {name: field.values.ravel() for name, field in arrays.items()}, (grid.values.size,)
     for name, field in arrays.items():
-        columns[name] = _spread(field.values, placement(name, arrays, largest, along), shape)
+        columns[name] = _spread(field.values, placement(name, arrays, grid, along), shape)
     return columns, shape
 
 

@@ -73,6 +73,17 @@ def node_at(base: Any, path: str) -> Any:
     return None
 
 
+def member_at(base: Any, path: str) -> tuple[Any, str] | None:
+    """The group and the name by which a path reaches a dataset. Links make `dataset.parent` another."""
+    if "/" not in path and (isinstance(base, h5py.Dataset) or frames.is_frame(base)):
+        return None
+    for start in (base.name, "/"):
+        owner, name = posixpath.split(whole := posixpath.join(start, path))
+        if (node := base.file.get(whole)) is not None:
+            return (base.file[owner], name) if name and isinstance(node, h5py.Dataset) else None
+    return None
+
+
 def _loader(base: Any, path: str, node: Any) -> Loader:
     """The loader of what is no dataset: an attribute, or a column of a table."""
     if node is not None:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import h5py
@@ -11,10 +10,10 @@ from numpy.typing import NDArray
 
 from engine.errors import InputError, located
 from nlsq_cli.data.faults import places, reading
-from nlsq_cli.data.hdf5 import conventions, frames, paths
-from nlsq_cli.data.hdf5.fields import Field, dataset_field
-from nlsq_cli.data.hdf5.grid import placement
-from nlsq_cli.data.hdf5.storage import files_of
+from nlsq_cli.data.hdf5 import frames, netcdf, paths
+from nlsq_cli.data.hdf5.fields import Field, dataset_field, with_dimensions, with_span
+from nlsq_cli.data.hdf5.grid import agreed_shape, in_shape, largest, placement
+from nlsq_cli.data.hdf5.storage import storage_of
 from nlsq_cli.data.hdf5.table import Hdf5Table
 from nlsq_cli.data.table import Selector
 from nlsq_cli.data.typed import typed_columns
@@ -28,11 +27,15 @@ class Slices:
         self._paths: dict[Selector, tuple[str, list[range | int]]] = {}
         with reading(table.label):
             with table._open() as (group, loaders):
-                self._fields = {each: self._described(each, group, loaders) for each in self._selectors}
+                fields = {each: self._described(each, group, loaders) for each in self._selectors}
+                table._doubts(self._selectors, group, loaders)
+                self._fields = dict(fields)
+                for name, field in fields.items():
+                    if (shape := agreed_shape(field, fields.values())) != field.values.shape:
+                        self._paths.pop(name, None)
+                        self._fields[name] = in_shape(table._field(name, group, loaders), shape)
             arrays = {name: field for name, field in self._fields.items() if field.values.ndim}
-            grid = max(
-                arrays.values(), key=lambda field: (field.values.size, field.values.ndim), default=None
-            )
+            grid = largest(arrays.values()) if arrays else None
             shape = grid.values.shape if grid else ()
             if grid is None or not -len(shape) <= along < len(shape):
                 raise InputError(
@@ -45,8 +48,7 @@ class Slices:
         self._shape, self.length = shape, shape[self._along]
         self._others = [axis for axis in range(len(shape)) if axis != self._along]
         self.count = math.prod(shape[axis] for axis in self._others)
-        held_in = {file for field in self._fields.values() for file in field.files if Path(file).is_file()}
-        table.linked_files += sorted(file for file in held_in if Path(file) != table._content.origin)
+        table._note_files(self._fields.values())
 
     def read(self, chosen: range, as_text: Collection[Selector]) -> dict[Selector, NDArray[Any]]:
         """Slices by points; with one row if all slices share the column, and 0-d for a scalar."""
@@ -71,18 +73,18 @@ class Slices:
     def _described(self, selector: Selector, group: Any, loaders: dict[str, Any]) -> Field:
         """The field itself; but for a plain N-dimensional dataset, only a stand-in of its shape."""
         if isinstance(group, h5py.Group) and not frames.is_frame(group):
-            name = (
-                self._table.headers[self._table._index(selector)] if isinstance(selector, int) else selector
-            )
-            path, index = paths.split_index(group, name)
+            path, index = paths.split_index(group, self._table._path(selector, loaders))
             node = paths.node_at(group, path)
             is_array = isinstance(node, h5py.Dataset) and node.ndim > 1 and not node.dtype.names
-            if is_array and (items := _items(node.shape, index)):
+            if is_array and not netcdf.spells_text(node) and (items := _items(node.shape, index)):
                 shape = [len(item) for item in items if isinstance(item, range)]
                 if math.prod(shape) > 1:
                     self._paths[selector] = path, items
-                    axes = () if index else conventions.axis_names(node)
-                    return Field(np.broadcast_to(False, shape), axes, files=files_of(node))
+                    with located(path):
+                        field = Field(np.broadcast_to(False, shape), files=storage_of(node).files)
+                    if index or not (member := paths.member_at(group, path)):
+                        return field
+                    return with_span(with_dimensions(field, node), *member)
         return self._table._field(selector, group, loaders)
 
     def _in_box(self, name: Selector, group: Any, box: list[range]) -> NDArray[Any]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import h5py
 
 from nlsq_cli.data.base import default_name
-from nlsq_cli.data.hdf5 import conventions, frames
+from nlsq_cli.data.hdf5 import frames, matlab, netcdf
 from nlsq_cli.data.hdf5.fields import Field, dataset_field, member_field
 from nlsq_cli.data.hdf5.paths import node_at, split_index
 
@@ -35,7 +35,7 @@ def _of_table(dataset: Any, name: str) -> Stream | None:
     if dataset.dtype.names:
         is_plain = dataset.ndim == 1 and name in dataset.dtype.names and not dataset.dtype[name].shape
         return Stream(len(dataset), lambda rows: member_field(dataset, name, (rows,))) if is_plain else None
-    if dataset.ndim != 2 or conventions.is_from_matlab(dataset):
+    if dataset.ndim != 2 or matlab.is_from_matlab(dataset):
         return None
     columns = (column for column in range(min(dataset.shape[1], 10_000)) if default_name(column) == name)
     return next((_of_array(dataset, (slice(None), column)) for column in columns), None)
@@ -43,6 +43,8 @@ def _of_table(dataset: Any, name: str) -> Stream | None:
 
 def _of_array(dataset: Any, index: tuple[Any, ...]) -> Stream | None:
     if dataset.dtype.names or not dataset.shape or len(index) > dataset.ndim or None in index:
+        return None
+    if netcdf.spells_text(dataset):
         return None
     index += (slice(None),) * (dataset.ndim - len(index))
     ranges = {

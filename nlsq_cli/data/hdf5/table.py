@@ -15,14 +15,16 @@ from engine.errors import InputError, listing, located
 from nlsq_cli.data.base import FileTable, default_aliases
 from nlsq_cli.data.content import Content
 from nlsq_cli.data.faults import parsing, places, quoted, reading
-from nlsq_cli.data.hdf5 import frames, paths
-from nlsq_cli.data.hdf5.conventions import nexus_default
-from nlsq_cli.data.hdf5.fields import Field, Loader, children, constants, dataset_fields
-from nlsq_cli.data.hdf5.grid import flatten
+from nlsq_cli.data.hdf5 import frames, nexus, paths, scaling
+from nlsq_cli.data.hdf5.fields import Field, Loader, children, constants, dataset_fields, with_span
+from nlsq_cli.data.hdf5.files import is_followed, open_file
+from nlsq_cli.data.hdf5.grid import agreed_shape, flatten, in_shape
 from nlsq_cli.data.hdf5.streams import Stream, stream_at
 from nlsq_cli.data.table import Columns, Selector
 from nlsq_cli.data.typed import typed_columns
 from nlsq_cli.spec.source import DataSource
+
+_UNFINISHED = "its writer has not closed it, so this is what had been written when it was read"
 
 
 class Hdf5Table(FileTable):
@@ -51,7 +53,7 @@ class Hdf5Table(FileTable):
         # Links and virtual sources are found from the file's own path, so that is given if there is one.
         with (
             parsing("HDF5"),
-            h5py.File(origin if isinstance(origin, Path) else self._content.open(), "r") as file,
+            open_file(origin if isinstance(origin, Path) else self._content.open()) as file,
         ):
             group = (
                 _default_group(file) if self._source.group is None else _group_at(file, self._source.group)
@@ -75,37 +77,64 @@ class Hdf5Table(FileTable):
         return window
 
     def _stream(self, selector: Selector, group: Any, loaders: dict[str, Loader]) -> Stream | None:
-        is_path = isinstance(selector, str) and selector not in loaders and selector not in self.aliases
-        return stream_at(group, str(selector) if is_path else self.headers[self._index(selector)])
+        return stream_at(group, self._path(selector, loaders))
+
+    def _path(self, selector: Selector, loaders: dict[str, Loader]) -> str:
+        if isinstance(selector, str) and selector not in loaders and selector not in self.aliases:
+            return selector.removesuffix(scaling.AS_STORED)
+        return self.headers[self._index(selector)]
+
+    def _doubts(self, selectors: Sequence[Selector], group: Any, loaders: dict[str, Loader]) -> list[str]:
+        """Raises where the values as they are stored would be taken for what they are not."""
+        doubts = [_UNFINISHED] if is_followed(group.file) else []
+        for selector in selectors:
+            if (path := self._path(selector, loaders)) not in loaders:
+                path, _ = paths.split_index(group, path)
+            if (member := paths.member_at(group, path)) and not str(selector).endswith(scaling.AS_STORED):
+                doubts += scaling.doubts(*member, self._source.wanted, self.headers)
+        return doubts
+
+    def _note_files(self, fields: Collection[Field]) -> None:
+        linked = {file for field in fields for file in field.files} - set(self.linked_files)
+        self.linked_files += sorted(
+            file for file in linked if Path(file).is_file() and Path(file) != self._content.origin
+        )
 
     def _read(self, selectors: Sequence[Selector], as_text: Collection[Selector]) -> Columns:
         with self._open() as (group, loaders):
             fields = {selector: self._field(selector, group, loaders) for selector in selectors}
-        linked = {file for field in fields.values() for file in field.files if Path(file).is_file()}
-        self.linked_files += sorted(
-            file for file in linked - set(self.linked_files) if Path(file) != self._content.origin
-        )
+            doubts = self._doubts(selectors, group, loaders)
+            fields = {
+                name: in_shape(each, agreed_shape(each, fields.values())) for name, each in fields.items()
+            }
+        self._note_files(fields.values())
         arrays, shape = flatten(fields, self._along)
         columns = typed_columns(
             arrays, as_text, self._source.na, partial(_locate, shape, self._rows.start if self._rows else 0)
         )
         notes = [f"column {name!r}: {note}" for name, field in fields.items() for note in field.notes]
-        return replace(columns, notes=(*notes, *columns.notes), shape=shape if len(shape) > 1 else None)
+        return replace(
+            columns,
+            notes=(*notes, *columns.notes),
+            warnings=(*doubts, *columns.warnings),
+            shape=shape if len(shape) > 1 else None,
+        )
 
     def _field(self, selector: Selector, group: Any, loaders: dict[str, Loader]) -> Field:
         if self._rows and (stream := self._stream(selector, group, loaders)):
             with located(str(selector)):
                 return stream.read(self._rows)
-        if isinstance(selector, str) and selector not in loaders and selector not in self.aliases:
-            return paths.field_at(group, selector)
-        name = self.headers[self._index(selector)]
-        with located(name):
-            return loaders[name]()
+        if (path := self._path(selector, loaders)) in loaders:
+            with located(path):
+                field = loaders[path]()
+        else:
+            field = paths.field_at(group, path)
+        return with_span(field, *member) if (member := paths.member_at(group, path)) else field
 
 
 def _default_group(file: Any) -> Any:
     """Where NeXus attributes lead, else the root; and on down while that holds one group or table alone."""
-    chain = [nexus_default(file)]
+    chain = [nexus.default_group(file)]
     while isinstance(group := chain[-1], h5py.Group) and len(group) == 1 and not constants(group):
         only = next(iter(children(group).values()), None)
         is_table = isinstance(only, h5py.Dataset) and only.dtype.names

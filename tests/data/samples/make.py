@@ -1,9 +1,12 @@
 """Write the sample files in this folder with the libraries whose formats they show.
 
 Needs pandas, tables, netCDF4, xarray, nexusformat, hdf5storage and XlsxWriter, which nlsq does not.
+Given names, it writes only those files.
 """
 
+import datetime
 import lzma
+import sys
 from contextlib import chdir
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,8 +18,10 @@ import pandas as pd
 import xarray as xr
 import xlsxwriter
 from nexusformat import nexus
+from scipy.io import savemat
 
 HERE = Path(__file__).resolve().parent
+FREQUENCIES = ("Y-JUN", "Q-FEB", "2M", "W-SUN", "W-WED", "B", "D", "min", "ns")
 
 
 def write_pandas():
@@ -37,6 +42,47 @@ def write_pandas():
     frame["t"].to_hdf("pandas-series.h5", key="series", mode="w")
     frame.set_index(["well", "n"])[["t"]].to_hdf("pandas-levels.h5", key="runs/first", mode="w")
     kinds.to_parquet("pandas.parquet")
+
+
+def write_pandas_dates():
+    """Each period is the one that holds 6 March 2024."""
+    days = pd.Index([datetime.date(1970, 1, 2), datetime.date(2001, 9, 9)], name="t")
+    periods = {each: pd.PeriodIndex(["2024-03-06", None], freq=each, name="t") for each in FREQUENCIES}
+    for layout in ("fixed", "table"):
+        for number, index in enumerate([days, *periods.values()]):
+            frame = pd.DataFrame({"y [-]": [1.0, 2.0], "on": [True, False]}, index=index)
+            frame = frame.assign(column=index) if number else frame
+            frame.to_hdf("pandas-dates.h5", key=f"{layout}{number}", format=layout, index=False)
+    pd.DataFrame(periods).to_parquet("pandas-periods.parquet")
+
+
+def write_records():
+    """The same content in each of netCDF's layouts."""
+    for name, layout in (
+        ("records.nc", "NETCDF4"),
+        ("cdf1.nc", "NETCDF3_CLASSIC"),
+        ("cdf2.nc", "NETCDF3_64BIT"),
+    ):
+        with netCDF4.Dataset(name, "w", format=layout) as file:
+            file.setncatts({"mode": 7, "title": ""})
+            for dimension, length in ("row", None), ("letters", 3), ("v", 2), ("u", 2):
+                file.createDimension(dimension, length)
+            file.createVariable("θ", "f8", "row")[:] = [1, 2, 3]
+            file.createVariable("short", "i4", "row")[:2] = [4, 5]
+            unfilled = file.createVariable("unfilled", "i2", "row", fill_value=False)
+            unfilled[:] = np.ma.array([6, 0, 8], mask=[0, 1, 0])
+            packed = file.createVariable("packed", "i2", "row")
+            packed.setncatts({"scale_factor": np.float32(0.25), "valid_range": np.float32([0, 100])})
+            packed[:] = [100, 50, 101]
+            wells = np.array([b"A01", b"B \0", b"C\0x"]).view("S1").reshape(3, 3)
+            file.createVariable("well", "S1", ("row", "letters"))[:] = wells
+            file.createVariable("kind", "S1", "row")[:] = np.array([b"p", b"q", b"p"])
+            file.createVariable("z", "f4", ("v", "u"))[:] = [[1, 2], [3, 4]]
+            file.createVariable("v", "f8", "v")[:] = [10, 20]
+            file.createVariable("u", "f8", "u")[:] = [0.1, 0.2]
+            file["u"].setncattr("data", [8.0, 9.0])
+    times = pd.to_datetime(["2024-03-01 00:00", None, "2024-03-01 05:00"])
+    xr.Dataset({"t": ("row", times), "lag": ("row", times - times[0])}).to_netcdf("xarray-times.nc")
 
 
 def write_netcdf():
@@ -71,6 +117,8 @@ def write_matlab():
         "run": {"y": np.array([[4.0], [5.0], [6.0]])},
     }
     hdf5storage.savemat("matlab.mat", variables, store_python_metadata=False)
+    savemat("matlab-v6.mat", variables)
+    savemat("matlab-v7.mat", variables, do_compression=True)
 
 
 def write_workbook():
@@ -83,8 +131,16 @@ def write_workbook():
 
 
 with TemporaryDirectory() as scratch, chdir(scratch):
-    for write in (write_pandas, write_netcdf, write_nexus, write_matlab, write_workbook):
+    for write in (
+        write_pandas,
+        write_pandas_dates,
+        write_records,
+        write_netcdf,
+        write_nexus,
+        write_matlab,
+        write_workbook,
+    ):
         write()
     # Compressed, because pandas reserves a megabyte even for three rows.
-    for path in Path().iterdir():
+    for path in map(Path, sys.argv[1:]) if sys.argv[1:] else Path().iterdir():
         (HERE / f"{path.name}.xz").write_bytes(lzma.compress(path.read_bytes()))
