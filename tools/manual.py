@@ -10,7 +10,7 @@ from engine.errors import listing
 from engine.expression import FUNCTIONS
 from engine.methods import BIBLIOGRAPHY, METHODS, PRESETS, LineSearch, TrustRegion
 from engine.options import Option, shown
-from nlsq_cli.commands.help import arguments, options, spelling, summary
+from nlsq_cli.commands.help import grouped, spelling, summary
 from tools import problem_schema
 from tools.method_options import users, variants
 from tools.shapes import Schema
@@ -59,9 +59,11 @@ def _synopsis(command: Any) -> Iterator[str]:
 
 
 def _options(command: Any) -> Iterator[str]:
-    for each in (*arguments(command), *options(command)):
-        is_repeatable = each.param_type_name == "option" and each.multiple
-        yield from _entry(_marked_up(spelling(each)), each.help + " May be repeated." * is_repeatable)
+    for heading, own in grouped(command).items():
+        yield from [f".SS {heading}"] * bool(heading)
+        for each in own:
+            is_repeatable = each.param_type_name == "option" and each.multiple
+            yield from _entry(_marked_up(spelling(each)), each.help + " May be repeated." * is_repeatable)
     yield from _entry(_marked_up("-h, --help"), "Show an example and the options.")
 
 

@@ -2,50 +2,48 @@
 
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
-from typer import Argument, Option
+from typer import Argument
 
 from engine.errors import InputError
 from nlsq_cli.commands import flags
+from nlsq_cli.commands.help import Heading
 from nlsq_cli.exits import Exit
 
+if TYPE_CHECKING:
+    from nlsq_cli.spec.flags import Flags
 
+
+@flags.describing_a_problem
 def batch(
     spec: flags.Spec,
     files: Annotated[
         list[str] | None, Argument(metavar="[DATA]...", help="Data files, or patterns in quotes.")
     ] = None,
+    *,
     files_from: Annotated[
-        str | None, Option(metavar="LIST", help="A file that names data files, one a line.")
+        str | None, Heading.OWN.flag("--files-from LIST", "A file that names data files, one a line.")
     ] = None,
-    by: Annotated[str | None, Option(metavar="COLUMN", help="One fit for each value of this column.")] = None,
+    by: Annotated[
+        str | None, Heading.OWN.flag("--by COLUMN", "One fit for each value of this column.")
+    ] = None,
     along: Annotated[
-        int | None, Option(metavar="AXIS", help="One fit for each HDF5 slice along this axis.")
+        int | None, Heading.OWN.flag("--along AXIS", "One fit for each HDF5 slice along this axis.")
     ] = None,
-    starts: flags.Starts = None,
-    start_from: flags.StartFrom = None,
-    warm_start: Annotated[bool, Option("--warm-start", help="Start each fit from the one before.")] = False,
-    fixed: flags.Fixed = None,
-    bounds: flags.Bounds = None,
-    constants: flags.Constants = None,
-    columns: flags.Columns = None,
-    data_options: flags.DataOptions = None,
-    sigma: flags.Sigma = None,
-    weights: flags.Weights = None,
-    loss: flags.Loss = None,
-    where: flags.Where = None,
-    method: flags.Method = None,
-    options: flags.Options = None,
-    search: flags.Search = False,
-    intervals: flags.Intervals = None,
+    given: "Flags",
+    warm_start: Annotated[
+        bool, Heading.PARAMETERS.flag("--warm-start", "Start each fit from the one before.")
+    ] = False,
     output: Annotated[
-        Path | None, Option("-o", "--output", metavar="FILE", help="The table: .csv, .jsonl or .h5.")
+        Path | None, Heading.OUTPUT.flag("-o --output FILE", "The table: .csv, .jsonl or .h5.")
     ] = None,
-    resume: Annotated[bool, Option("--resume", help="Keep the fits that a broken run finished.")] = False,
+    resume: Annotated[
+        bool, Heading.RUNNING.flag("--resume", "Keep the fits that a broken run finished.")
+    ] = False,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Parameters across the fits; - is the terminal.")
+        Path | None, Heading.OUTPUT.flag("--plot FILE", "Parameters across the fits; - is the terminal.")
     ] = None,
     strict: flags.Strict = False,
     depfile: flags.Depfile = None,
@@ -77,9 +75,8 @@ def batch(
     from nlsq_cli.plots.output import claim_plot
     from nlsq_cli.report.for_make import refuse_unspeakable, write_depfile, write_problem
     from nlsq_cli.report.outputs import Destinations
-    from nlsq_cli.spec.flags import Flags
 
-    prepared = prepare(spec, file_names(files or [], files_from), Flags.among(locals()), Split(by, along))
+    prepared = prepare(spec, file_names(files or [], files_from), given, Split(by, along))
     suffix = output.suffix.lower() if output else ".csv"
     prepared = prepared._replace(
         recipe=prepared.recipe._replace(strict=strict, warm_start=warm_start, suffix=suffix)

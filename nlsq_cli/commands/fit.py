@@ -2,45 +2,42 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
-from typer import Option
 
 from nlsq_cli.commands import flags
+from nlsq_cli.commands.help import Heading
+
+if TYPE_CHECKING:
+    from nlsq_cli.spec.flags import Flags
 
 
+@flags.describing_a_problem
 def fit(
     spec: flags.Spec,
     data: flags.Data = None,
-    starts: flags.Starts = None,
-    start_from: flags.StartFrom = None,
-    fixed: flags.Fixed = None,
-    bounds: flags.Bounds = None,
-    constants: flags.Constants = None,
-    columns: flags.Columns = None,
-    data_options: flags.DataOptions = None,
-    sigma: flags.Sigma = None,
-    weights: flags.Weights = None,
-    loss: flags.Loss = None,
-    where: flags.Where = None,
-    method: flags.Method = None,
-    options: flags.Options = None,
-    search: flags.Search = False,
-    intervals: flags.Intervals = None,
-    as_json: Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")] = False,
+    *,
+    given: "Flags",
+    as_json: Annotated[
+        bool, Heading.OUTPUT.flag("--json", "Print the result as JSON, and nothing else.")
+    ] = False,
     output: Annotated[
-        Path | None, Option("-o", "--output", metavar="FILE", help="The result: .json, .csv or .h5.")
+        Path | None, Heading.OUTPUT.flag("-o --output FILE", "The result: .json, .csv or .h5.")
     ] = None,
     curve: Annotated[
-        Path | None, Option(metavar="FILE", help="Each row's inputs, observed, fitted, residual.")
+        Path | None, Heading.OUTPUT.flag("--curve FILE", "Each row's inputs, observed, fitted, residual.")
     ] = None,
-    log: Annotated[Path | None, Option(metavar="FILE", help="The convergence log: .csv or .jsonl.")] = None,
-    verbose: Annotated[bool, Option("-v", "--verbose", help="Show that log on standard error.")] = False,
+    log: Annotated[
+        Path | None, Heading.OUTPUT.flag("--log FILE", "The convergence log: .csv or .jsonl.")
+    ] = None,
+    verbose: Annotated[bool, Heading.OUTPUT.flag("-v --verbose", "Show that log on standard error.")] = False,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="A picture: .png, .svg, .pdf; - is the terminal.")
+        Path | None, Heading.OUTPUT.flag("--plot FILE", "A picture: .png, .svg, .pdf; - is the terminal.")
     ] = None,
-    plot_log: Annotated[Path | None, Option(metavar="FILE", help="A picture of the convergence.")] = None,
+    plot_log: Annotated[
+        Path | None, Heading.OUTPUT.flag("--plot-log FILE", "A picture of the convergence.")
+    ] = None,
     strict: flags.Strict = False,
     depfile: flags.Depfile = None,
     save_problem: flags.SaveProblem = None,
@@ -66,9 +63,8 @@ def fit(
     from nlsq_cli.report.result_files import RESULT_SUFFIXES, as_document, to_json, write_verdict
     from nlsq_cli.report.tables import TABLE_SUFFIXES, write_table
     from nlsq_cli.running.fit import exit_code, prepare, run
-    from nlsq_cli.spec.flags import Flags
 
-    job = prepare(spec, Flags.among(locals()))
+    job = prepare(spec, given._replace(data=data))
     problem = job.problem
     destinations = Destinations(job.inputs)
     destinations.claim("-o", output, RESULT_SUFFIXES)

@@ -1,53 +1,101 @@
 """Arguments and flags that several commands take."""
 
+import inspect
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
+
+from nlsq_cli.commands.help import Heading
 
 Spec = Annotated[str, Argument(metavar="SPEC", help="A TOML problem file, or a formula in quotes.")]
 Data = Annotated[str | None, Argument(metavar="[DATA]", help="Data in place of SPEC's; - is standard input.")]
-Starts = Annotated[
-    list[str] | None, Option("-p", "--param", metavar="NAME=START", help="A parameter's start.")
-]
-Fixed = Annotated[
-    list[str] | None, Option("--fix", metavar="NAME=VALUE", help="Hold a parameter at a value.")
-]
-Bounds = Annotated[
-    list[str] | None, Option("--bound", metavar="NAME=LO:HI", help="Bound a parameter; a side may be empty.")
-]
-Constants = Annotated[list[str] | None, Option("-c", "--constant", metavar="NAME=VALUE", help="A constant.")]
+
+Constants = Annotated[list[str] | None, Heading.PARAMETERS.flag("-c --constant NAME=VALUE", "A constant.")]
 Columns = Annotated[
     list[str] | None,
-    Option("--column", metavar="NAME=SOURCE", help="Name a column by header, position or HDF5 path."),
-]
-DataOptions = Annotated[
-    list[str] | None,
-    Option("-D", "--data-option", metavar="KEY=VALUE", help="A key of [data], such as skip=12."),
-]
-Sigma = Annotated[str | None, Option(metavar="EXPR", help="Known standard deviations: errors are absolute.")]
-Weights = Annotated[str | None, Option(metavar="EXPR", help="Relative weights on the squared residuals.")]
-Loss = Annotated[
-    str | None,
-    Option(metavar="NAME", help="huber, soft_l1, cauchy, tukey or poisson."),
-]
-Search = Annotated[bool, Option("--search", help="Search widely even though starts are given.")]
-Intervals = Annotated[
-    str | None, Option(metavar="KIND", help="linear, profile, bootstrap; none skips errors.")
-]
-StartFrom = Annotated[Path | None, Option(metavar="RESULT", help="Take the starts from an earlier result.")]
-Strict = Annotated[bool, Option("--strict", help="Exit with 3 if there is a warning.")]
-Depfile = Annotated[Path | None, Option(metavar="FILE", help="A Make rule for -o, naming every file read.")]
-SaveProblem = Annotated[Path | None, Option(metavar="FILE", help="This call as a problem file.")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on this Dask scheduler's workers.")]
-Where = Annotated[str | None, Option(metavar="EXPR", help="Fit only the rows where this holds.")]
-Method = Annotated[
-    str | None, Option("-m", "--method", metavar="NAME", help="A method or preset; see `nlsq methods`.")
+    Heading.DATA.flag("--column NAME=SOURCE", "Name a column by header, position or HDF5 path."),
 ]
 Options = Annotated[
-    list[str] | None, Option("-O", "--option", metavar="KEY=VALUE", help="An option of the method.")
+    list[str] | None, Heading.METHOD.flag("-O --option KEY=VALUE", "An option of the method.")
 ]
-Jobs = Annotated[
-    int | None, Option("-j", "--jobs", min=1, metavar="N", help="Cores to use; by default, all.")
+Strict = Annotated[bool, Heading.RUNNING.flag("--strict", "Exit with 3 if there is a warning.")]
+Depfile = Annotated[
+    Path | None, Heading.OUTPUT.flag("--depfile FILE", "A Make rule for -o, naming every file read.")
 ]
-Quiet = Annotated[bool, Option("-q", "--quiet", help="Show only warnings and failures.")]
+SaveProblem = Annotated[
+    Path | None, Heading.OUTPUT.flag("--save-problem FILE", "This call as a problem file.")
+]
+Scheduler = Annotated[
+    str | None, Heading.RUNNING.flag("--scheduler ADDRESS", "Work on this Dask scheduler's workers.")
+]
+Jobs = Annotated[int | None, Heading.RUNNING.flag("-j --jobs N", "Cores to use; by default, all.", min=1)]
+Quiet = Annotated[bool, Heading.RUNNING.flag("-q --quiet", "Show only warnings and failures.")]
+
+
+def _problem_flags(
+    *,
+    starts: Annotated[
+        list[str] | None, Heading.PARAMETERS.flag("-p --param NAME=START", "A parameter's start.")
+    ] = None,
+    start_from: Annotated[
+        Path | None, Heading.PARAMETERS.flag("--start-from RESULT", "Take the starts from an earlier result.")
+    ] = None,
+    fixed: Annotated[
+        list[str] | None, Heading.PARAMETERS.flag("--fix NAME=VALUE", "Hold a parameter at a value.")
+    ] = None,
+    bounds: Annotated[
+        list[str] | None,
+        Heading.PARAMETERS.flag("--bound NAME=LO:HI", "Bound a parameter; a side may be empty."),
+    ] = None,
+    constants: Constants = None,
+    columns: Columns = None,
+    data_options: Annotated[
+        list[str] | None, Heading.DATA.flag("-D --data-option KEY=VALUE", "A key of [data], such as skip=12.")
+    ] = None,
+    where: Annotated[
+        str | None, Heading.DATA.flag("--where EXPR", "Fit only the rows where this holds.")
+    ] = None,
+    sigma: Annotated[
+        str | None, Heading.NOISE.flag("--sigma EXPR", "Known standard deviations: errors are absolute.")
+    ] = None,
+    weights: Annotated[
+        str | None, Heading.NOISE.flag("--weights EXPR", "Relative weights on the squared residuals.")
+    ] = None,
+    loss: Annotated[
+        str | None, Heading.NOISE.flag("--loss NAME", "huber, soft_l1, cauchy, tukey or poisson.")
+    ] = None,
+    intervals: Annotated[
+        str | None, Heading.NOISE.flag("--intervals KIND", "linear, profile, bootstrap; none skips errors.")
+    ] = None,
+    method: Annotated[
+        str | None, Heading.METHOD.flag("-m --method NAME", "A method or preset; see `nlsq methods`.")
+    ] = None,
+    options: Options = None,
+    search: Annotated[
+        bool, Heading.METHOD.flag("--search", "Search widely even though starts are given.")
+    ] = False,
+) -> None:
+    """The flags that describe a problem. Each has the name of its field in `Flags`."""
+
+
+def describing_a_problem(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the flags that describe a problem. It gets their values as one argument, `given`."""
+    shared, own = inspect.signature(_problem_flags).parameters, inspect.signature(command).parameters
+
+    @wraps(command)
+    def with_flags(**arguments: Any) -> None:
+        from nlsq_cli.spec.flags import Flags
+
+        command(given=Flags(**{name: arguments.pop(name) for name in shared}), **arguments)
+
+    spliced = [
+        each.replace(kind=each.KEYWORD_ONLY)
+        for name, parameter in own.items()
+        for each in (shared.values() if name == "given" else [parameter])
+    ]
+    with_flags.__signature__ = inspect.Signature(spliced)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {each.name: each.annotation for each in spliced}
+    return with_flags

@@ -34,16 +34,16 @@ _nlsq() {
             '*--column=[Name a column by header, position or HDF5 path.]:NAME=SOURCE: ' \
             '*-D+[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
             '*--data-option=[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
+            '--where=[Fit only the rows where this holds.]:EXPR: ' \
             '--sigma=[Known standard deviations: errors are absolute.]:EXPR: ' \
             '--weights=[Relative weights on the squared residuals.]:EXPR: ' \
             '--loss=[huber, soft_l1, cauchy, tukey or poisson.]:NAME:{compadd -a loss_words}' \
-            '--where=[Fit only the rows where this holds.]:EXPR: ' \
+            '--intervals=[linear, profile, bootstrap; none skips errors.]:KIND:{compadd -a intervals_words}' \
             '-m+[A method or preset; see `nlsq methods`.]:NAME:{compadd -a method_words}' \
             '--method=[A method or preset; see `nlsq methods`.]:NAME:{compadd -a method_words}' \
             '*-O+[An option of the method.]:KEY=VALUE:{compadd -S "" -a option_words}' \
             '*--option=[An option of the method.]:KEY=VALUE:{compadd -S "" -a option_words}' \
             '--search[Search widely even though starts are given.]' \
-            '--intervals=[linear, profile, bootstrap; none skips errors.]:KIND:{compadd -a intervals_words}' \
             '--json[Print the result as JSON, and nothing else.]' \
             '-o+[The result: .json, .csv or .h5.]:FILE:_files' \
             '--output=[The result: .json, .csv or .h5.]:FILE:_files' \
@@ -70,7 +70,6 @@ _nlsq() {
             '*-p+[A parameter'\''s start.]:NAME=START: ' \
             '*--param=[A parameter'\''s start.]:NAME=START: ' \
             '--start-from=[Take the starts from an earlier result.]:RESULT:_files' \
-            '--warm-start[Start each fit from the one before.]' \
             '*--fix=[Hold a parameter at a value.]:NAME=VALUE: ' \
             '*--bound=[Bound a parameter; a side may be empty.]:NAME=LO\:HI: ' \
             '*-c+[A constant.]:NAME=VALUE: ' \
@@ -78,16 +77,17 @@ _nlsq() {
             '*--column=[Name a column by header, position or HDF5 path.]:NAME=SOURCE: ' \
             '*-D+[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
             '*--data-option=[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
+            '--where=[Fit only the rows where this holds.]:EXPR: ' \
             '--sigma=[Known standard deviations: errors are absolute.]:EXPR: ' \
             '--weights=[Relative weights on the squared residuals.]:EXPR: ' \
             '--loss=[huber, soft_l1, cauchy, tukey or poisson.]:NAME:{compadd -a loss_words}' \
-            '--where=[Fit only the rows where this holds.]:EXPR: ' \
+            '--intervals=[linear, profile, bootstrap; none skips errors.]:KIND:{compadd -a intervals_words}' \
             '-m+[A method or preset; see `nlsq methods`.]:NAME:{compadd -a method_words}' \
             '--method=[A method or preset; see `nlsq methods`.]:NAME:{compadd -a method_words}' \
             '*-O+[An option of the method.]:KEY=VALUE:{compadd -S "" -a option_words}' \
             '*--option=[An option of the method.]:KEY=VALUE:{compadd -S "" -a option_words}' \
             '--search[Search widely even though starts are given.]' \
-            '--intervals=[linear, profile, bootstrap; none skips errors.]:KIND:{compadd -a intervals_words}' \
+            '--warm-start[Start each fit from the one before.]' \
             '-o+[The table: .csv, .jsonl or .h5.]:FILE:_files' \
             '--output=[The table: .csv, .jsonl or .h5.]:FILE:_files' \
             '--resume[Keep the fits that a broken run finished.]' \
@@ -122,14 +122,16 @@ _nlsq() {
             '*--column=[Name a column by header, position or HDF5 path.]:NAME=SOURCE: ' \
             '*-D+[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
             '*--data-option=[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
+            '--where=[Fit only the rows where this holds.]:EXPR: ' \
             '--sigma=[Known standard deviations: errors are absolute.]:EXPR: ' \
             '--weights=[Relative weights on the squared residuals.]:EXPR: ' \
             '--loss=[huber, soft_l1, cauchy, tukey or poisson.]:NAME:{compadd -a loss_words}' \
-            '--where=[Fit only the rows where this holds.]:EXPR: ' \
+            '--intervals=[linear, profile, bootstrap; none skips errors.]:KIND:{compadd -a intervals_words}' \
             '-m+[A method or preset; see `nlsq methods`.]:NAME:{compadd -a method_words}' \
             '--method=[A method or preset; see `nlsq methods`.]:NAME:{compadd -a method_words}' \
             '*-O+[An option of the method.]:KEY=VALUE:{compadd -S "" -a option_words}' \
             '*--option=[An option of the method.]:KEY=VALUE:{compadd -S "" -a option_words}' \
+            '--search[Search widely even though starts are given.]' \
             '--help[Show the help.]' \
             '*:argument:_files' ;;
         compare) _arguments -s \

@@ -1,7 +1,7 @@
 """What the command line adds to a problem. Flags are written into the document, which is checked once."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,11 +27,6 @@ class Flags(NamedTuple):
     search: bool = False
     start_from: Path | None = None
     data_options: Sequence[str] | None = None
-
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> "Flags":
-        """Those of a command's arguments that have a field's name."""
-        return cls(**{name: arguments[name] for name in cls._fields if name in arguments})
 
 
 def assignments(flag: str, given: Sequence[str] | None) -> dict[str, str]:

@@ -3,6 +3,7 @@ import shlex
 import shutil
 import subprocess
 import tomllib
+from itertools import groupby
 from pathlib import Path
 
 import pytest
@@ -59,9 +60,12 @@ def test_the_examples_run(page, nlsq, write, examples):
         assert done.code == 0, (call, done.err)
 
 
-def test_each_help_opens_with_an_example_and_fits_a_screen(command, nlsq):
+def test_each_help_opens_with_an_example_and_fits_a_screen_or_has_headings(command, nlsq):
     for name in ["", *command.commands]:
         lines = nlsq(*name.split(), "--help").out.splitlines()
         assert lines[1].startswith(f"  nlsq {name}")
-        assert len(lines) <= 40, name
+        longest = max(
+            len(list(rows)) for is_row, rows in groupby(lines, lambda line: line[:2] == "  ") if is_row
+        )
+        assert len(lines) <= 24 or longest <= 12, name
         assert [line for line in lines if len(line) > 80] == []
