@@ -58,12 +58,12 @@ def task_cost(count):
     """Tasks that do nothing but return as many bytes as 2,048 rows take."""
     from distributed import LocalCluster
 
-    from nlsq_cli.batch.executors import executor
+    from nlsq_cli.parallel import executor
 
     def show(name, address):
-        with executor(2, address) as execute:
+        with executor(2, address) as workers:
             began, cpu = time.perf_counter(), time.process_time()
-            for _ in execute(bytes, [2048 * 270] * count):
+            for _ in workers.map(bytes, [2048 * 270] * count):
                 pass
             seconds, cpu = time.perf_counter() - began, time.process_time() - cpu
         print(f"{name}: {seconds / count * 1e3:.1f} ms a task, {cpu / count * 1e3:.1f} ms of CPU here")

@@ -9,8 +9,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.comparing import print_table
+from nlsq_cli.parallel.processes import Processes
 from nlsq_cli.running.fit import prepare, run
-from nlsq_cli.running.workers import finished
 from nlsq_cli.spec.flags import Flags
 
 TRUTH = {"a": 40.0, "t": 2.0, "c": 5.0}
@@ -66,8 +66,8 @@ def one_fit(task: tuple[str, int]) -> tuple[float, bool]:
 if __name__ == "__main__":
     rows = []
     for name, (_, _, count) in SETTINGS.items():
-        outcomes = finished(one_fit, [(name, seed) for seed in range(count)], None, lambda _: (np.nan, True))
-        shares, doubts = np.transpose([outcome for _, outcome in outcomes])
+        outcomes = Processes(None).map(one_fit, [(name, seed) for seed in range(count)])
+        shares, doubts = np.transpose([outcome or (np.nan, True) for _, outcome in outcomes])
         rows.append(
             (
                 name,

@@ -13,7 +13,7 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-from nlsq_cli.running.workers import finished
+from nlsq_cli.parallel.processes import Processes
 from nlsq_cli.threads import use_one_thread
 
 use_one_thread()
@@ -23,7 +23,7 @@ from scipy.optimize import least_squares  # noqa: E402
 
 from engine.methods.local import exact_point  # noqa: E402
 from nlsq_cli.compiler.problem import compile_problem  # noqa: E402
-from nlsq_cli.running.comparison import RunRow, lost_run, perform, plan  # noqa: E402
+from nlsq_cli.running.comparison import RunRow, performed, plan  # noqa: E402
 from nlsq_cli.spec.flags import Flags  # noqa: E402
 from nlsq_cli.spec.loading import load  # noqa: E402
 
@@ -156,7 +156,7 @@ def race(method: str, n: int, jobs: int | None) -> list[RunRow]:
     if method in SCIPY:
         return [by_scipy(spec, method, n) for spec in PROBLEMS]
     runs, _ = plan(PROBLEMS, [method], "1", [f"n={n}"], [])
-    return [row for _, row in sorted(finished(perform, runs, jobs, lost_run))]
+    return [row for _, row in sorted(performed(runs, Processes(jobs)))]
 
 
 def evaluations(rows: Iterable[RunRow]) -> int:

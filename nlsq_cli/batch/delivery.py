@@ -6,18 +6,18 @@ from pathlib import Path
 
 from engine.errors import InputError, counted
 from nlsq_cli.batch import table
-from nlsq_cli.batch.executors import Executor
 from nlsq_cli.batch.journal import journal_at, journal_name
 from nlsq_cli.batch.preparation import Batch
 from nlsq_cli.batch.run import Run, identity
 from nlsq_cli.batch.summary import Summary
+from nlsq_cli.parallel import Executor
 from nlsq_cli.report import console
 from nlsq_cli.report.progress import weighed
 
 
 def to_file(
     batch: Batch,
-    execute: Executor,
+    workers: Executor,
     output: Path,
     resume: bool,
     quiet: bool,
@@ -29,7 +29,7 @@ def to_file(
         (journal.resume if resume else journal.begin)(identity(batch))
         run = Run(batch, journal)
         try:
-            with closing(run.progress(execute)) as progress:
+            with closing(run.progress(workers)) as progress:
                 for _ in weighed(progress, sum(part.weight for part in run.parts), quiet):
                     pass
             if resume:
@@ -44,7 +44,7 @@ def to_file(
     return summary
 
 
-def to_screen(batch: Batch, execute: Executor, quiet: bool, kept: list[bytes] | None = None) -> Summary:
+def to_screen(batch: Batch, workers: Executor, quiet: bool, kept: list[bytes] | None = None) -> Summary:
     """Print the rows as their turn comes. If nobody reads them any more, the work stops."""
     summary = Summary(batch.recipe.strict, kept)
     with journal_at(None) as journal:
@@ -56,7 +56,7 @@ def to_screen(batch: Batch, execute: Executor, quiet: bool, kept: list[bytes] | 
                 yield b"".join(map(summary.add, run.ready()))
             yield from map(summary.add, run.ready())
 
-        with closing(run.progress(execute)) as progress:
+        with closing(run.progress(workers)) as progress:
             summary.is_whole = table.show(batch.recipe, in_order(progress))
     return summary
 

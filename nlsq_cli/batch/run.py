@@ -4,24 +4,15 @@ from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from functools import cache, partial
 from typing import Any
 
-from nlsq_cli.batch.executors import Executor
 from nlsq_cli.batch.inputs import Input
 from nlsq_cli.batch.journal import Journal
 from nlsq_cli.batch.outcomes import Finished
 from nlsq_cli.batch.preparation import Batch
-from nlsq_cli.batch.recipe import DATA, Part, Recipe
+from nlsq_cli.batch.recipe import DATA, Part
 from nlsq_cli.batch.summary import fits_in
 from nlsq_cli.batch.tasks import Sizes, parts_of, tasks_of
 from nlsq_cli.batch.worker import Worker, given_up, perform, share_with_forks
-
-ENOUGH_MESSAGES = 1024
-"""To keep hundreds of workers busy. With more tasks, several go in one message, since each costs 5 ms."""
-_MOST_TASKS_A_MESSAGE = 32
-"""A few seconds of work, which is all that the loss of a worker then costs."""
-
-
-def _perform_all(recipe: Recipe, tasks: Sequence[Sequence[Part]]) -> list[Finished]:
-    return [finished for task in tasks for finished in perform(recipe, task)]
+from nlsq_cli.parallel import Executor
 
 
 def identity(batch: Batch) -> dict[str, Any]:
@@ -51,7 +42,7 @@ class Run:
         self.reused = self.kept = 0
         """Fits that an earlier run finished; and all that the journal holds."""
 
-    def progress(self, execute: Executor) -> Generator[int, None, None]:
+    def progress(self, workers: Executor) -> Generator[int, None, None]:
         """Do the work, and yield the number of data sets each time that some are done."""
         if self._recipe.warm_start:
             yield from self._in_sequence()
@@ -60,11 +51,11 @@ class Run:
         reused = sum(part.weight for part in self.parts) - sum(part.weight for part in open_parts.values())
         lost: list[int] = []
         share_with_forks(self._recipe, self._reader)
-        for weight in self._executed(execute, list(tasks_of(open_parts, self._sizes)), lost.extend):
+        for weight in self._executed(workers, list(tasks_of(open_parts, self._sizes)), lost.extend):
             yield weight + reused
             reused = 0
         # Once more, each part alone, so that one that kills its worker costs only its own rows.
-        yield from self._executed(execute, [[index] for index in lost], self._give_up)
+        yield from self._executed(workers, [[index] for index in lost], self._give_up)
 
     def ready(self) -> Iterator[Finished]:
         """The finished parts whose turn has come."""
@@ -73,17 +64,14 @@ class Run:
             yield self._journal.read(offset)
 
     def _executed(
-        self, execute: Executor, tasks: Sequence[list[int]], if_lost: Callable[[list[int]], None]
+        self, workers: Executor, tasks: Sequence[list[int]], if_lost: Callable[[list[int]], None]
     ) -> Iterator[int]:
-        size = min(max(1, len(tasks) // ENOUGH_MESSAGES), _MOST_TASKS_A_MESSAGE)
-        messages = [tasks[first : first + size] for first in range(0, len(tasks), size)]
-        sent = [[[self.parts[index] for index in task] for task in message] for message in messages]
-        for number, outcome in execute(partial(_perform_all, self._recipe), sent) if tasks else ():
-            indices = [index for task in messages[number] for index in task]
-            if outcome is None:
-                if_lost(indices)
+        sent = [[self.parts[index] for index in task] for task in tasks]
+        for number, finished in workers.map(partial(perform, self._recipe), sent):
+            if finished is None:
+                if_lost(tasks[number])
             else:
-                yield self._keep(dict(zip(indices, outcome, strict=True)))
+                yield self._keep(dict(zip(tasks[number], finished, strict=True)))
 
     def _give_up(self, indices: list[int]) -> None:
         self._keep({index: given_up(self._recipe, self.parts[index]) for index in indices})

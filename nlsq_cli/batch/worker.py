@@ -1,10 +1,8 @@
 """Perform a task: read its parts, fit them in stacks where that is safe, and the rest one by one."""
 
 import gc
-import os
-import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,17 +22,14 @@ from nlsq_cli.report.tables import jsonable
 from nlsq_cli.running.earlier import started_from
 from nlsq_cli.running.fit import Job, run, set_up
 
-# The compiler's table of nodes is not safe for threads, and a Dask worker may have several.
-_one_at_a_time = threading.Lock()
 _current: dict[str, "Worker"] = {}
 
 
 def perform(recipe: Recipe, task: Sequence[Part]) -> list[Finished]:
-    with _one_at_a_time, _one_thread():
-        if recipe.run not in _current:
-            _current.clear()
-            _current[recipe.run] = Worker(recipe)
-        return _current[recipe.run].perform(task)
+    if recipe.run not in _current:
+        _current.clear()
+        _current[recipe.run] = Worker(recipe)
+    return _current[recipe.run].perform(task)
 
 
 def share_with_forks(recipe: Recipe, reader: Reader) -> None:
@@ -55,18 +50,6 @@ def given_up(recipe: Recipe, part: Part) -> Finished:
     return Finished(
         {part.input.name: "lost"}, *outcomes.tally(rows), None, None, *render(recipe, outcomes, [rows])
     )
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """More would crowd the other workers, and change the rounding."""
-    if os.environ.get("OPENBLAS_NUM_THREADS") == "1":
-        yield
-        return
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1):
-        yield
 
 
 class _Opened(NamedTuple):

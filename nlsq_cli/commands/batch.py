@@ -67,11 +67,11 @@ def batch(
         raise InputError("--warm-start fits in sequence on this machine, so it cannot use --scheduler")
 
     from nlsq_cli.batch import delivery, table
-    from nlsq_cli.batch.executors import executor
     from nlsq_cli.batch.inputs import at_risk, file_names
     from nlsq_cli.batch.journal import journal_name
     from nlsq_cli.batch.preparation import prepare
     from nlsq_cli.batch.recipe import Split
+    from nlsq_cli.parallel import executor
     from nlsq_cli.plots.output import claim_plot
     from nlsq_cli.report.for_make import refuse_unspeakable, write_depfile, write_problem
     from nlsq_cli.report.outputs import Destinations
@@ -98,11 +98,11 @@ def batch(
 
     rendered: list[bytes] | None = [] if plot else None
     try:
-        with executor(jobs, scheduler) as execute:
+        with executor(jobs, scheduler) as workers:
             if output:
-                summary = delivery.to_file(prepared, execute, output, resume, quiet, rendered)
+                summary = delivery.to_file(prepared, workers, output, resume, quiet, rendered)
             else:
-                summary = delivery.to_screen(prepared, execute, quiet, rendered)
+                summary = delivery.to_screen(prepared, workers, quiet, rendered)
     except KeyboardInterrupt:
         raise typer.Exit(Exit.INTERRUPTED) from None
     if depfile and output:

@@ -31,6 +31,7 @@ def compare(
         Path | None, Option(metavar="FILE", help="Performance profiles: .png, .svg or .pdf.")
     ] = None,
     jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
     quiet: flags.Quiet = False,
 ) -> None:
     """Race methods over problems and starts.
@@ -42,14 +43,14 @@ def compare(
     Repeat -m for each method. -c and -O apply wherever they are accepted.
     Exits with 0 whatever the runs' statuses.
     """
+    from nlsq_cli.parallel import executor
     from nlsq_cli.plots import profiles
     from nlsq_cli.plots.output import claim_image
     from nlsq_cli.report import comparison
     from nlsq_cli.report.outputs import Destinations
     from nlsq_cli.report.progress import tracked
     from nlsq_cli.report.tables import TABLE_SUFFIXES, write_table
-    from nlsq_cli.running.comparison import RunRow, lost_run, perform, plan
-    from nlsq_cli.running.workers import finished
+    from nlsq_cli.running.comparison import RunRow, performed, plan
 
     _refuse_formula_with_data(specs)
     runs, inputs = plan(specs, methods or [], scales, constants or [], options or [])
@@ -60,8 +61,9 @@ def compare(
     done: dict[int, RunRow] = {}
     code = Exit.SUCCESS
     try:
-        for index, row in tracked(finished(perform, runs, jobs, lost_run), len(runs), quiet):
-            done[index] = row
+        with executor(jobs, scheduler) as workers:
+            for index, row in tracked(performed(runs, workers), len(runs), quiet):
+                done[index] = row
     except KeyboardInterrupt:
         code = Exit.INTERRUPTED
     rows = [done[index] for index in sorted(done)]

@@ -95,6 +95,7 @@ complete -c nlsq -n '__fish_seen_subcommand_from compare' -s O -l option -x -a "
 complete -c nlsq -n '__fish_seen_subcommand_from compare' -s o -l output -r -F -d 'A row a run: .csv or .jsonl.'
 complete -c nlsq -n '__fish_seen_subcommand_from compare' -l plot -r -F -d 'Performance profiles: .png, .svg or .pdf.'
 complete -c nlsq -n '__fish_seen_subcommand_from compare' -s j -l jobs -x -d 'Cores to use; by default, all.'
+complete -c nlsq -n '__fish_seen_subcommand_from compare' -l scheduler -x -d 'Work on this Dask scheduler'\''s workers.'
 complete -c nlsq -n '__fish_seen_subcommand_from compare' -s q -l quiet -d 'Show only warnings and failures.'
 complete -c nlsq -n __fish_use_subcommand -f -a methods -d 'List the methods, or show one'\''s options and source.'
 complete -c nlsq -n '__fish_seen_subcommand_from methods' -f -a "$method_words"

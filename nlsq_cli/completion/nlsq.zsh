@@ -147,6 +147,7 @@ _nlsq() {
             '--plot=[Performance profiles: .png, .svg or .pdf.]:FILE:_files' \
             '-j+[Cores to use; by default, all.]:N: ' \
             '--jobs=[Cores to use; by default, all.]:N: ' \
+            '--scheduler=[Work on this Dask scheduler'\''s workers.]:ADDRESS: ' \
             '-q[Show only warnings and failures.]' \
             '--quiet[Show only warnings and failures.]' \
             '--help[Show the help.]' \

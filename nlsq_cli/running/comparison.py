@@ -1,9 +1,9 @@
-"""Problems × methods × starts."""
+"""Plan and make the runs of `nlsq compare`: one for each problem, method and start."""
 
 import math
+import os
 import time
-from collections.abc import Mapping, Sequence
-from functools import cache
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,17 +15,36 @@ from engine.fitting import fit
 from engine.methods import PRESETS, acceptable, configure, exact_point
 from nlsq_cli.compiler.problem import CompiledProblem, compile_problem
 from nlsq_cli.compiler.roles import names_in_use
-from nlsq_cli.spec.description import SolverSpec
+from nlsq_cli.data import open_table
+from nlsq_cli.data.content import Content
+from nlsq_cli.data.faults import reading
+from nlsq_cli.parallel import Executor
+from nlsq_cli.spec.description import ProblemSpec, SolverSpec
 from nlsq_cli.spec.flags import Flags, assignments
 from nlsq_cli.spec.loading import load
+from nlsq_cli.spec.source import STANDARD_INPUT, DataSource
 
 FAILED = "failed"
 """The status of a run that could not be made."""
 
 
+class Problem(NamedTuple):
+    """All that another process needs to compile a problem, whatever its working directory."""
+
+    name: str
+    spec: ProblemSpec
+    contents: Mapping[str, Content]
+    """Of the data files, by path. A pipe is read only once, by the caller."""
+    call: str
+    """Unique to one call, so that a worker that outlives it knows what it has compiled to be stale."""
+
+
+_compiled_in: dict[str, dict[str, CompiledProblem]] = {}
+"""By call and name. Forked processes inherit what the caller has compiled."""
+
+
 class PlannedRun(NamedTuple):
-    spec: str
-    constants: tuple[str, ...]
+    problem: Problem
     typed: str
     """The method as the user wrote it."""
     method: str
@@ -60,21 +79,27 @@ def plan(
 ) -> tuple[list[PlannedRun], list[str]]:
     """The runs, and the files that they read. Every problem is compiled here: bad input stops them all."""
     offered, values, factors = assignments("-O", options), assignments("-c", constants), _scales(scales)
-    runs, inputs = [], []
+    runs, inputs, used, call = [], [], set(), os.urandom(16).hex()
+    contents: dict[str, Content] = {}
     for spec in specs:
         description = load(spec, Flags()).spec
         accepted = {*description.constants, *names_in_use(description)} - set(description.parameters)
-        own = tuple(f"{name}={value}" for name, value in values.items() if name in accepted)
-        problem = _compiled(spec, own)
-        if not problem.layout.free:
+        own = [f"{name}={value}" for name, value in values.items() if name in accepted]
+        used |= accepted
+        description = load(spec, Flags(constants=own)).spec
+        sources = [source for block in description.blocks for source in block.sources]
+        for each in sources:
+            contents[each.file] = contents.get(each.file) or _content(each)
+        problem = Problem(spec, description, {each.file: contents[each.file] for each in sources}, call)
+        if not _compiled(problem).layout.free:
             raise InputError(f"{spec}: there is no free parameter to fit")
-        inputs += [spec, *problem.tables]
+        inputs += [spec, *problem.contents]
         for typed in dict.fromkeys(methods or [""]):
             with located("" if typed else spec):
                 method, settings = _method(typed, description.solver, offered)
-            runs += [PlannedRun(spec, own, typed or method, method, settings, factor) for factor in factors]
-    for name, value in values.items():
-        if not any(f"{name}={value}" in run.constants for run in runs):
+            runs += [PlannedRun(problem, typed or method, method, settings, factor) for factor in factors]
+    for name in values:
+        if name not in used:
             raise InputError(f"-c {name}: none of the problems has such a constant")
     for key, value in offered.items():
         if not any(run.options.get(key) == value for run in runs):
@@ -83,9 +108,15 @@ def plan(
     return runs, inputs
 
 
+def performed(runs: Sequence[PlannedRun], workers: Executor) -> Iterator[tuple[int, RunRow]]:
+    """Each run's index and row, as they finish."""
+    for index, row in workers.map(perform, runs):
+        yield index, row or _failed(runs[index], "its process died")
+
+
 def perform(run: PlannedRun) -> RunRow:
     try:
-        problem = _compiled(run.spec, run.constants)
+        problem = _compiled(run.problem)
         setup, start = configure(run.method, run.options), problem.start
         began = time.perf_counter()
         with np.errstate(all="ignore"):
@@ -97,7 +128,7 @@ def perform(run: PlannedRun) -> RunRow:
             end = exact_point(regression.problem, solution.x)
             slope = norm(end.face.gradient) if end.linearize() else np.nan
     except Exception as error:  # whatever went wrong, it costs only this row
-        return lost_run(run, str(error) or type(error).__name__)
+        return _failed(run, str(error) or type(error).__name__)
     return _blank_row(run, solution.status)._replace(
         cost=solution.cost,
         gradient_norm=float(slope),
@@ -108,17 +139,29 @@ def perform(run: PlannedRun) -> RunRow:
     )
 
 
-def lost_run(run: PlannedRun, reason: str = "its process died") -> RunRow:
+def _failed(run: PlannedRun, reason: str) -> RunRow:
     return _blank_row(run, FAILED)._replace(message=reason)
 
 
 def _blank_row(run: PlannedRun, status: str) -> RunRow:
-    return RunRow(Path(run.spec).stem, run.typed, run.scale, str(status))
+    return RunRow(Path(run.problem.name).stem, run.typed, run.scale, str(status))
 
 
-@cache
-def _compiled(spec: str, constants: tuple[str, ...]) -> CompiledProblem:
-    return compile_problem(load(spec, Flags(constants=constants)).spec)
+def _content(source: DataSource) -> Content:
+    label = "standard input" if source.file == STANDARD_INPUT else source.file
+    with reading(label):
+        return Content.of(source.file, label)
+
+
+def _compiled(problem: Problem) -> CompiledProblem:
+    if problem.call not in _compiled_in:
+        _compiled_in.clear()
+    known = _compiled_in.setdefault(problem.call, {})
+    if problem.name not in known:
+        known[problem.name] = compile_problem(
+            problem.spec, lambda source: open_table(source, content=problem.contents[source.file])
+        )
+    return known[problem.name]
 
 
 def _method(typed: str, of_file: SolverSpec, offered: Mapping[str, object]) -> tuple[str, dict[str, object]]:

@@ -1,6 +1,7 @@
 """One fit."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from nlsq_cli.compiler.tall import compile_for_passes
 from nlsq_cli.data.results import read_result
 from nlsq_cli.data.table import files_behind
 from nlsq_cli.exits import Exit
+from nlsq_cli.parallel import executor
 from nlsq_cli.running.earlier import started_from
 from nlsq_cli.spec.description import ProblemSpec, SolverSpec
 from nlsq_cli.spec.flags import Flags, assignments
@@ -123,12 +125,19 @@ def run(
     scheduler: str | None = None,
 ) -> Result:
     """`jobs` and `scheduler` share out the rows of a tall problem."""
-    if not (job.problem.regression.passes or scheduler):
+    with shared(job.problem, jobs, scheduler):
         return _run(job, observer, track)
-    from nlsq_cli.running.shards import shared
 
-    with shared(job.problem.regression.passes, jobs, scheduler):
-        return _run(job, observer, track)
+
+@contextmanager
+def shared(problem: CompiledProblem, jobs: int | None, scheduler: str | None) -> Iterator[None]:
+    """Inside this, a tall problem's passes use the cores or the cluster, with the same results to the bit."""
+    with executor(jobs, scheduler) as workers, ExitStack() as ending:
+        if passes := problem.regression.passes:
+            spread = ending.enter_context(workers.holding(passes.pieces, passes.count))
+            ending.callback(setattr, passes, "spread", passes.spread)
+            passes.spread = spread
+        yield
 
 
 def _run(job: Job, observer: Observer | None, track: Tracker) -> Result:

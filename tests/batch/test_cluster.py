@@ -35,7 +35,7 @@ def test_the_loss_of_a_worker_changes_nothing_and_that_of_all_loses_nothing(
 
         cluster.workers[0].kill()
         cluster.add_workers(1, first=DOOMED)
-        monkeypatch.setattr("nlsq_cli.running.cluster.DESERTED_SECONDS", 0.1)
+        monkeypatch.setattr("nlsq_cli.parallel.cluster.DESERTED_SECONDS", 0.1)
         call = nlsq("batch", *args, "--scheduler", cluster.address, "-o", "u.csv")
     assert (call.code, call.err.count("\n")) == (2, 1)
     assert "no workers" in call.err

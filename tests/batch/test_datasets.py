@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pytest
 
-from nlsq_cli.batch import run, tasks
+from nlsq_cli.batch import tasks
 
 
 @pytest.fixture(autouse=True)
@@ -84,10 +84,3 @@ def test_the_wrong_axis(nlsq, decays, along, message):
     call = nlsq("batch", "decay.toml", decays.array(3), "--along", along)
     assert call.code == 2
     assert message in call.err
-
-
-def test_a_large_batch_sends_several_tasks_at_once(batch, decays, monkeypatch):
-    args = "decay.toml", decays.array(33), "--along", 1
-    expected = batch(*args)
-    monkeypatch.setattr(run, "ENOUGH_MESSAGES", 2)
-    assert batch(*args) == expected

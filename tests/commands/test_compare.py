@@ -1,7 +1,6 @@
 import csv
 import json
 import math
-import multiprocessing
 import os
 import signal
 from pathlib import Path
@@ -85,7 +84,7 @@ def test_a_run_that_fails_costs_only_its_row(compare, monkeypatch, jobs, acciden
         return accident() if start.tolist() == [2, 0] else fit(regression, setup, start, *rest)
 
     monkeypatch.setattr(comparison, "fit", unreliable)
-    monkeypatch.setattr("nlsq_cli.running.workers.Process", multiprocessing.get_context("fork").Process)
+    monkeypatch.setattr("nlsq_cli.parallel.processes.START_METHOD", "fork")
     rows, call = compare("-m", "lm", "--scale-start", "1,2,3", "--jobs", jobs)
     assert [row["status"] for row in rows] == ["converged", "failed", *["converged"] * 4]
     assert says in rows[1]["message"]

@@ -20,8 +20,8 @@ from engine.expression.syntax import parse
 from engine.model import survey
 from engine.model.passes import Request
 from nlsq_cli.compiler import tall
-from nlsq_cli.running import shards
-from nlsq_cli.running.fit import prepare
+from nlsq_cli.parallel import processes
+from nlsq_cli.running.fit import prepare, shared
 from nlsq_cli.spec.flags import Flags
 
 NIST = Path(__file__).parents[2] / "examples" / "nist"
@@ -199,7 +199,7 @@ def test_messages_and_the_curve_cover_every_row(nlsq, fit, decay, in_many_pieces
 
 
 def test_the_bytes_do_not_depend_on_the_number_of_processes(fit, decay, in_many_pieces, monkeypatch):
-    monkeypatch.setattr(shards, "_ROWS_WORTH_A_FORK", 0)
+    monkeypatch.setitem(processes.ROWS_WORTH_SHARING, processes.START_METHOD, 0)
     problem = f'{DECAY}data = "{save(**decay)}"'
     assert fit(problem, "--jobs", 1) == fit(problem, "--jobs", 2) == fit(problem, "--jobs", 3)
 
@@ -220,12 +220,13 @@ def test_a_fit_sharded_over_dask_workers_is_the_local_fit(fit, table, decay, in_
 
 
 def test_a_sharded_fit_outlives_one_worker_and_reports_the_loss_of_all(decay, new_cluster, monkeypatch):
-    monkeypatch.setattr("nlsq_cli.running.cluster.DESERTED_SECONDS", 0.5)
+    monkeypatch.setattr("nlsq_cli.parallel.cluster.DESERTED_SECONDS", 0.5)
     monkeypatch.setattr(survey, "PIECE_ROWS", 9_000)
-    passes = prepare("y = a*exp(-x/t) + c", Flags(save(**decay))).problem.regression.passes
+    problem = prepare("y = a*exp(-x/t) + c", Flags(save(**decay))).problem
+    passes = problem.regression.passes
     request = Request(passes.root, np.ones(3), by_qr=False)
     local = list(passes.spread(request))
-    with new_cluster(workers=2) as cluster, shards.shared(passes, None, cluster.address):
+    with new_cluster(workers=2) as cluster, shared(problem, None, cluster.address):
         for worker in cluster.workers:
             assert np.array_equal(passes.spread(request), local)
             worker.kill()

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from engine.errors import InputError
-from nlsq_cli.running import cluster as connection
+from nlsq_cli.parallel import connection
 
 
 def refusal(address):

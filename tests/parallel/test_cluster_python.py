@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from engine.errors import InputError
-from nlsq_cli.running.cluster import connected
+from nlsq_cli.parallel.connection import connected
 
 
 def test_another_python_gets_no_code(cluster, monkeypatch):

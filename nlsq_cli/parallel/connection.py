@@ -2,12 +2,9 @@
 
 import asyncio
 import logging
-import math
 import socket
-import time
 import warnings
 from collections.abc import Iterator, Mapping
-from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 from urllib.parse import urlsplit
@@ -17,11 +14,9 @@ from nlsq_cli import __version__
 from nlsq_cli.data.faults import extra
 
 CONNECT_SECONDS = 5.0
+"""How long a scheduler may take to answer. One that is running takes milliseconds."""
 WORKER_SECONDS = 10.0
 """How long a scheduler may be without workers at first."""
-DESERTED_SECONDS = 300.0
-"""How long a run waits once all its workers have gone. A queueing system may bring others."""
-POLL_SECONDS = 1.0
 
 _USUAL_PORT = 8786
 _START_ONE = "start one with `dask scheduler`, and give the address that it prints"
@@ -138,32 +133,3 @@ def _hushed() -> Iterator[None]:
     finally:
         for each, level in zip(loggers, levels, strict=True):
             each.setLevel(level)
-
-
-class Watch:
-    """Dask waits for ever for work that no worker is left to do; this does not."""
-
-    def __init__(self, client: Any) -> None:
-        self._client, self._threads, self._asked, self._attended = client, 0, -math.inf, time.monotonic()
-
-    def threads(self) -> int:
-        """Of all the workers, as of a moment ago. Raises once there have been none for too long."""
-        if (now := time.monotonic()) - self._asked >= POLL_SECONDS:
-            self._threads, self._asked = sum(self._client.nthreads().values()), now
-            self._attended = now if self._threads else self._attended
-            if now - self._attended > DESERTED_SECONDS:
-                raise TimeoutError(f"it has had no workers for {DESERTED_SECONDS:g} s")
-        return self._threads
-
-
-@contextmanager
-def failures_reported(address: str) -> Iterator[None]:
-    try:
-        yield
-    except CancelledError:
-        raise InputError(
-            f"--scheduler {address}: the scheduler has gone, or has cancelled the work"
-        ) from None
-    except Exception as error:  # of the network, Dask or a worker's installation
-        cause = " ".join(str(error).split())[:300] or type(error).__name__
-        raise InputError(f"--scheduler {address}: the cluster has failed: {cause}") from None
