@@ -59,4 +59,7 @@ def _square(table: Table, sizes: tuple[int, int]) -> Array:
             f"{table.label} has {read.rows:,} rows of {len(positions):,} numbers "
             f"({'; '.join(table.notes[-2:])}), and needs a row and a column for each data row: {needed}"
         )
-    return np.column_stack([read.values[position] for position in positions])
+    matrix = np.column_stack([read.values[position] for position in positions])
+    if np.iscomplexobj(matrix):
+        raise InputError(f"{table.label} holds complex numbers; a covariance must be real")
+    return matrix

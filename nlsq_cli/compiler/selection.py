@@ -56,6 +56,8 @@ def select(
     as_text = {selectors[name] for name in texts} | (set(roles.per.values()) - numeric)
     read = table.read(list(dict.fromkeys(selectors.values())), as_text)
     values = {name: read.values[selector] for name, selector in selectors.items()}
+    for name in filter(lambda name: np.iscomplexobj(values[name]), values):
+        raise InputError(f"{table.label}: {name!r} holds complex numbers; only real numbers can be fitted")
     scalars = {name: value for name, value in values.items() if value.ndim == 0 and name not in roles.per}
     columns = {name: value for name, value in values.items() if value.ndim and name in roles.in_residual}
     notes = [f"{name} is the column {header!r}" for name, header in roles.columns.loose.items()]

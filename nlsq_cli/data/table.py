@@ -17,7 +17,7 @@ class Columns:
     """The columns that were asked for, all of one length, with every row of the file in order."""
 
     values: Mapping[Selector, NDArray[Any]]
-    """Doubles with NaN for a gap; strings with "" for a gap; or a 0-d double for a scalar of the file."""
+    """Doubles, real or complex, with NaN for a gap; strings with "" for a gap; 0-d for a scalar."""
     rows: int
     """The columns' length; 0 if only scalars were asked for."""
     locate: Locator

@@ -1,4 +1,4 @@
-"""Columns from formats that store typed arrays: whatever the type, doubles or labels come out."""
+"""Columns from formats that store typed arrays: whatever the type, numbers or labels come out."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -43,6 +43,9 @@ def typed_columns(
             column = reader.numbers(cells, lambda row: locate([row]))
             notes += reader.notes()
             warnings += reader.warnings(column, locate)
+        elif flat.dtype.kind == "c":
+            column = as_complex(_doubles(flat.real, reader), _doubles(flat.imag, reader))
+            column[np.isnan(column)] = complex(np.nan, np.nan)
         else:
             column = _doubles(flat, reader)
             warnings += _merged(flat, column, reader.name, locate)
@@ -63,6 +66,13 @@ def with_gaps(values: NDArray[Any], missing: NDArray[np.bool_] | None) -> NDArra
     if kind in "fc" or (kind in "biu" and _are_exact(values[~missing])):
         return np.where(missing, np.nan, values)
     return np.where(missing, np.array(None), values.astype(object))
+
+
+def as_complex(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[np.complex128]:
+    """Without arithmetic, by which one infinite part would make the other NaN."""
+    values = real.astype(np.complex128)
+    values.imag = imaginary
+    return values
 
 
 def _are_exact(integers: NDArray[Any]) -> bool:
@@ -97,8 +107,7 @@ def _doubles(array: NDArray[Any], reader: ColumnReader) -> Array:
     if kind in _TIME_MEANINGS:
         return np.asarray(array / np.timedelta64(1, "s"))
     if kind not in "biuf":
-        held = "complex numbers" if kind == "c" else f"values of type {array.dtype}"
-        raise InputError(f"column {quoted(reader.name)} holds {held}; only real numbers can be fitted")
+        raise InputError(f"column {quoted(reader.name)} holds values of type {array.dtype}; pick numbers")
     with np.errstate(over="ignore", invalid="ignore"):
         if kind == "f":  # A sentinel such as -999.9 was rounded to the array's precision when it was stored.
             for sentinel in reader.sentinels:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from engine.errors import InputError
+from nlsq_cli.data.hdf5.slices import Slices
 
 IMAGE = np.array([[1.0, 2.0, 3.0], [4.0, 5.0, 6.0]])
 
@@ -40,6 +41,32 @@ def test_vectors_of_any_type_become_doubles(file, saved, dtype, shape):
     file["x"], file["y"] = np.array([1, 0, 1]).astype(dtype).reshape(shape), [4, 5, 6]
     values = saved().read(["x", "y"]).values["x"]
     assert (values.dtype, values.tolist()) == (np.float64, [1, 0, 1])
+
+
+@pytest.mark.parametrize(
+    "dtype", ["c8", ">c16", [("real", "f8"), ("imag", "f8")], [("re", ">i2"), ("im", ">i2")]]
+)
+def test_complex_numbers_however_they_are_stored(file, saved, columns, dtype):
+    pairs = np.array([[(1, -2), (3, 4)], [(5, 6), (7, -999)]])
+    is_compound = isinstance(dtype, list)
+    file["z"] = (
+        pairs.astype(dtype[0][1]).view(dtype)[..., 0] if is_compound else (pairs @ [1, 1j]).astype(dtype)
+    )
+    file["one"] = file["z"][0, 0]
+    table = saved(na=("-999",))
+    assert columns(table, "z", "one") == [[1 - 2j, 3 + 4j, 5 + 6j, None], [1 - 2j]]
+    gappy = table.between(1, 2).read(["z[:, 1]"]).values["z[:, 1]"]
+    assert gappy.dtype == np.complex128
+    assert np.isnan([gappy.real, gappy.imag]).tolist() == [True, True]
+    assert Slices(table, ["z"], 0).read(range(1), ())["z"].tolist() == [[1 - 2j, 5 + 6j]]
+    if is_compound:
+        assert columns(table, f"z/{dtype[0][0]}") == [[1, 3, 5, 7]]
+
+
+def test_complex_numbers_have_fill_values_and_scales(file, saved, columns):
+    file["z"] = [1 + 2j, -9 - 9j]
+    file["z"].attrs.update(_FillValue=-9 - 9j, scale_factor=0.5)
+    assert columns(saved(), "z") == [[0.5 + 1j, None]]
 
 
 def test_scalars_and_attributes_are_constants(file, saved):
@@ -83,14 +110,14 @@ def test_selectors(file, saved, columns, group, selector, expected):
         (["image[1 2]"], "is not an index"),
         (["/run/counts", "short"], "differ in size: '/run/counts' is 3 and 'short' is 2"),
         (["short", "growing"], "differ in size"),
-        (["complex"], "holds complex numbers"),
+        (["opaque"], "holds values of type"),
         (["unwritten"], "never written"),
         (["huge"], "more than the limit"),
         (["link"], "link to gone.h5:/y"),
     ],
 )
 def test_refusals(file, saved, selectors, message):
-    file.update({"run/counts": [1, 2, 3], "short": [1, 2], "image": IMAGE, "complex": [1j, 2]})
+    file.update({"run/counts": [1, 2, 3], "short": [1, 2], "image": IMAGE, "opaque": np.void(b"ab")})
     file["link"] = h5py.ExternalLink("gone.h5", "/y")
     file.create_dataset("growing", data=[1], maxshape=(None,))
     file.create_dataset("unwritten", (3,), "f8")

@@ -16,9 +16,9 @@ def attribute(node: Any, name: str) -> NDArray[Any]:
         return np.empty(0)
 
 
-def numbers(node: Any, name: str) -> NDArray[Any]:
+def numbers(node: Any, name: str, kinds: str = "biuf") -> NDArray[Any]:
     values = attribute(node, name)
-    return values if values.dtype.kind in "biuf" else np.empty(0)
+    return values if values.dtype.kind in kinds else np.empty(0)
 
 
 def texts(node: Any, name: str) -> list[str]:

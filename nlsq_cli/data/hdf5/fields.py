@@ -14,9 +14,11 @@ from nlsq_cli.data.base import default_name
 from nlsq_cli.data.hdf5 import matlab, netcdf, nexus
 from nlsq_cli.data.hdf5.attributes import numbers
 from nlsq_cli.data.hdf5.storage import stored
-from nlsq_cli.data.typed import with_gaps
+from nlsq_cli.data.typed import as_complex, with_gaps
 
 _BOOKKEEPING = ("_", "MATLAB_", "FIELD_", "NROWS")
+# HDF5 had no complex type before version 2, and each writer names the members in its own way.
+_COMPLEX_PARTS = ("r", "i"), ("re", "im"), ("Re", "Im"), ("real", "imag"), ("Real", "Imag")
 _MOST_MATRIX_COLUMNS = 100_000
 _UNWRITTEN = "what was never written is a gap"
 
@@ -39,8 +41,24 @@ Loader: TypeAlias = Callable[[], Field]
 """Reads a field. Listing a group makes loaders only, so that what is not used is neither read nor refused."""
 
 
+def is_table(dataset: Any) -> bool:
+    """Whether it has named members, other than the two parts of a complex number."""
+    return bool(dataset.dtype.names) and not _complex_parts(dataset.dtype)
+
+
+def _complex_parts(dtype: np.dtype[Any]) -> tuple[str, str] | None:
+    names = set(dtype.names or ())
+    parts = next((pair for pair in _COMPLEX_PARTS if set(pair) == names), None)
+    return parts if parts and all(dtype[each].kind in "iuf" for each in parts) else None
+
+
+def _with_parts_joined(values: NDArray[Any]) -> NDArray[Any]:
+    parts = _complex_parts(values.dtype)
+    return as_complex(values[parts[0]], values[parts[1]]) if parts else values
+
+
 def dataset_field(dataset: Any, index: tuple[Any, ...] = ()) -> Field:
-    if dataset.dtype.names:
+    if is_table(dataset):
         raise InputError(
             f"has the fields {listing(dataset.dtype.names)}; add /FIELD to the path, or set `group` to it"
         )
@@ -48,6 +66,7 @@ def dataset_field(dataset: Any, index: tuple[Any, ...] = ()) -> Field:
         raise InputError("is a netCDF dimension without values; pick a variable")
     matlab.check_holds_numbers(dataset)
     values, unwritten, files = stored(dataset, index)
+    values = _with_parts_joined(values)
     notes = [] if unwritten is None else [_UNWRITTEN]
     if len(index) < dataset.ndim and netcdf.spells_text(dataset):
         values = netcdf.joined(values if unwritten is None else np.where(unwritten, b"", values))
@@ -123,7 +142,8 @@ def dataset_fields(dataset: Any) -> dict[str, Loader]:
 
 def member_field(dataset: Any, name: str, index: tuple[Any, ...] = ()) -> Field:
     values, unwritten, files = stored(dataset, index, name)
-    return Field(with_gaps(values, unwritten), notes=() if unwritten is None else (_UNWRITTEN,), files=files)
+    values = with_gaps(_with_parts_joined(values), unwritten)
+    return Field(values, notes=() if unwritten is None else (_UNWRITTEN,), files=files)
 
 
 def sliced(field: Field, index: tuple[Any, ...]) -> Field:

@@ -72,9 +72,9 @@ def unpacked(
     dataset: Any, stored: NDArray[Any], unwritten: NDArray[np.bool_] | None
 ) -> tuple[NDArray[Any], list[str]]:
     """The values with gaps for those that are missing, then scaled and offset; and a phrase for each step."""
-    if stored.dtype.kind not in "iuf":
+    if stored.dtype.kind not in "iufc":
         return with_gaps(stored, unwritten), []
-    missing = np.zeros(stored.shape, dtype=bool)
+    missing, is_complex = np.zeros(stored.shape, dtype=bool), stored.dtype.kind == "c"
     for mark in _marks(dataset):
         with np.errstate(over="ignore"):  # As a Python number, the mark takes the precision of the values.
             missing |= stored == np.asarray(mark).item()
@@ -83,9 +83,9 @@ def unpacked(
     for (name, amounts), apply in zip(packing.items(), (np.multiply, np.add), strict=True):
         for amount in amounts:
             with np.errstate(over="ignore", invalid="ignore"):
-                values = np.asarray(apply(values, amount, dtype=np.float64))
+                values = np.asarray(apply(values, amount, dtype=np.complex128 if is_complex else np.float64))
             steps.append(f"{name} {amount} applied")
-    for limit, side in _limits(dataset):
+    for limit, side in () if is_complex else _limits(dataset):
         if _is_in_unpacked_units(limit, stored, [*packing["scale_factor"], *packing["add_offset"]]):
             # Packing rounds to whole steps, and so may take a valid value half a step past the limit.
             step = abs(float(next(iter(packing["scale_factor"]), 1))) * (stored.dtype.kind != "f")
@@ -107,7 +107,7 @@ def _is_variable(dataset: Any) -> bool:
 
 def _marks(dataset: Any) -> list[Any]:
     """The stored values that mean "missing"."""
-    marks = [*numbers(dataset, "_FillValue"), *numbers(dataset, "missing_value")]
+    marks = [each for name in ("_FillValue", "missing_value") for each in numbers(dataset, name, "biufc")]
     kind = dataset.dtype.str[1:]
     if "_FillValue" not in dataset.attrs and (default := _DEFAULT_FILLS.get(kind)) is not None:
         # Read as unsigned, the default lies in the middle of the range.

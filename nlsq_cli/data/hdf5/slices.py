@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from engine.errors import InputError, located
 from nlsq_cli.data.faults import places, reading
 from nlsq_cli.data.hdf5 import frames, netcdf, paths
-from nlsq_cli.data.hdf5.fields import Field, dataset_field, with_dimensions, with_span
+from nlsq_cli.data.hdf5.fields import Field, dataset_field, is_table, with_dimensions, with_span
 from nlsq_cli.data.hdf5.grid import agreed_shape, in_shape, largest, placement
 from nlsq_cli.data.hdf5.storage import storage_of
 from nlsq_cli.data.hdf5.table import Hdf5Table
@@ -75,7 +75,7 @@ class Slices:
         if isinstance(group, h5py.Group) and not frames.is_frame(group):
             path, index = paths.split_index(group, self._table._path(selector, loaders))
             node = paths.node_at(group, path)
-            is_array = isinstance(node, h5py.Dataset) and node.ndim > 1 and not node.dtype.names
+            is_array = isinstance(node, h5py.Dataset) and node.ndim > 1 and not is_table(node)
             if is_array and not netcdf.spells_text(node) and (items := _items(node.shape, index)):
                 shape = [len(item) for item in items if isinstance(item, range)]
                 if math.prod(shape) > 1:

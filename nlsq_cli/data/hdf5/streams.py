@@ -7,7 +7,7 @@ import h5py
 
 from nlsq_cli.data.base import default_name
 from nlsq_cli.data.hdf5 import frames, matlab, netcdf
-from nlsq_cli.data.hdf5.fields import Field, dataset_field, member_field
+from nlsq_cli.data.hdf5.fields import Field, dataset_field, is_table, member_field
 from nlsq_cli.data.hdf5.paths import node_at, split_index
 
 
@@ -42,7 +42,7 @@ def _of_table(dataset: Any, name: str) -> Stream | None:
 
 
 def _of_array(dataset: Any, index: tuple[Any, ...]) -> Stream | None:
-    if dataset.dtype.names or not dataset.shape or len(index) > dataset.ndim or None in index:
+    if is_table(dataset) or not dataset.shape or len(index) > dataset.ndim or None in index:
         return None
     if netcdf.spells_text(dataset):
         return None
