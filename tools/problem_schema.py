@@ -52,7 +52,13 @@ READING = {
         "Whether a date such as 01/02/2024 has the day or the month first.", one_of(["dmy", "mdy"])
     ),
 }
+_PATHS = list_of(_PATH, minItems=1)
 DATA = READING | {
+    "file": said(
+        "The path, from the problem file's folder; - is standard input. A list of paths stacks the files, "
+        "and the text column `file` tells them apart. A table of paths gives them other names there.",
+        either(_PATH, _PATHS, table_of(_PATH, minProperties=1)),
+    ),
     "columns": said(
         "Names for columns: each a header, a position from 1 or an HDF5 path.",
         table_of(either(TEXT, _POSITION), propertyNames=ref("name")),
@@ -150,7 +156,7 @@ def problem_schema() -> Schema:
                 "not": one_of(["and", "or", "not"]),
             },
             "value": either(_SCALAR, list_of(_SCALAR, minItems=1)),
-            "data": either(_PATH, closed(DATA)),
+            "data": either(_PATH, closed(DATA), _PATHS),
             "matrix": closed(READING, required=["file"]),
             "block": closed(MODEL | BLOCK, oneOf=one_residual, **noise),
             "parameter": closed(PARAMETER, **_never_both(("per", "size"))),

@@ -49,8 +49,8 @@ def prepare(spec: str, names: Sequence[str], flags: Flags, split: Split) -> Batc
         raise InputError("--by and --along cannot be combined; choose one")
     flags = flags._replace(data=names[0] if names else None)
     loaded = load(spec, flags)
-    names = names or list({block.data.source.file for block in loaded.spec.blocks if block.data})
-    if not names or (flags.data is None and len(names) > 1):
+    named = {block.data.source.paths for block in loaded.spec.blocks if block.data}
+    if not (names := names or (named.pop() if len(named) == 1 else ())):
         raise InputError("name the data files after the problem, or list them with --files-from")
     inputs, folder, document = list(map(Input.named, names)), Path.cwd(), deepcopy(loaded.document)
     for table in data_tables(document):

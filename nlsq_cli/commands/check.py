@@ -24,7 +24,7 @@ def check(spec: flags.Spec, data: flags.Data = None, *, given: "Flags") -> None:
     from nlsq_cli.spec.data_options import flagged_source
     from nlsq_cli.spec.loading import is_data
 
-    if data is None and is_data(spec):
+    if not data and is_data(spec):
         from nlsq_cli.report.survey import show_data
 
         if any(given._replace(data_options=None)):
@@ -37,7 +37,7 @@ def check(spec: flags.Spec, data: flags.Data = None, *, given: "Flags") -> None:
     from nlsq_cli.report.inspection import show_check
     from nlsq_cli.running.fit import prepare
 
-    job = prepare(spec, given._replace(data=data))
+    job = prepare(spec, flags.with_data(given, data))
     problem = job.problem
     problem.refuse_non_finite(problem.start, unless_movable=bool(problem.is_missing.any()))
     show_check(problem, job.setup.name, job.setup.storage_for(problem.regression.problem, problem.start))

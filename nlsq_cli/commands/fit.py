@@ -50,6 +50,7 @@ def fit(
     \b
       nlsq fit "y = a*exp(-t/tau) + c" decay.csv
       nlsq fit decay.toml -o decay.json --plot decay.png
+      nlsq fit "y = a*exp(-t/tau)" run*.csv --per a=file
 
     Exits with 0 if it converged, 1 if not, 2 for bad input, and 3 if an expectation failed.
     """
@@ -64,7 +65,7 @@ def fit(
     from nlsq_cli.report.tables import TABLE_SUFFIXES, write_table
     from nlsq_cli.running.fit import exit_code, prepare, run
 
-    job = prepare(spec, given._replace(data=data))
+    job = prepare(spec, flags.with_data(given, data))
     problem = job.problem
     destinations = Destinations(job.inputs)
     destinations.claim("-o", output, RESULT_SUFFIXES)

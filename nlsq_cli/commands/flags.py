@@ -4,14 +4,19 @@ import inspect
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
 from nlsq_cli.commands.help import Heading
 
+if TYPE_CHECKING:
+    from nlsq_cli.spec.flags import Flags
+
 Spec = Annotated[str, Argument(metavar="SPEC", help="A TOML problem file, or a formula in quotes.")]
-Data = Annotated[str | None, Argument(metavar="[DATA]", help="Data in place of SPEC's; - is standard input.")]
+Data = Annotated[
+    list[str] | None, Argument(metavar="[DATA]...", help="In place of SPEC's data; - is standard input.")
+]
 
 Constants = Annotated[list[str] | None, Heading.PARAMETERS.flag("-c --constant NAME=VALUE", "A constant.")]
 Columns = Annotated[
@@ -49,6 +54,10 @@ def _problem_flags(
     bounds: Annotated[
         list[str] | None,
         Heading.PARAMETERS.flag("--bound NAME=LO:HI", "Bound a parameter; a side may be empty."),
+    ] = None,
+    per: Annotated[
+        list[str] | None,
+        Heading.PARAMETERS.flag("--per NAME=COLUMN", "A value for each group, or for each `file`."),
     ] = None,
     constants: Constants = None,
     columns: Columns = None,
@@ -99,3 +108,14 @@ def describing_a_problem(command: Callable[..., None]) -> Callable[..., None]:
     with_flags.__signature__ = inspect.Signature(spliced)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {each.name: each.annotation for each in spliced}
     return with_flags
+
+
+def with_data(given: "Flags", arguments: list[str] | None) -> "Flags":
+    """The flags with the files of one fit. As in a batch, a pattern in quotes stands for its matches."""
+    from nlsq_cli.batch.inputs import file_names
+    from nlsq_cli.spec.loading import is_formula
+
+    names = arguments or []
+    if not any(is_formula(name) and " " in name for name in names):  # misplaced, and its * is no pattern
+        names = file_names(names, None)
+    return given._replace(data=names if len(names) > 1 else next(iter(names), None))

@@ -19,6 +19,7 @@ from nlsq_cli.compiler.roles import Roles, assign
 from nlsq_cli.compiler.selection import Selection, select
 from nlsq_cli.compiler.values import Constants
 from nlsq_cli.data import open_table
+from nlsq_cli.data.several import by_path
 from nlsq_cli.data.table import Table
 from nlsq_cli.notice import Notice
 from nlsq_cli.spec.description import ProblemSpec
@@ -127,8 +128,9 @@ def compile_problem(spec: ProblemSpec, opener: Callable[[DataSource], Table] = o
     terms = [*(each.term for each in blocks), *(term for each in blocks for term in each.latent)]
     regression = Regression(terms, n, _is_absolute(spec), layout.box(n - layout.size), layout.name_of)
     warnings = [*suspect_names(roles), *(warning for each in read for warning in each.warnings)]
-    by_path = {source.file: open_once(source) for block in spec.blocks for source in block.sources}
-    return CompiledProblem(spec, by_path, values, layout, groups, blocks, derived, regression, warnings)
+    sources = [source for block in spec.blocks for source in block.sources]
+    files = {path: own for each in sources for path, own in by_path(each.paths, open_once(each)).items()}
+    return CompiledProblem(spec, files, values, layout, groups, blocks, derived, regression, warnings)
 
 
 def _selections(

@@ -8,6 +8,7 @@ from engine.expression import FUNCTIONS, NAMED_NUMBERS, Expr, ExpressionError, F
 from nlsq_cli.compiler.headers import Matches, match
 from nlsq_cli.data.table import Selector, Table
 from nlsq_cli.spec.description import BlockSpec, ProblemSpec
+from nlsq_cli.spec.fields import Flagged
 
 _USUAL_INPUTS = ("x", "t", "time")
 
@@ -110,7 +111,8 @@ def _block_roles(
     for name, per in grouped.items():
         if per not in columns.selectors:
             remedy = suggestion(per, table.headers, "columns")
-            raise InputError(f"parameters.{name}.per: {table.label} has no column {per!r}; {remedy}")
+            place = per.flag if isinstance(per, Flagged) else f"parameters.{name}.per"
+            raise InputError(f"{place}: {table.label} has no column {per!r}; {remedy}")
     return BlockRoles(
         columns, in_residual, in_where, {per: columns.selectors[per] for per in grouped.values()}
     )

@@ -11,7 +11,7 @@ _nlsq() {
 
     case $command/$before in
         /--show-completion) flag=--show-completion ;;
-        fit/-p|fit/--param|fit/--fix|fit/--bound|fit/-c|fit/--constant|fit/--column|fit/-D|fit/--data-option|fit/--where|fit/--sigma|fit/--weights|fit/-j|fit/--jobs|fit/--scheduler|batch/--by|batch/--along|batch/-p|batch/--param|batch/--fix|batch/--bound|batch/-c|batch/--constant|batch/--column|batch/-D|batch/--data-option|batch/--where|batch/--sigma|batch/--weights|batch/-j|batch/--jobs|batch/--scheduler|predict/--at|predict/--column|predict/--block|check/-p|check/--param|check/--fix|check/--bound|check/-c|check/--constant|check/--column|check/-D|check/--data-option|check/--where|check/--sigma|check/--weights|compare/--scale-start|compare/-c|compare/--constant|compare/-j|compare/--jobs|compare/--scheduler) flag=text ;;
+        fit/-p|fit/--param|fit/--fix|fit/--bound|fit/--per|fit/-c|fit/--constant|fit/--column|fit/-D|fit/--data-option|fit/--where|fit/--sigma|fit/--weights|fit/-j|fit/--jobs|fit/--scheduler|batch/--by|batch/--along|batch/-p|batch/--param|batch/--fix|batch/--bound|batch/--per|batch/-c|batch/--constant|batch/--column|batch/-D|batch/--data-option|batch/--where|batch/--sigma|batch/--weights|batch/-j|batch/--jobs|batch/--scheduler|predict/--at|predict/--column|predict/--block|check/-p|check/--param|check/--fix|check/--bound|check/--per|check/-c|check/--constant|check/--column|check/-D|check/--data-option|check/--where|check/--sigma|check/--weights|compare/--scale-start|compare/-c|compare/--constant|compare/-j|compare/--jobs|compare/--scheduler) flag=text ;;
         fit/--start-from|fit/-o|fit/--output|fit/--curve|fit/--log|fit/--plot|fit/--plot-log|fit/--depfile|fit/--save-problem|batch/--files-from|batch/--start-from|batch/-o|batch/--output|batch/--plot|batch/--depfile|batch/--save-problem|predict/-o|predict/--output|check/--start-from|compare/-o|compare/--output|compare/--plot) flag=path ;;
         fit/--loss|batch/--loss|check/--loss) flag=--loss ;;
         fit/--intervals|batch/--intervals|check/--intervals) flag=--intervals ;;
@@ -21,10 +21,10 @@ _nlsq() {
     if [[ -z $flag ]]; then
         case $command/$word in
             /-*) words="--version --show-completion --help" ;;
-            fit/-*) words="-p --param --start-from --fix --bound -c --constant --column -D --data-option --where --sigma --weights --loss --intervals -m --method -O --option --search --json -o --output --curve --log -v --verbose --plot --plot-log --strict --depfile --save-problem -j --jobs --scheduler -q --quiet --help" ;;
-            batch/-*) words="--files-from --by --along -p --param --start-from --fix --bound -c --constant --column -D --data-option --where --sigma --weights --loss --intervals -m --method -O --option --search --warm-start -o --output --resume --plot --strict --depfile --save-problem -j --jobs --scheduler -q --quiet --help" ;;
+            fit/-*) words="-p --param --start-from --fix --bound --per -c --constant --column -D --data-option --where --sigma --weights --loss --intervals -m --method -O --option --search --json -o --output --curve --log -v --verbose --plot --plot-log --strict --depfile --save-problem -j --jobs --scheduler -q --quiet --help" ;;
+            batch/-*) words="--files-from --by --along -p --param --start-from --fix --bound --per -c --constant --column -D --data-option --where --sigma --weights --loss --intervals -m --method -O --option --search --warm-start -o --output --resume --plot --strict --depfile --save-problem -j --jobs --scheduler -q --quiet --help" ;;
             predict/-*) words="--at --column --block -o --output --strict --help" ;;
-            check/-*) words="-p --param --start-from --fix --bound -c --constant --column -D --data-option --where --sigma --weights --loss --intervals -m --method -O --option --search --help" ;;
+            check/-*) words="-p --param --start-from --fix --bound --per -c --constant --column -D --data-option --where --sigma --weights --loss --intervals -m --method -O --option --search --help" ;;
             compare/-*) words="-m --method --scale-start -c --constant -O --option -o --output --plot -j --jobs --scheduler -q --quiet --help" ;;
             methods/-*) words=" --help" ;;
             /*) words="fit batch predict check compare methods" ;;

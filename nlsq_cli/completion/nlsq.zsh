@@ -29,6 +29,7 @@ _nlsq() {
             '--start-from=[Take the starts from an earlier result.]:RESULT:_files' \
             '*--fix=[Hold a parameter at a value.]:NAME=VALUE: ' \
             '*--bound=[Bound a parameter; a side may be empty.]:NAME=LO\:HI: ' \
+            '*--per=[A value for each group, or for each `file`.]:NAME=COLUMN: ' \
             '*-c+[A constant.]:NAME=VALUE: ' \
             '*--constant=[A constant.]:NAME=VALUE: ' \
             '*--column=[Name a column by header, position or HDF5 path.]:NAME=SOURCE: ' \
@@ -72,6 +73,7 @@ _nlsq() {
             '--start-from=[Take the starts from an earlier result.]:RESULT:_files' \
             '*--fix=[Hold a parameter at a value.]:NAME=VALUE: ' \
             '*--bound=[Bound a parameter; a side may be empty.]:NAME=LO\:HI: ' \
+            '*--per=[A value for each group, or for each `file`.]:NAME=COLUMN: ' \
             '*-c+[A constant.]:NAME=VALUE: ' \
             '*--constant=[A constant.]:NAME=VALUE: ' \
             '*--column=[Name a column by header, position or HDF5 path.]:NAME=SOURCE: ' \
@@ -117,6 +119,7 @@ _nlsq() {
             '--start-from=[Take the starts from an earlier result.]:RESULT:_files' \
             '*--fix=[Hold a parameter at a value.]:NAME=VALUE: ' \
             '*--bound=[Bound a parameter; a side may be empty.]:NAME=LO\:HI: ' \
+            '*--per=[A value for each group, or for each `file`.]:NAME=COLUMN: ' \
             '*-c+[A constant.]:NAME=VALUE: ' \
             '*--constant=[A constant.]:NAME=VALUE: ' \
             '*--column=[Name a column by header, position or HDF5 path.]:NAME=SOURCE: ' \

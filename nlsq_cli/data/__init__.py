@@ -5,6 +5,7 @@ from dataclasses import replace
 from engine.errors import InputError
 from nlsq_cli.data.content import Content, Format
 from nlsq_cli.data.faults import reading
+from nlsq_cli.data.several import SeveralFiles, own_file_column
 from nlsq_cli.data.table import Columns, Selector, Table
 from nlsq_cli.spec.source import STANDARD_INPUT, DataSource
 
@@ -26,6 +27,12 @@ def open_table(source: DataSource, along: int | None = None, content: Content | 
     `along` is the axis of N-dimensional HDF5 columns on which the 1-D columns lie, if the caller knows it.
     `content` takes the place of the source's file.
     """
+    if source.files and content is None:
+        members = {
+            name: open_table(replace(source, file=path, files=()), along) for name, path in source.files
+        }
+        first, *others = members.values()
+        return SeveralFiles(members) if others or not own_file_column(first) else first
     label = content.label if content else "standard input" if source.file == STANDARD_INPUT else source.file
     with reading(label):
         content = content or Content.of(source.file, label)

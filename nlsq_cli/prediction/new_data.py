@@ -1,6 +1,6 @@
 """Which columns of a new data file are the model's inputs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -12,7 +12,7 @@ from nlsq_cli.data import open_table
 from nlsq_cli.data.base import default_name
 from nlsq_cli.data.table import Selector, Table
 from nlsq_cli.prediction.fitted import FittedBlock
-from nlsq_cli.spec.source import DataSource
+from nlsq_cli.spec.source import FILE_COLUMN, DataSource
 
 
 class NewData:
@@ -22,14 +22,18 @@ class NewData:
         self._file, self._mapped = file, mapped
         self._open = cache(open_table)
 
-    def table_for(self, block: FittedBlock) -> Table:
-        """The fit's reading keys apply only if they find all the fitted file's columns in this one."""
+    def table_for(self, block: FittedBlock, fitted_files: Collection[str]) -> Table:
+        """The fit's reading keys apply only if they find all the fitted file's columns in this one.
+
+        One of the `fitted_files`, which the column `file` told apart, is its own group again.
+        """
+        files = ((self._file, self._file),) if self._file in fitted_files else ()
         if block.spec.data and Path(self._file).is_file():
             with suppress(InputError):
-                table = self._open(replace(block.spec.data.source, file=self._file))
-                if all(_has(table, header) for header in block.headers.values()):
+                table = self._open(replace(block.spec.data.source, file=self._file, files=files))
+                if all(_has(table, header) or header == FILE_COLUMN for header in block.headers.values()):
                     return table
-        return self._open(DataSource(self._file))
+        return self._open(DataSource(self._file, files=files))
 
     def selectors(self, table: Table, block: FittedBlock, names: Sequence[str]) -> dict[str, Selector]:
         """By `--column`; else by the header that the fit read; else by the name, as a fit would match it."""

@@ -15,6 +15,7 @@ from nlsq_cli.prediction.fitted import Fitted, FittedBlock
 from nlsq_cli.prediction.new_data import NewData
 from nlsq_cli.prediction.values import MAX_POINTS, group_numbers, numbers
 from nlsq_cli.spec.flags import assignments
+from nlsq_cli.spec.source import FILE_COLUMN
 
 
 class Points(NamedTuple):
@@ -86,7 +87,7 @@ def _read(
     block: FittedBlock, fitted: Fitted, data: NewData, but: Sequence[str]
 ) -> tuple[dict[str, Array], list[Notice], str]:
     """The columns, any doubts about them, and the remedy for an input that the file lacks."""
-    table = data.table_for(block)
+    table = data.table_for(block, fitted.groups.get(FILE_COLUMN, ()))
     selectors = data.selectors(table, block, [name for name in block.names if name not in but])
     absent = [name for name in block.inputs if name not in (*selectors, *but, *fitted.groups)]
     if absent or (block.inputs and not selectors):

@@ -9,7 +9,7 @@ from typing import Any
 
 from engine.errors import InputError
 from nlsq_cli.report.outputs import replacing
-from nlsq_cli.spec.flags import paths
+from nlsq_cli.spec.flags import change_paths
 from nlsq_cli.spec.source import STANDARD_INPUT
 
 
@@ -48,11 +48,15 @@ def write_problem(path: Path, call: Mapping[str, Any]) -> None:
     """Its paths lead from its own folder to the same files."""
     import tomli_w
 
-    document = deepcopy(dict(call))
-    for table, key in paths(document):
-        if (file := table.get(key, STANDARD_INPUT)) != STANDARD_INPUT and not Path(file).is_absolute():
-            whole = Path(file).parent.resolve() / Path(file).name
-            table[key] = Path(os.path.relpath(whole, path.parent.resolve())).as_posix()
+    def from_its_folder(file: str) -> str:
+        whole = Path(file).parent.resolve() / Path(file).name
+        return (
+            file
+            if Path(file).is_absolute()
+            else Path(os.path.relpath(whole, path.parent.resolve())).as_posix()
+        )
+
+    change_paths(document := deepcopy(dict(call)), from_its_folder)
     text = tomli_w.dumps(document)
     if line := re.search(r".*[\ud800-\udfff].*", text):  # How Python holds bytes that are not UTF-8.
         raise InputError(

@@ -1,5 +1,6 @@
 """The keys of a block of residuals: its model, its noise and its data."""
 
+import os
 from collections.abc import Callable, Collection
 from typing import TypeVar
 
@@ -109,8 +110,9 @@ def _file_table(owner: Fields, key: str, keys: Collection[str]) -> Fields | None
     return fields
 
 
-def data_source(fields: Fields, takes_flags: bool = False) -> DataSource:
-    if not (file := fields.get("file", str)):
+def data_source(fields: Fields, takes_flags: bool = False, may_be_several: bool = False) -> DataSource:
+    files = _files(fields) if isinstance(fields.table.get("file"), list | dict) and may_be_several else ()
+    if not (file := files[0][1] if files else fields.get("file", str)):
         raise fields.error("file", "no data file is named; set this key, or give the file after the problem")
     with located(fields.place("file")):
         refuse_escaped_path(file)
@@ -124,6 +126,7 @@ def data_source(fields: Fields, takes_flags: bool = False) -> DataSource:
     na = fields.get("na", list, str, float)
     return DataSource(
         file=str(file),
+        files=files,
         **{key: fields.get(key, str) for key in ("delimiter", "decimal", "encoding", "group")},
         skip=fields.get("skip", int),
         header=fields.get("header", bool, int),
@@ -137,10 +140,26 @@ def data_source(fields: Fields, takes_flags: bool = False) -> DataSource:
     )
 
 
+def _files(fields: Fields) -> tuple[tuple[str, str], ...]:
+    """Names and paths. In a list each path is its own name."""
+    given = fields.table["file"]
+    pairs = list(given.items() if isinstance(given, dict) else zip(given, given, strict=True))
+    if not pairs or not all(name and path and isinstance(path, str) for name, path in pairs):
+        raise fields.error("file", 'expected one or more paths in quotes, as in ["run1.csv", "run2.csv"]')
+    seen: set[str] = set()
+    for _, path in pairs:
+        with located(fields.place("file")):
+            refuse_escaped_path(path)
+        if (whole := os.path.realpath(path)) in seen:
+            raise InputError(f"{path} is given twice, so its rows would count double; name each file once")
+        seen.add(whole)
+    return tuple((str(name), str(path)) for name, path in pairs)
+
+
 def _data(owner: Fields) -> DataSpec | None:
     if (fields := _file_table(owner, "data", DATA_KEYS)) is None:
         return None
-    source, columns = data_source(fields), fields.within("columns")
+    source, columns = data_source(fields, may_be_several=True), fields.within("columns")
     selectors = {name: columns.get(name, str, int) for name in columns.names()}
     drops_gaps = fields.choice("missing", "drop", "error") == "drop"
     return DataSpec(source, selectors, fields.expression("where"), drops_gaps)

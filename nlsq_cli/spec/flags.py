@@ -1,17 +1,19 @@
 """What the command line adds to a problem. Flags are written into the document, which is checked once."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from engine.errors import InputError
+from engine.errors import InputError, listing
 from nlsq_cli.spec.data_options import data_options
 from nlsq_cli.spec.fields import Flagged
+from nlsq_cli.spec.source import STANDARD_INPUT
 
 
 class Flags(NamedTuple):
-    data: str | None = None
+    data: str | list[str] | None = None
+    """A list is of several files, for one fit."""
     starts: Sequence[str] | None = None
     fixed: Sequence[str] | None = None
     constants: Sequence[str] | None = None
@@ -27,6 +29,7 @@ class Flags(NamedTuple):
     search: bool = False
     start_from: Path | None = None
     data_options: Sequence[str] | None = None
+    per: Sequence[str] | None = None
 
 
 def assignments(flag: str, given: Sequence[str] | None) -> dict[str, str]:
@@ -58,18 +61,31 @@ def blocks_of(document: dict[str, Any]) -> list[dict[str, Any]]:
 def data_tables(document: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """Every `data`, the top level's first, each made a table if it was just a path."""
     for owner in (document, *(block for block in blocks_of(document) if block is not document)):
-        if isinstance(owner.get("data"), str):
+        if isinstance(owner.get("data"), str | list):
             owner["data"] = {"file": owner["data"]}
         if isinstance(owner.get("data"), dict):
             yield owner["data"]
 
 
-def paths(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
-    """Every table that names a file, with the key that does."""
-    yield from ((table, "file") for table in data_tables(document))
+def change_paths(document: dict[str, Any], changed: Callable[[str], str]) -> None:
+    """Replace every path. Several files keep their names, which a `where` or a start may go by."""
+
+    def new(path: Any) -> Any:
+        return changed(path) if isinstance(path, str) and path not in ("", STANDARD_INPUT) else path
+
+    places = [(table, "file") for table in data_tables(document)]
     for block in blocks_of(document):
         matrix = block.get("covariance")
-        yield (matrix, "file") if isinstance(matrix, dict) else (block, "covariance")
+        places.append((matrix, "file") if isinstance(matrix, dict) else (block, "covariance"))
+    for table, key in (place for place in places if place[1] in place[0]):
+        given = table[key]
+        if isinstance(given, list) and len({each for each in given if isinstance(each, str)}) == len(given):
+            given = {path: path for path in given}
+        if isinstance(given, dict):
+            paths = {name: new(path) for name, path in given.items()}
+            table[key] = list(paths) if list(paths) == list(paths.values()) else paths
+        else:
+            table[key] = new(given)
 
 
 def apply(flags: Flags, document: dict[str, Any]) -> None:
@@ -97,6 +113,12 @@ def _apply_to_parameters(flags: Flags, document: dict[str, Any]) -> None:
             raise InputError(f"--bound {name}={value}: expected LO:HI, where either side may be empty")
         low, high = (_value(side, f"--bound {name}") if side.strip() else None for side in value.split(":"))
         change(name, min=low, max=high)
+    for text in flags.per or ():
+        names, _, column = (part.strip() for part in text.partition("="))
+        if not (names and column):
+            raise InputError(f"--per {text}: expected NAME=COLUMN, as in --per a=file")
+        for name in names.split(","):
+            change(name.strip(), per=Flagged(column, f"--per {name.strip()}"))
     for name, value in assignments("--fix", flags.fixed).items():
         change(name, start=_value(value, f"--fix {name}"), fixed=True, min=None, max=None)
 
@@ -106,10 +128,11 @@ def _apply_to_data(flags: Flags, document: dict[str, Any]) -> None:
     named, renamed = keys.pop("file", None), keys.pop("columns", {})
     if (file := named if flags.data is None else flags.data) is not None:
         if len(tables) > 1 and len({str(table["file"]) for table in tables if "file" in table}) > 1:
-            raise InputError(f"the blocks read different files, so {file} cannot stand for all of them")
+            shown = listing(file) if isinstance(file, list) else file
+            raise InputError(f"the blocks read different files, so {shown} cannot stand for all of them")
         tables = tables or [_table(document, "data")]
         for table in tables:
-            table["file"] = Flagged(file, "DATA")
+            table["file"] = Flagged(file, "DATA") if isinstance(file, str) else file
     if not tables and (flags.where is not None or flags.columns):
         raise InputError("--where and --column need a data file")
     if not tables and flags.data_options:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ from engine.errors import InputError, located
 from nlsq_cli.spec.description import ProblemSpec, SolverSpec
 from nlsq_cli.spec.fields import Fields, Flagged
 from nlsq_cli.spec.files import has_model, read_document
-from nlsq_cli.spec.flags import Flags, apply, assignments, paths
+from nlsq_cli.spec.flags import Flags, apply, assignments, change_paths
 from nlsq_cli.spec.schema import describe
 from nlsq_cli.spec.source import STANDARD_INPUT
 
@@ -47,9 +48,7 @@ def load(spec: str, flags: Flags) -> Loaded:
     label = "" if is_formula(spec) else spec
     with located(label):
         document: dict[str, Any] = read_document(Path(spec)) if label else {"model": Flagged(spec, "formula")}
-        for table, key in paths(document):
-            if isinstance(file := table.get(key), str) and file not in ("", STANDARD_INPUT):
-                table[key] = _data_path(Path(spec), file)
+        change_paths(document, partial(_data_path, Path(spec)))
         declares_all = "parameters" in document
         own_constants = set(Fields(document).within("constants").table)
         apply(flags, document)

@@ -6,6 +6,8 @@ from shlex import quote
 from typing import NamedTuple
 
 STANDARD_INPUT = "-"
+FILE_COLUMN = "file"
+"""The text column that tells several files apart."""
 
 
 class Wanted(NamedTuple):
@@ -36,10 +38,16 @@ class DataSource:
     rows: int | None = None
     clock: str | None = None
     dates: str | None = None
+    files: tuple[tuple[str, str], ...] = ()
+    """Of several files, each one's name in `FILE_COLUMN` and its path. `file` is then the first path."""
     # These two are no keys. Sources with equal keys are equal, so that a file is opened once.
     wanted: Wanted = field(default=Wanted(), compare=False)
     takes_flags: bool = field(default=False, compare=False)
     """Whether the call has no problem file, so that a key can be given only by `-D`."""
+
+    @property
+    def paths(self) -> tuple[str, ...]:
+        return tuple(path for _, path in self.files) or (self.file,)
 
     def spelt(self, **keys: str | int | list[str]) -> str:
         """Keys as this user would give them, for advice: `skip = 12`, or `-D skip=12`."""

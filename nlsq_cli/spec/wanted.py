@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from engine.expression import FreeNames
 from nlsq_cli.spec.description import BlockSpec, ProblemSpec
-from nlsq_cli.spec.source import DataSource, Wanted
+from nlsq_cli.spec.source import FILE_COLUMN, DataSource, Wanted
 
 
 def with_wanted_columns(spec: ProblemSpec) -> ProblemSpec:
@@ -16,7 +16,7 @@ def with_wanted_columns(spec: ProblemSpec) -> ProblemSpec:
         if block.data:
             wants.setdefault(block.data.source, []).append(_wanted(block, spec, free))
     told = {
-        source: replace(source, wanted=_pooled(own), takes_flags=not spec.label)
+        source: _with_file_column(replace(source, wanted=_pooled(own), takes_flags=not spec.label))
         for source, own in wants.items()
     }
     return spec._replace(
@@ -49,3 +49,12 @@ def _pooled(wants: Sequence[Wanted]) -> Wanted:
         tuple(dict.fromkeys(column for each in wants for column in each.columns)),
         tuple(dict.fromkeys(name for each in wants for name in each.candidates)),
     )
+
+
+def _with_file_column(source: DataSource) -> DataSource:
+    """One file gets that column too if it is asked for, since a pattern may match just one."""
+    columns, candidates = source.wanted
+    if FILE_COLUMN not in columns:
+        return source
+    wanted = Wanted(tuple(each for each in columns if each != FILE_COLUMN), (*candidates, FILE_COLUMN))
+    return replace(source, wanted=wanted, files=source.files or ((source.file, source.file),))
