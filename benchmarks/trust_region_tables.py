@@ -105,7 +105,8 @@ TABLES = {
     "10": sparse("Simple hybrids, sparse updates", grid("sparse-gm", s1=BOTH) + grid("sparse-gt", s1=BOTH)),
     "11": sparse(
         "Simple hybrids, partitioned updates",
-        grid("sparse-gb", update=BROYDEN, s1=BOTH, scaling=("none", "c/b")) + grid("sparse-gb", s1=BOTH),
+        grid("sparse-gb", update=BROYDEN, s1=BOTH, scaling=("none", "c/b"))
+        + grid("sparse-gb", update=["r1"], s1=BOTH),
     ),
     "12": sparse(
         "Partitioned structured hybrids",

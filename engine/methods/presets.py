@@ -75,24 +75,25 @@ _LUKSAN = {
     "max_iterations": 10_000,
     "max_evaluations": 10_000,
 }
+# The settings of the closing comparisons, Tables 6a, 7 and 13. Of Table 7, the rows with S1 = S2 = 1.
 _LMV19 = {
     "vm": _of("variable-metric", update="hoshino"),
     "gn": _of("gauss-newton", factor="cholesky"),
     "gb": _of("hybrid", update="dw", factor="updated-cholesky"),
-    "gs": _of("structured-hybrid", update="r1", s4=2, factor="cholesky"),
+    "gs": _of("structured-hybrid", update="r1", way=1, s4=2, factor="cholesky"),
     "gl": _of("jacobian-hybrid", update="variational"),
     "gs-jacobian": _of("jacobian-structured", update="projected"),
     "qb": _of("jacobian-secant", update="broyden"),
     "ql": _of("jacobian-secant", update="luksan-vlcek"),
     "sparse-vm": _of("variable-metric", storage="sparse", update="marwil"),
     "sparse-vt": _of("variable-metric", storage="sparse", update="toint"),
-    "sparse-vb": _of("variable-metric", storage="partitioned", update="bfgs"),
+    "sparse-vb": _of("variable-metric", storage="partitioned", update="bfgs", s5=3),
     "sparse-mn": _of("newton", storage="partitioned", hessian="differences"),
     "sparse-gn": _of("gauss-newton", storage="sparse"),
     "sparse-mg": _of("newton-hybrid", storage="partitioned", hessian="differences"),
     "sparse-gm": _of("hybrid", storage="sparse", update="marwil"),
     "sparse-gt": _of("hybrid", storage="sparse", update="toint"),
-    "sparse-gb": _of("hybrid", storage="partitioned", update="r1"),
+    "sparse-gb": _of("hybrid", storage="partitioned", update="bfgs", scaling="none"),
     "sparse-gs": _of("structured-hybrid", storage="partitioned", update="r1", s4=1),
     "sparse-gd": _of("structured-hybrid", storage="partitioned", update="r1", s4=2),
 }

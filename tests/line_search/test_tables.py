@@ -17,9 +17,9 @@ def test_yabe_takahashi_tables_2_and_3():
         for cell in cells
         if cell.printed["reproducible"] == "exact" and "sensitive" not in cell.printed["note"]
     ]
-    assert (len(cells), len(firm)) == (432, 325)
+    assert (len(cells), len(firm)) == (432, 335)
     assert mismatches(firm) == []
-    assert len(cells) - len(mismatches(cells)) >= 330
+    assert not any(cell.agreement == "far" for cell in cells if cell.printed["reproducible"] == "exact")
 
 
 def test_wang_li_qi_table_1():
@@ -38,14 +38,14 @@ def printed_rows(method, search, problems=None):
     return [row for row in rows if problems is None or row["problem"] in problems]
 
 
-SHORT_RUNS = {"FROTH", "HELIX", "SING", "SINGX", "VARDIM", "BV", "IE", "LIN"}
+SHORT_RUNS = {"FROTH", "HELIX", "SING", "SINGX", "VARDIM", "BV", "IE", "LIN", "LIN0"}
 
 
 def test_gn_mbfgs_from_ten_starts():
     summaries = tables.wang_summaries(printed_rows("GN-MBFGS", "armijo"), jobs=1)
     assert sum(len(each.runs) for each in summaries) == 340
     assert sum(len(each.successes) for each in summaries) >= 297
-    firm = [each for each in summaries if each.printed["problem"] in SHORT_RUNS]
+    firm = [each for each in summaries if each.printed["problem"] in SHORT_RUNS | {"BAND"}]
     assert [each.our_figures for each in firm] == [each.printed_figures for each in firm]
 
 
@@ -53,12 +53,15 @@ def test_gn_mbfgs_from_ten_starts():
     ("method", "search", "problems"),
     [
         ("GN-MBFGS", "wolfe", SHORT_RUNS),
-        ("AFX", "armijo", SHORT_RUNS),
+        ("AFX", "armijo", SHORT_RUNS | {"BAND"}),
+        ("AFX", "wolfe", SHORT_RUNS),
         ("Husch", "armijo", {"SING", "SINGX", "PEN1", "VARDIM", "BV", "TRID", "LIN"}),
+        ("Husch", "wolfe", {"PEN1", "VARDIM", "TRID"}),
     ],
-    ids=["gn-mbfgs-wp", "afx-ar", "husch-ar"],
+    ids=["gn-mbfgs-wp", "afx-ar", "afx-wp", "husch-ar", "husch-wp"],
 )
 def test_other_rows_of_tables_2_and_3(method, search, problems):
+    """Every row that is reproduced whatever the processor's rounding."""
     summaries = tables.wang_summaries(printed_rows(method, search, problems), jobs=1)
     assert len(summaries) == len(problems)
     assert [each.our_figures for each in summaries] == [each.printed_figures for each in summaries]
