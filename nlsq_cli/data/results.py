@@ -39,7 +39,9 @@ def read_result(path: Path) -> dict[str, Any]:
 
 
 def _from_json(path: Path) -> dict[str, Any]:
-    return dict(json.loads(path.read_bytes()))
+    """What `nlsq select` wrote stands for its best model."""
+    document = dict(json.loads(path.read_bytes()))
+    return dict(document["models"][0]["result"]) if "models" in document else document
 
 
 def _from_csv(path: Path) -> dict[str, Any]:

@@ -33,7 +33,7 @@ class Line(NamedTuple):
     x: Array
     y: Array
     label: str = ""
-    ink: Ink = Ink.MODEL
+    ink: Ink | int = Ink.MODEL
 
 
 class Band(NamedTuple):

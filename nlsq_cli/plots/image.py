@@ -23,10 +23,12 @@ _SERIES = (
     ("#cc79a7", "v"),
     ("#e69f00", "P"),
 )
+_DASHES = ((), (5, 3), (1.5, 2.5), (8, 3, 1.5, 3), (3, 4), (8, 6))
 _LETTERS_AN_INCH = 12
 _LONGEST_NAME = 24
 _LINE_HEIGHT = 0.2
-"""Inches."""
+_FURTHER_FRAME = 0.9
+"""Inches, both."""
 
 
 def write_image(path: Path, chart: Chart) -> None:
@@ -34,6 +36,7 @@ def write_image(path: Path, chart: Chart) -> None:
     across = (1 + (count > 6)) if chart.is_stacked else min(math.ceil(math.sqrt(count)) + (count == 3), 4)
     down = math.ceil(count / across)
     wide, high = (8.0 - across, 1.7) if chart.is_stacked else (7.0, 4.6) if count == 1 else (4.2, 3.4)
+    high += _FURTHER_FRAME * max(len(chart.panels[0].frames) - 2, 0)
     width = wide * across
     heading = _heading(chart, int(width * _LETTERS_AN_INCH))
     top = _LINE_HEIGHT * (len(heading) + 0.8)
@@ -119,7 +122,12 @@ def _draw(plot: Any, layer: Layer, along: Axis, across: Axis, size: float) -> An
         low, high = across.places(layer.low), across.places(layer.high)
         return plot.fill_between(x, low, high, color=_INKS[layer.ink], alpha=0.22, linewidth=0)
     width, order = (1.5, 3) if layer.label else (0.9, 1.5)  # a mere guide lies beneath the points
-    style = {"color": _INKS[layer.ink], "linewidth": width, "zorder": order, "solid_capstyle": "round"}
+    style = {"linewidth": width, "zorder": order, "solid_capstyle": "round"}
+    if isinstance(layer.ink, Ink):
+        style["color"] = _INKS[layer.ink]
+    else:  # dashed, so that a curve shows through one that covers it
+        series = layer.ink % len(_SERIES)
+        style |= {"color": _SERIES[series][0], "dashes": _DASHES[series]}
     return plot.plot(x, across.places(layer.y), **style)[0]
 
 

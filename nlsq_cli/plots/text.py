@@ -87,7 +87,7 @@ def _key(layer: Layer) -> tuple[str, str] | None:
     if isinstance(layer, Band):
         return ("░", "dim") if layer.ink is Ink.FAINT else None
     if isinstance(layer, Line):
-        return "⠒", _STYLES[layer.ink]
+        return "⠒", _STYLES[layer.ink if isinstance(layer.ink, Ink) else Ink.MODEL]
     return (
         (_MARKS[layer.ink], _STYLES[layer.ink])
         if isinstance(layer.ink, Ink)

@@ -4,7 +4,7 @@ import errno
 import os
 import stat
 import sys
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -47,6 +47,15 @@ class Destinations:
 
 def failed_name(path: Path) -> Path:
     return path.with_name(f"{path.stem}.failed{path.suffix}")
+
+
+def write_by_outcome(path: Path, write: Callable[[Path], None], is_success: bool) -> Path:
+    """Only a success goes to `path`, so that Make never takes a failure for a fresh target."""
+    write(target := path if is_success else failed_name(path))
+    if is_success:
+        with writing_to(failed_name(path)):
+            failed_name(path).unlink(missing_ok=True)
+    return target
 
 
 @contextmanager
