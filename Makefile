@@ -2,13 +2,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint man check-install clean
+.PHONY: demo test test-lowest lint man check-install clean
 
 demo: .venv/base
 	$(BIN)/nlsq fit examples/nist/Misra1a.toml
 
 test: .venv/test
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+# The same with every dependency at its lower bound. TESTS may name some of them.
+test-lowest: .venv/lowest/ready
+	.venv/lowest/bin/pytest -q $(or $(TESTS),-n auto --maxprocesses 4 --dist worksteal)
 
 lint: .venv/lint
 	$(BIN)/ruff check .
@@ -38,4 +42,10 @@ clean:
 
 .venv/lint: .venv/test
 	$(BIN)/pip install -q --disable-pip-version-check -e ".[lint]"
+	touch $@
+
+.venv/lowest/ready: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	grep -oE '"[][a-z0-9-]+>=[^",]+' $< | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(@D)/bounds.txt
+	$(@D)/bin/pip install -q --disable-pip-version-check --no-compile -c $(@D)/bounds.txt -e ".[test]"
 	touch $@
