@@ -40,8 +40,10 @@ class DataSource:
     dates: str | None = None
     files: tuple[tuple[str, str], ...] = ()
     """Of several files, each one's name in `FILE_COLUMN` and its path. `file` is then the first path."""
-    # These two are no keys. Sources with equal keys are equal, so that a file is opened once.
+    # The rest are no keys. Sources with equal keys are equal, so that a file is opened once.
     wanted: Wanted = field(default=Wanted(), compare=False)
+    numerals: frozenset[float] = field(default=frozenset(), compare=False)
+    """The sizes of the numbers that the problem states, in its formulas or as constants."""
     takes_flags: bool = field(default=False, compare=False)
     """Whether the call has no problem file, so that a key can be given only by `-D`."""
 

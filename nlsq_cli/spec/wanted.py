@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from engine.expression import FreeNames
+from engine.expression import Expr, FreeNames
 from nlsq_cli.spec.description import BlockSpec, ProblemSpec
 from nlsq_cli.spec.source import FILE_COLUMN, DataSource, Wanted
 
@@ -15,8 +15,11 @@ def with_wanted_columns(spec: ProblemSpec) -> ProblemSpec:
     for block in spec.blocks:
         if block.data:
             wants.setdefault(block.data.source, []).append(_wanted(block, spec, free))
+    numerals = frozenset(_numerals(spec) if wants else ())
     told = {
-        source: _with_file_column(replace(source, wanted=_pooled(own), takes_flags=not spec.label))
+        source: _with_file_column(
+            replace(source, wanted=_pooled(own), numerals=numerals, takes_flags=not spec.label)
+        )
         for source, own in wants.items()
     }
     return spec._replace(
@@ -42,6 +45,21 @@ def _wanted(block: BlockSpec, spec: ProblemSpec, free: FreeNames) -> Wanted:
     sure = [name for name in columns() if name not in known]
     others = [name for name in in_sides if name not in known and name not in sure]
     return Wanted(tuple(mapped.get(name, name) for name in sure), tuple(others))
+
+
+def _numerals(spec: ProblemSpec) -> Iterator[float]:
+    pending: list[object] = [
+        *(side for block in spec.blocks for side in block.sides),
+        *spec.definitions.values(),
+        *spec.constants.values(),
+        *(each.start for each in spec.parameters.values() if each.fixed),
+    ]
+    while pending:
+        item = pending.pop()
+        if isinstance(item, int | float):
+            yield abs(item)
+        elif isinstance(item, Expr):
+            pending += [abs(complex(item.text))] if item.kind == "number" else item.args
 
 
 def _pooled(wants: Sequence[Wanted]) -> Wanted:

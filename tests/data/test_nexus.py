@@ -79,3 +79,14 @@ def test_a_batch_corrects_once_or_refuses(nlsq, nexus, split):
     header, *rows = nlsq("batch", "(y + y_offset)*y_scaling_factor = a*x", *files, *split).out.splitlines()
     values = [float(row.split(",")[header.split(",").index("a")]) for row in rows]
     assert values == pytest.approx([3] * (4 if split else 2))
+
+
+@pytest.mark.parametrize(
+    "problem", ['model = "y = a*x*4 - 10"', 'model = "(y + c)*g = a*x"\nconstants = { c = 10, g = 0.25 }']
+)
+def test_a_correction_that_was_typed_in_is_made_once(nlsq, nexus, tmp_path, problem):
+    file = nexus({"x": X, "y": RAW, "y_offset": 10, "y_scaling_factor": 0.25})
+    (tmp_path / "p.toml").write_text(f'{problem}\ndata = "{file}"')
+    call = nlsq("fit", "p.toml", "--json")
+    assert call.json["parameters"]["a"]["value"] == pytest.approx(3)
+    assert "check that it corrects them" in call.err

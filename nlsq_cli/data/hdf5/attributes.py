@@ -5,13 +5,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nlsq_cli.data.hdf5.damage import check_type
 from nlsq_cli.data.typed import text_of
 
 
 def attribute(node: Any, name: str) -> NDArray[Any]:
     """An attribute's values as a 1-D array; empty if it is absent, or of a type that h5py cannot read."""
+    if name not in (attributes := node.attrs):
+        return np.empty(0)
     try:
-        return np.ravel(node.attrs.get(name, ()))
+        check_type(attributes.get_id(name).get_type())
+        return np.ravel(attributes[name])
     except (OSError, TypeError):
         return np.empty(0)
 

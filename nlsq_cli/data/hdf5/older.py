@@ -14,13 +14,14 @@ import numpy as np
 from nlsq_cli.data import limits
 from nlsq_cli.data.content import Content, Format
 from nlsq_cli.data.faults import parsing, reading
-from nlsq_cli.data.hdf5 import matlab, netcdf
+from nlsq_cli.data.hdf5 import level5, matlab, netcdf
 from nlsq_cli.data.hdf5.table import Hdf5Table
 from nlsq_cli.data.table import Selector
 from nlsq_cli.data.typed import text_of
 from nlsq_cli.spec.source import DataSource
 
 _ATTRIBUTE = "@"
+_TO_NEWER_MAT = "save it again with `save -v7.3`"
 
 
 class OlderTable(Hdf5Table):
@@ -28,7 +29,7 @@ class OlderTable(Hdf5Table):
         self._original = content
         name, copy, remedy = {
             Format.NETCDF: ("classic netCDF", _copy_netcdf, "convert it with `nccopy -k nc4`"),
-            Format.MATLAB: ("MAT level 5", _copy_matlab, "save it again with `save -v7.3`"),
+            Format.MATLAB: ("MAT level 5", _copy_matlab, _TO_NEWER_MAT),
         }[kind]
         with content.open() as stream:
             limits.check_unpacked(stream.seek(0, io.SEEK_END), remedy)
@@ -81,7 +82,7 @@ def _copy_matlab(whole: bytes, file: Any) -> None:
 
     # It warns of names that come twice, as those of MATLAB's objects do.
     with warnings.catch_warnings(action="ignore"):
-        variables = loadmat(io.BytesIO(whole))
+        variables = loadmat(io.BytesIO(level5.checked(whole, _TO_NEWER_MAT)))
     _copy_variables({name: each for name, each in variables.items() if not name.startswith("__")}, file)
 
 

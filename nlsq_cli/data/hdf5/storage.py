@@ -17,6 +17,7 @@ from engine.errors import InputError, located
 from nlsq_cli.data import limits
 from nlsq_cli.data.faults import extra
 from nlsq_cli.data.hdf5 import virtual
+from nlsq_cli.data.hdf5.damage import check_type
 from nlsq_cli.data.hdf5.files import is_followed, open_file
 from nlsq_cli.data.hdf5.virtual import HoleFinder, Indices
 from nlsq_cli.data.typed import text_of
@@ -67,6 +68,7 @@ def stored(dataset: Any, index: tuple[Any, ...] = (), member: str | None = None)
 
 def storage_of(dataset: Any, levels: int = _MOST_VIRTUAL_LEVELS) -> Storage:
     """Refuses a dataset that has nothing to read, or a source that is missing."""
+    check_type(dataset.id.get_type())
     if dataset.is_virtual:
         if not levels:
             raise InputError("its virtual sources refer to one another without end")

@@ -16,6 +16,7 @@ from nlsq_cli.data.base import FileTable, default_aliases
 from nlsq_cli.data.content import Content
 from nlsq_cli.data.faults import parsing, places, quoted, reading
 from nlsq_cli.data.hdf5 import frames, nexus, paths, scaling
+from nlsq_cli.data.hdf5.damage import check_heaps
 from nlsq_cli.data.hdf5.fields import Field, Loader, children, constants, dataset_fields, with_span
 from nlsq_cli.data.hdf5.files import is_followed, open_file
 from nlsq_cli.data.hdf5.grid import agreed_shape, flatten, in_shape
@@ -33,6 +34,8 @@ class Hdf5Table(FileTable):
         self._source, self._along = source, along
         self._rows: slice | None = None
         self.linked_files: list[str] = []
+        with parsing("HDF5"), content.open() as stream:
+            check_heaps(stream)
         with self._open() as (group, loaders):
             self.headers = list(loaders)
             self.notes = [f"HDF5, group {quoted(group.name)}"]
@@ -91,7 +94,7 @@ class Hdf5Table(FileTable):
             if (path := self._path(selector, loaders)) not in loaders:
                 path, _ = paths.split_index(group, path)
             if (member := paths.member_at(group, path)) and not str(selector).endswith(scaling.AS_STORED):
-                doubts += scaling.doubts(*member, self._source.wanted, self.headers)
+                doubts += scaling.doubts(*member, self._source, self.headers)
         return doubts
 
     def _note_files(self, fields: Collection[Field]) -> None:
