@@ -122,7 +122,7 @@ def _draw(plot: Any, layer: Layer, along: Axis, across: Axis, size: float) -> An
         low, high = across.places(layer.low), across.places(layer.high)
         return plot.fill_between(x, low, high, color=_INKS[layer.ink], alpha=0.22, linewidth=0)
     width, order = (1.5, 3) if layer.label else (0.9, 1.5)  # a mere guide lies beneath the points
-    style = {"linewidth": width, "zorder": order, "solid_capstyle": "round"}
+    style: dict[str, Any] = {"linewidth": width, "zorder": order, "solid_capstyle": "round"}
     if isinstance(layer.ink, Ink):
         style["color"] = _INKS[layer.ink]
     else:  # dashed, so that a curve shows through one that covers it
