@@ -2,7 +2,7 @@
 
 Four words are used throughout:
 
-- a *data set* is what one fit fits: a file, a group of its rows, or a slice of its arrays;
+- a *data set* is what one fit fits: a file, a group of its rows, a column, or a slice of its arrays;
 - a *stack* is data sets side by side, as the batched solver takes them;
 - a *part* is consecutive data sets of one file, which the journal keeps or redoes as a whole;
 - a *task* is the parts that a worker reads and fits together.

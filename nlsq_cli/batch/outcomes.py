@@ -1,5 +1,6 @@
 """The rows of a task as they are filled in, and what is kept of each finished part."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.methods import Status
+from nlsq_cli.batch.recipe import Label
 
 BAD_DATA = "bad-data"
 UNMET = "unmet"
@@ -17,6 +19,15 @@ MOST_NAMED = 5
 """Failed fits that the summary names: enough to show a pattern, in a few lines."""
 _LONGEST_MESSAGE = 800
 """Characters. Ours are shorter, but one may quote a line of a damaged file."""
+
+
+def label_cells(label: Label) -> tuple[str | int | None, ...]:
+    return label if isinstance(label, tuple) else (label,)
+
+
+def objections(message: str) -> str:
+    """The failed expectations and the warnings that `Outcomes.judge` has added to a message."""
+    return ", ".join(re.findall(r"; (?:unmet|warnings): ([^;]*)", message))
 
 
 class Finished(NamedTuple):
@@ -40,7 +51,7 @@ class Outcomes:
 
     def __init__(self, count: int, figures: int) -> None:
         self.sources: list[str] = []
-        self.labels: list[str | int | None] = []
+        self.labels: list[Label] = []
         self.status = np.full(count, "", dtype=object)
         self.figures = np.full((count, figures), np.nan)
         self.rows, self.iterations = np.full(count, -1), np.full(count, -1)
@@ -74,5 +85,5 @@ class Outcomes:
 
     def _described(self, row: int) -> str:
         source, label = self.sources[row], self.labels[row]
-        place = source if label is None else f"{source} [{label}]"
+        place = source if label is None else f"{source} [{', '.join(map(str, label_cells(label)))}]"
         return f"{place}: {self.status[row]}: {self.messages[row].removeprefix(f'{source}: ')}"

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
+from engine.errors import InputError
 from nlsq_cli.batch.inputs import Input
 from nlsq_cli.spec.description import ProblemSpec, SolverSpec
 from nlsq_cli.spec.schema import describe
@@ -12,16 +13,60 @@ DATA = "DATA"
 """The data file's name in a recipe's problem."""
 
 
+Label: TypeAlias = str | int | tuple[str, str] | None
+"""What tells a data set from the others of its file: a cell for each of `Split.columns`."""
+
+
+class Each(NamedTuple):
+    """`--each NAME=PATTERN`."""
+
+    name: str
+    pattern: str | None = None
+
+
 class Split(NamedTuple):
-    """How a file divides into data sets. With neither field, it is a single one."""
+    """How a file divides into data sets. With no field set, it is a single one."""
 
     by: str | None = None
-    along: int | None = None
+    along: int | tuple[int, ...] | None = None
+    each: Each | None = None
+
+    @classmethod
+    def from_flags(cls, by: str | None, along: str | None, each: str | None) -> "Split":
+        if along is not None and each is not None:
+            raise InputError("--each and --along cannot be combined; choose one")
+        return cls(by, None if along is None else _axes(along), None if each is None else _each(each))
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        return (self.along,) if isinstance(self.along, int) else self.along or ()
+
+    @property
+    def columns(self) -> list[str]:
+        """The table's columns that tell a file's data sets apart."""
+        given = {"column": self.each, "group": self.by, "index": self.along}
+        return [name for name, value in given.items() if value is not None]
 
     @property
     def column(self) -> str | None:
-        """The table's column that tells a file's data sets apart."""
-        return "group" if self.by is not None else None if self.along is None else "index"
+        return next(iter(self.columns), None)
+
+
+def _axes(text: str) -> int | tuple[int, ...]:
+    try:
+        axes = tuple(map(int, text.split(",")))
+    except ValueError:
+        raise InputError(
+            f"--along {text}: give the number of an axis, from 0; or for images several, as in --along 1,2"
+        ) from None
+    return axes if len(axes) > 1 else axes[0]
+
+
+def _each(text: str) -> Each:
+    name, has_pattern, pattern = (part.strip() for part in text.partition("="))
+    if not name.isidentifier() or (has_pattern and not pattern):
+        raise InputError(f"--each {text}: give a name of the model, as in --each y or --each 'y=A*'")
+    return Each(name, pattern or None)
 
 
 class Part(NamedTuple):
@@ -75,7 +120,7 @@ class Recipe(NamedTuple):
     def header(self) -> list[str]:
         return [
             "source",
-            *filter(None, [self.split.column]),
+            *self.split.columns,
             "status",
             *self.figures,
             "rows",

@@ -26,6 +26,7 @@ def identity(batch: Batch) -> dict[str, Any]:
         "--start-from": recipe.earlier,
         "--by": recipe.split.by,
         "--along": recipe.split.along,
+        "--each": recipe.split.each,
         "--strict": recipe.strict,
         "--warm-start": recipe.warm_start,
         "columns": recipe.header,
@@ -62,6 +63,12 @@ class Run:
         while self._next < len(self.parts) and (offset := self._offsets[self._next]) is not None:
             self._next += 1
             yield self._journal.read(offset)
+
+    def finished(self) -> Iterator[tuple[Part, Finished]]:
+        """Every part again, once all are done."""
+        for part, offset in zip(self.parts, self._offsets, strict=True):
+            assert offset is not None
+            yield part, self._journal.read(offset)
 
     def _executed(
         self, workers: Executor, tasks: Sequence[list[int]], if_lost: Callable[[list[int]], None]

@@ -19,9 +19,8 @@ def _statuses(counts: Mapping[str, int]) -> dict[str, int]:
 
 
 class Summary:
-    def __init__(self, strict: bool, kept: list[bytes] | None = None) -> None:
-        """`kept` gets each part's rendered rows."""
-        self._strict, self._kept, self.is_whole = strict, kept, True
+    def __init__(self, strict: bool) -> None:
+        self._strict, self.is_whole = strict, True
         self._counts: Counter[str] = Counter()
         self._troubles: list[str] = []
         self._remarks: list[str] = []
@@ -36,8 +35,6 @@ class Summary:
         if finished.remark:
             self._remarks.append(finished.remark)
         self.files.update(dict.fromkeys(finished.stamps))
-        if self._kept is not None:
-            self._kept.append(finished.rendered)
         return finished.rendered
 
     @property

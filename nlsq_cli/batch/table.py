@@ -1,5 +1,6 @@
-"""Write the table. Workers render the rows of each part, so the caller only puts them in order."""
+"""Write the table, and read its rows back. Workers render each part, so the caller only orders them."""
 
+import csv
 import io
 import json
 import sys
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from nlsq_cli.batch.outcomes import Outcomes
+from nlsq_cli.batch.outcomes import Outcomes, label_cells
 from nlsq_cli.batch.recipe import Recipe
 from nlsq_cli.report import console
 from nlsq_cli.report.outputs import replacing
@@ -24,7 +25,9 @@ _ROWS_A_WRITE = 8192
 def render(recipe: Recipe, outcomes: Outcomes, parts: Sequence[range]) -> list[bytes]:
     """Each part's rows as bytes: lines of text, or for HDF5 a line of JSON and then the raw figures."""
     named: list[list[Any]] = [outcomes.sources, outcomes.status.tolist()]
-    if recipe.split.column:
+    if len(recipe.split.columns) > 1:
+        named[1:1] = map(list, zip(*(label_cells(each or ("", "")) for each in outcomes.labels), strict=True))
+    elif recipe.split.columns:
         named.insert(1, outcomes.labels)
     counts = [
         np.where(each < 0, np.array(None), each).tolist() for each in (outcomes.rows, outcomes.iterations)
@@ -45,6 +48,25 @@ def render(recipe: Recipe, outcomes: Outcomes, parts: Sequence[range]) -> list[b
         header, columns = recipe.header, [*named, *jsonable(outcomes.figures.T), *closing]
         lines = [json.dumps(dict(zip(header, row, strict=True))) for row in zip(*columns, strict=True)]
     return [_encoded("\n".join(lines[own.start : own.stop]) + "\n") for own in parts]
+
+
+def parsed(recipe: Recipe, rendered: bytes) -> dict[str, Any]:
+    """The inverse of `render`, by column: the figures as arrays, and the rest as sequences."""
+    figures = recipe.figures
+    if recipe.suffix == ".h5":
+        ((others, numbers),) = _gathered([rendered], len(figures))
+        names = [name for name in recipe.header if name not in figures] + figures
+        return dict(zip(names, [*others, *numbers.T], strict=True))
+    rows: Iterable[Iterable[Any]] = (
+        csv.reader(io.StringIO(rendered.decode(), newline=""))
+        if recipe.suffix == ".csv"
+        else (json.loads(line).values() for line in rendered.splitlines())
+    )
+    columns = dict(zip(recipe.header, zip(*rows, strict=True), strict=True))
+    return {**columns} | {
+        name: np.array([None if cell == "" else cell for cell in columns[name]], dtype=float)
+        for name in figures
+    }
 
 
 def write(path: Path, recipe: Recipe, ordered: Iterable[bytes]) -> None:
@@ -105,7 +127,7 @@ class _DeferringFile(io.FileIO):
 def _write_hdf5(path: Path, recipe: Recipe, ordered: Iterable[bytes]) -> None:
     import h5py
 
-    figures, whole = recipe.figures, {"rows", "iterations", *["index"] * (recipe.split.column == "index")}
+    figures, whole = recipe.figures, {"rows", "iterations", *["index"] * bool(recipe.split.axes)}
     others = [name for name in recipe.header if name not in figures]
     with _DeferringFile(path, "w+") as stream, h5py.File(stream, "w", track_order=True) as file:
         sets = {
@@ -118,7 +140,7 @@ def _write_hdf5(path: Path, recipe: Recipe, ordered: Iterable[bytes]) -> None:
             )
             for name in recipe.header
         }
-        for columns, numbers in gathered(ordered, len(figures)):
+        for columns, numbers in _gathered(ordered, len(figures)):
             if stream.fault:
                 break
             block: dict[str, Any] = dict(zip(figures, numbers.T, strict=True))
@@ -133,7 +155,7 @@ def _write_hdf5(path: Path, recipe: Recipe, ordered: Iterable[bytes]) -> None:
                 dataset[-len(numbers) :] = block[name]
 
 
-def gathered(ordered: Iterable[bytes], width: int) -> Iterator[tuple[list[list[Any]], Any]]:
+def _gathered(ordered: Iterable[bytes], width: int) -> Iterator[tuple[list[list[Any]], Any]]:
     """The rows of small parts joined, since each write to a dataset costs as much as many rows."""
     held: list[list[list[Any]]] = []
     numbers = bytearray()

@@ -38,8 +38,8 @@ class Sizes(NamedTuple):
 def parts_of(batch: Batch, sizes: Sizes) -> Iterator[Part]:
     split, is_few = batch.recipe.split, len(batch.inputs) <= _MOST_FILES_DIVIDED
     for file in batch.inputs:
-        if split.along is None and not (split.by is not None and is_few):
-            yield Part(file) if split.by is not None else Part(file, 0, 1)
+        if not (split.axes or (split.columns and is_few)):
+            yield Part(file) if split.columns else Part(file, 0, 1)
             continue
         try:
             sets = batch.reader.data_sets(file)

@@ -29,8 +29,11 @@ def batch(
     by: Annotated[
         str | None, Heading.OWN.flag("--by COLUMN", "One fit for each value of this column.")
     ] = None,
+    each: Annotated[
+        str | None, Heading.OWN.flag("--each NAME[=PATTERN]", "One fit for each column, as NAME.")
+    ] = None,
     along: Annotated[
-        int | None, Heading.OWN.flag("--along AXIS", "One fit for each HDF5 slice along this axis.")
+        str | None, Heading.OWN.flag("--along AXIS", "One fit for each slice of arrays; 1,2 for images.")
     ] = None,
     given: "Flags",
     warm_start: Annotated[
@@ -42,8 +45,14 @@ def batch(
     resume: Annotated[
         bool, Heading.RUNNING.flag("--resume", "Keep the fits that a broken run finished.")
     ] = False,
+    curve: Annotated[
+        Path | None, Heading.OUTPUT.flag("--curve FILE", "Each row's inputs, observed, fitted, residual.")
+    ] = None,
     plot: Annotated[
-        Path | None, Heading.OUTPUT.flag("--plot FILE", "Parameters across the fits; - is the terminal.")
+        Path | None, Heading.OUTPUT.flag("--plot FILE", "Parameters across the fits; with --each, panels.")
+    ] = None,
+    panels: Annotated[
+        Path | None, Heading.OUTPUT.flag("--panels FILE", "A small panel of data and fit for each fit.")
     ] = None,
     strict: flags.Strict = False,
     depfile: flags.Depfile = None,
@@ -57,6 +66,7 @@ def batch(
     \b
       nlsq batch decay.toml runs/*.csv -o fits.csv
       nlsq batch "rate = v*s/(k + s)" assay.csv --by well
+      nlsq batch "od = a*exp(k*t)" plate.csv --each od --plot plate.png
 
     Exits with 1 unless all converged, 2 for a bad call, 3 if an expectation failed.
     """
@@ -75,8 +85,9 @@ def batch(
     from nlsq_cli.plots.output import claim_plot
     from nlsq_cli.report.for_make import refuse_unspeakable, write_depfile, write_problem
     from nlsq_cli.report.outputs import Destinations
+    from nlsq_cli.report.tables import TABLE_SUFFIXES
 
-    prepared = prepare(spec, file_names(files or [], files_from), given, Split(by, along))
+    prepared = prepare(spec, file_names(files or [], files_from), given, Split.from_flags(by, along, each))
     suffix = output.suffix.lower() if output else ".csv"
     prepared = prepared._replace(
         recipe=prepared.recipe._replace(strict=strict, warm_start=warm_start, suffix=suffix)
@@ -84,34 +95,33 @@ def batch(
     others = [*prepared.others, *filter(None, [files_from])]
     journal = output and journal_name(output)
     destinations = Destinations(
-        [*others, *at_risk(prepared.inputs, [output, journal, save_problem, depfile, plot])]
+        [*others, *at_risk(prepared.inputs, [output, journal, save_problem, depfile, curve, plot, panels])]
     )
     destinations.claim("-o", output, table.SUFFIXES)
     destinations.claim("-o", journal, ())
     destinations.claim("--save-problem", save_problem, [".toml"])
     destinations.claim_depfile(depfile, output)
+    destinations.claim("--curve", curve, TABLE_SUFFIXES)
     claim_plot(destinations, "--plot", plot)
+    claim_plot(destinations, "--panels", panels)
+    if each is not None and not panels:
+        plot, panels = None, plot
     if depfile:
         refuse_unspeakable([str(output), *others, *(each.name for each in prepared.inputs)])
     if save_problem:
         write_problem(save_problem, prepared.job.document)
 
-    rendered: list[bytes] | None = [] if plot else None
+    extras = delivery.Extras(curve, plot, panels)
     try:
         with executor(jobs, scheduler) as workers:
             if output:
-                summary = delivery.to_file(prepared, workers, output, resume, quiet, rendered)
+                summary = delivery.to_file(prepared, workers, output, extras, resume, quiet)
             else:
-                summary = delivery.to_screen(prepared, workers, quiet, rendered)
+                summary = delivery.to_screen(prepared, workers, extras, quiet)
     except KeyboardInterrupt:
         raise typer.Exit(Exit.INTERRUPTED) from None
     if depfile and output:
         write_depfile(depfile, output, [*others, *summary.files])
-    if not summary.is_whole:
-        raise typer.Exit(summary.code)
-    if plot and rendered:
-        from nlsq_cli.batch.picture import draw_table
-
-        draw_table(plot, prepared.recipe, rendered, is_stdout_taken=not output)
-    summary.show(time.perf_counter() - began, quiet)
+    if summary.is_whole:
+        summary.show(time.perf_counter() - began, quiet)
     raise typer.Exit(summary.code)

@@ -67,7 +67,8 @@ _nlsq() {
         batch) _arguments -s \
             '--files-from=[A file that names data files, one a line.]:LIST:_files' \
             '--by=[One fit for each value of this column.]:COLUMN: ' \
-            '--along=[One fit for each HDF5 slice along this axis.]:AXIS: ' \
+            '--each=[One fit for each column, as NAME.]:NAME[=PATTERN]: ' \
+            '--along=[One fit for each slice of arrays; 1,2 for images.]:AXIS: ' \
             '*-p+[A parameter'\''s start.]:NAME=START: ' \
             '*--param=[A parameter'\''s start.]:NAME=START: ' \
             '--start-from=[Take the starts from an earlier result.]:RESULT:_files' \
@@ -93,7 +94,9 @@ _nlsq() {
             '-o+[The table: .csv, .jsonl or .h5.]:FILE:_files' \
             '--output=[The table: .csv, .jsonl or .h5.]:FILE:_files' \
             '--resume[Keep the fits that a broken run finished.]' \
-            '--plot=[Parameters across the fits; - is the terminal.]:FILE:_files' \
+            '--curve=[Each row'\''s inputs, observed, fitted, residual.]:FILE:_files' \
+            '--plot=[Parameters across the fits; with --each, panels.]:FILE:_files' \
+            '--panels=[A small panel of data and fit for each fit.]:FILE:_files' \
             '--strict[Exit with 3 if there is a warning.]' \
             '--depfile=[A Make rule for -o, naming every file read.]:FILE:_files' \
             '--save-problem=[This call as a problem file.]:FILE:_files' \

@@ -20,10 +20,23 @@ _RATIO_FOR_A_LOG_AXIS = 300
 class Fits(NamedTuple):
     sources: Sequence[str]
     labels: Sequence[str]
-    """Each fit's group or index; empty if files are not split."""
+    """Each fit's column, group or index; empty if files are not split."""
     is_converged: Mask
     estimates: Mapping[str, tuple[Array, Array]]
     """Values and standard errors."""
+
+    @property
+    def names(self) -> Sequence[str]:
+        """What tells them apart: without the file if there is one only, or the folders that all share."""
+        if len(set(self.sources)) == 1 and any(self.labels):
+            return self.labels
+        paths = [PurePath(source).parts for source in self.sources]
+        folders = zip(*(parts[:-1] for parts in paths), strict=False)
+        shared = len(list(takewhile(lambda names: len(set(names)) == 1, folders)))
+        labels = self.labels or [""] * len(paths)
+        return [
+            f"{PurePath(*own[shared:])} {label}".strip() for own, label in zip(paths, labels, strict=True)
+        ]
 
 
 @np.errstate(all="ignore")
@@ -81,8 +94,8 @@ def _along(split_by: str, fits: Fits) -> tuple[Array, Axis]:
     places = np.arange(1.0, len(fits.sources) + 1)
     if len(places) > _MOST_NAMES:
         return places, Axis.over("fit, in the table's order", places, is_whole=True)
-    label, names = (split_by, fits.labels) if is_one_file and fits.labels else ("source", _names(fits))
-    return places, Axis(label, 0.4, len(places) + 0.6, names=names)
+    label = split_by if is_one_file and fits.labels else "source"
+    return places, Axis(label, 0.4, len(places) + 0.6, names=fits.names)
 
 
 def _as_numbers(labels: Sequence[str]) -> Array | None:
@@ -91,14 +104,3 @@ def _as_numbers(labels: Sequence[str]) -> Array | None:
     except ValueError:
         return None
     return numbers if numbers.size and np.isfinite(numbers).all() else None
-
-
-def _names(fits: Fits) -> list[str]:
-    """Without the folders that all the files share."""
-    paths = [PurePath(source).parts for source in fits.sources]
-    folders = zip(*(parts[:-1] for parts in paths), strict=False)
-    shared = len(list(takewhile(lambda names: len(set(names)) == 1, folders)))
-    labels = fits.labels or [""] * len(paths)
-    return [
-        f"{PurePath(*parts[shared:])} {label}".strip() for parts, label in zip(paths, labels, strict=True)
-    ]

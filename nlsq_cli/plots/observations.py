@@ -48,17 +48,17 @@ class Observations(NamedTuple):
         )
 
 
-def observations(problem: CompiledProblem, result: Result, index: int, x: Array) -> Observations:
-    """Of one block. The result's own term may hold only a sample of its rows."""
+def observations(problem: CompiledProblem, result: Result | None, index: int, x: Array) -> Observations:
+    """Of one block. The result's own term may hold only a sample of its rows; a batch keeps no result."""
     block = problem.blocks[index]
-    term, solved = block.term, result.regression.terms[index]
+    term, noise = block.term, noise_factor(result.regression.terms[index], result) if result else np.nan
     fitted = term.at(term.predicted, x)
     observed = None if term.observed is None else term.at(term.observed, x)
     residuals = fitted if observed is None else observed - fitted
-    label, noise = "residual" if observed is None else "data − fit", noise_factor(solved, result)
+    label = "residual" if observed is None else "data − fit"
     sigma = _sigma(block, fitted, x, noise)
     is_outlier = np.abs(term.weighted.values(x)) > _OUTLYING * noise if term.robust_loss else None
-    if block.latent:
+    if block.latent and result:
         own = [each.weighted.values(result.solution.x) for each in (term, *block.latent)]
         residuals, label = np.copysign(np.hypot.reduce(own), residuals), "distance / σ"
     elif sigma is not None:

@@ -7,6 +7,7 @@ import pytest
 from pytest import approx  # noqa: PT013
 
 from nlsq_cli.plots.batch import Fits, batch_chart
+from nlsq_cli.plots.multiples import _grid
 
 BATCH = ("batch", "y = a*x + b", "--fix", "b=0", "--jobs", 1)
 
@@ -59,3 +60,37 @@ def test_very_many_fits_are_binned():
     means = batch_chart("", "index", fits).panels[0].frames[0].layers[-1]
     assert len(means.x) <= 300
     assert means.y == approx(means.x / 10)
+
+
+PLATE = "x,A1,A2,B1,$B$\n1,1.1,2.1,OVER,4.1\n1,0.9,1.9,3,3.9\n2,2,,6,8\n3,3,6,9,12\n"
+
+
+def test_a_panel_for_each_column_has_its_data_its_fit_and_its_verdict(nlsq, write, drawn):
+    assert nlsq(*BATCH, write("plate.csv", PLATE), "--each", "y", "--plot", "-").code == 1
+    (chart,) = drawn
+    assert (chart.alert, chart.notes) == ("1 FAILED, 1 doubtful", ["4 fits", "B1: bad-data"])
+    assert [panel.title for panel in chart.panels] == ["A1", "A2: rows-dropped", "$B$"]
+    points, line = chart.panels[2].frames[0].layers
+    assert (points.x.tolist(), points.y.tolist()) == ([1, 1, 2, 3], [4.1, 3.9, 8, 12])
+    assert line.y == approx(4 * line.x)
+
+
+def test_both_pictures_as_files(nlsq, write):
+    nlsq(*BATCH, write("plate.csv", PLATE), "--each", "y", "--panels", "fits.svg", "--plot", "values.svg")
+    fits, values = Path("fits.svg").read_text(), Path("values.svg").read_text()
+    assert all(text in fits for text in (">$B$<", ">✗ bad-data<", ">? rows-dropped<"))
+    assert "standard error" in values
+
+
+def test_of_too_many_fits_the_failed_are_shown(nlsq, write, drawn):
+    files = [write(f"{k:02}.csv", f"x,y\n1,{k}\n2,{'' if k == 17 else 5}\n3,7\n") for k in range(30)]
+    nlsq(*BATCH, *files, write("none.csv", "x,y\n"), "--panels", "-")
+    titles = [panel.title for panel in drawn[0].panels]
+    assert (len(titles), titles[0], titles[-1]) == (11, "00.csv", "29.csv")
+    assert "17.csv: rows-dropped" in titles
+    assert drawn[0].notes[0].startswith("12 of 31 fits")
+
+
+def test_wells_lie_as_on_their_plate():
+    assert _grid(["A01", "B01", "A02", "B03"]) == [(0, 0), (1, 0), (0, 1), (1, 2)]
+    assert _grid(["A1", "B1", "blank"]) == [(0, 0), (0, 1), (1, 0)]

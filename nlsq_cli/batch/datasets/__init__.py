@@ -1,1 +1,1 @@
-"""Reading an input as data sets: the whole file, its groups of rows, or the slices of its arrays."""
+"""Reading an input as data sets: the whole file, groups of rows, columns, or slices of arrays."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from engine.arrays import Indices
 from nlsq_cli.batch.inputs import Input
-from nlsq_cli.batch.recipe import DATA
+from nlsq_cli.batch.recipe import DATA, Label
 from nlsq_cli.compiler.roles import Roles
 from nlsq_cli.data.table import Columns, Selector, Table, files_behind
 from nlsq_cli.spec.description import ProblemSpec
@@ -99,7 +99,7 @@ class DataSets:
         as_text = (name for name, use in roles.in_where.items() if use.as_text)
         self._texts = frozenset(self._selectors[name] for name in as_text if name in self._selectors)
 
-    def labels(self, chosen: range) -> Sequence[str | int | None]:
+    def labels(self, chosen: range) -> Sequence[Label]:
         """What tells the chosen data sets apart in the table."""
         return [None]
 

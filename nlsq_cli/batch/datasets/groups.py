@@ -23,6 +23,8 @@ class _Grouping(NamedTuple):
     """The table's rows, group after group."""
     edges: Indices
     """Where in `rows` each group begins, and the last one ends."""
+    selector: Selector
+    """Of the column of labels."""
 
 
 class GroupsOfRows(DataSets):
@@ -31,13 +33,13 @@ class GroupsOfRows(DataSets):
         data = {block.data.source: block.data for block in reversed(file.spec.blocks) if block.data}
         self._groupings = {source: self._grouping(own, by) for source, own in data.items()}
         self._labels = list(self._groupings[self._source].places)
-        self.count = len(self._labels)
+        self.count, self.selector = len(self._labels), self._groupings[self._source].selector
 
     def labels(self, chosen: range) -> Sequence[str]:
         return self._labels[chosen.start : chosen.stop]
 
     def stacks(self, chosen: range) -> Iterator[Stack]:
-        read, (_, rows, edges) = self._read(), self._groupings[self._source]
+        read, (_, rows, edges, _) = self._read(), self._groupings[self._source]
         lengths = np.diff(edges[chosen.start : chosen.stop + 1])
         widths = list(map(padded, lengths.tolist()))
         for width in sorted(set(widths)):
@@ -67,7 +69,8 @@ class GroupsOfRows(DataSets):
         groups = Groups([labels[rows]])
         numbers = groups.numbers(labels[rows]).astype(np.intp)
         places = {label: place for place, label in enumerate(groups.labels)}
-        return _Grouping(places, rows[np.argsort(numbers, kind="stable")], np.cumsum(np.bincount(numbers)))
+        edges = np.cumsum(np.bincount(numbers))
+        return _Grouping(places, rows[np.argsort(numbers, kind="stable")], edges, selector)
 
     def _read_with_labels(self, data: DataSpec) -> list[Selector]:
         """In HDF5 the labels may be an axis of arrays, and are repeated to match only if read with them."""
@@ -75,7 +78,7 @@ class GroupsOfRows(DataSets):
         return list(self._selectors.values()) if is_hdf5 else []
 
     def _table(self, source: DataSource, position: int, chosen: range) -> Table:
-        table, (places, rows, edges) = self.file.tables[source], self._groupings[source]
+        table, (places, rows, edges, _) = self.file.tables[source], self._groupings[source]
         place = places.get(self._labels[position])
         own = rows[:0] if place is None else rows[edges[place] : edges[place + 1]]
 

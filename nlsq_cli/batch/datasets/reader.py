@@ -1,14 +1,17 @@
 """Open the inputs of a batch, and divide each into data sets as the call asks."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from engine.errors import located
+from engine.errors import InputError, located
+from engine.expression import FreeNames
 from nlsq_cli.batch.datasets.base import DataSets, OpenFile, View
+from nlsq_cli.batch.datasets.columns import EachColumn, roles_beside_wells, with_column
 from nlsq_cli.batch.datasets.groups import GroupsOfRows
 from nlsq_cli.batch.datasets.plain import PlainFiles
-from nlsq_cli.batch.datasets.slices import SlicesOfArrays
+from nlsq_cli.batch.datasets.slices import SlicesOfArrays, with_coordinates
 from nlsq_cli.batch.inputs import Input
 from nlsq_cli.batch.recipe import Split
 from nlsq_cli.compiler.roles import Roles, assign
@@ -22,7 +25,9 @@ class Reader:
     """Keeps the file that it opened last, since the next part is usually of the same one."""
 
     def __init__(self, spec: ProblemSpec, split: Split, folder: Path, implicit: Sequence[str] = ()) -> None:
-        self.spec, self.split, self._folder, self._implicit = spec, split, folder, frozenset(implicit)
+        self.spec, self.split, self._folder = spec, split, folder
+        # With --each, a column that bears a parameter's name is one of those to be fitted.
+        self._hidden = frozenset([*implicit, *(spec.parameters if split.each else ())])
         self._plain = PlainFiles(folder)
         self._sources = dict.fromkeys(block.data.source for block in spec.blocks if block.data)
         self._other = cache(lambda source: open_table(source, content=Input(source.file).content(folder)))
@@ -39,23 +44,45 @@ class Reader:
         whole = file.whole(self._folder)
         stamp = file.stamp(self._folder, whole)  # before reading, so that a change meanwhile shows later
         originals = {source: self._plain.open(source, file, whole) for source in self._sources}
-        tables = {source: _for_compiler(table, self._implicit) for source, table in originals.items()}
+        tables = {source: _for_compiler(table, self._hidden) for source, table in originals.items()}
+        if self.split.each:
+            first = next(iter(tables))
+            tables[first] = with_column(tables[first], self.split.each.name)
+        if self.split.axes:
+            tables = self._with_coordinates(tables)
         roles = self._roles(tables)
         return OpenFile(file, stamp, self._folder, self.spec, originals, tables, roles, self._other)
 
     def _divided(self, file: OpenFile) -> DataSets:
+        if self.split.each:
+            return EachColumn(file, self.split.each, self.split.by)
         if self.split.by is not None:
             return GroupsOfRows(file, self.split.by)
-        if self.split.along is not None:
-            return SlicesOfArrays(file, self.split.along)
-        return DataSets(file)
+        return SlicesOfArrays(file, self.split.axes) if self.split.axes else DataSets(file)
+
+    def _with_coordinates(self, tables: Mapping[DataSource, View]) -> dict[DataSource, View]:
+        """`x` and `y` are the pixel's only if the model has no coordinates: else they may be a position."""
+        axes = self.split.axes
+        with suppress(InputError):
+            numbered = {source: with_coordinates(own, axes, False) for source, own in tables.items()}
+            blocks = zip(self.spec.blocks, self._roles(numbered).blocks, strict=True)
+            free = FreeNames(self.spec.definitions)
+            inputs = (free(block.sides[-1]).keys() & own.columns.selectors.keys() for block, own in blocks)
+            if max(map(len, inputs)) >= len(axes):
+                return numbered
+        return {source: with_coordinates(own, axes, len(axes) > 1) for source, own in tables.items()}
 
     def _roles(self, tables: Mapping[DataSource, Table]) -> Roles:
         key = tuple((*table.headers, *table.aliases) for table in tables.values())
         if key not in self._roles_by_headers:
             by_block = [tables[block.data.source] if block.data else None for block in self.spec.blocks]
             with located(self.spec.label):
-                self._roles_by_headers[key] = assign(self.spec, by_block)
+                each = self.split.each
+                self._roles_by_headers[key] = (
+                    roles_beside_wells(self.spec, by_block, each.name)
+                    if each
+                    else assign(self.spec, by_block)
+                )
         return self._roles_by_headers[key]
 
 

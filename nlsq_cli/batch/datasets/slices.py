@@ -1,7 +1,6 @@
-"""`--along AXIS`: each slice of a file's arrays is a data set."""
+"""`--along AXIS`: each slice of a file's arrays is a data set. With several axes, a slice is an image."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,13 +8,27 @@ from numpy.typing import NDArray
 
 from engine.errors import InputError
 from nlsq_cli.batch.datasets.base import MOST_STACKED_ROWS, DataSets, OpenFile, Stack, View
-from nlsq_cli.data.faults import places
+from nlsq_cli.data.names import bare, folded
 from nlsq_cli.data.table import Columns, Selector, Table
 from nlsq_cli.spec.source import DataSource
 
 
+def with_coordinates(table: View, axes: Sequence[int], has_xyz: bool) -> View:
+    """The table with `axis1`, `axis2`, ... for the indices along these axes, where it has no such column.
+
+    As in images, `x` is the index that runs fastest, `y` the one before, and `z` the one before that.
+    """
+    ordered = sorted(axes, key=lambda axis: (axis < 0, axis))
+    named = {f"axis{axis}": axis for axis in axes if axis >= 0}
+    if has_xyz:
+        named |= dict(zip("xyz", reversed(ordered), strict=False))
+    taken = {folded(bare(header)) for header in table.headers}
+    own = {name: f"axis{axis}" for name, axis in named.items() if name not in taken}
+    return table._replace(aliases={**table.aliases, **own})
+
+
 class SlicesOfArrays(DataSets):
-    def __init__(self, file: OpenFile, along: int) -> None:
+    def __init__(self, file: OpenFile, along: tuple[int, ...]) -> None:
         from nlsq_cli.data.hdf5.slices import Slices
         from nlsq_cli.data.hdf5.table import Hdf5Table
 
@@ -64,6 +77,6 @@ class SlicesOfArrays(DataSets):
                 each: read[each][min(row, len(read[each]) - 1)] if read[each].ndim else read[each]
                 for each in selectors
             }
-            return Columns(values, self._slices[source].length, partial(places, "point"))
+            return Columns(values, self._slices[source].length, self._slices[source].locate)
 
         return View.of(self.file.tables[source], reader)

@@ -1,7 +1,8 @@
-"""The 1-D slices of N-dimensional columns, read a run of them at a time."""
+"""The slices of N-dimensional columns along one axis or several, read a run of them at a time."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import h5py
@@ -18,12 +19,20 @@ from nlsq_cli.data.hdf5.table import Hdf5Table
 from nlsq_cli.data.table import Selector
 from nlsq_cli.data.typed import typed_columns
 
+_INDEX = re.compile(r"axis(-?\d+)")
+"""Selects each point's index on an axis, unless the file has a column of this name."""
+
 
 class Slices:
     """They count from 0 over the other axes of the largest column, the last of those running fastest."""
 
-    def __init__(self, table: Hdf5Table, selectors: Sequence[Selector], along: int) -> None:
-        self._table, self._selectors = table, list(dict.fromkeys(selectors))
+    def __init__(self, table: Hdf5Table, selectors: Sequence[Selector], along: Sequence[int]) -> None:
+        named = {each: _INDEX.fullmatch(str(each)) for each in selectors if each not in table.headers}
+        indices = {each: int(found[1]) for each, found in named.items() if found}
+        self._table, self._selectors = (
+            table,
+            [each for each in dict.fromkeys(selectors) if each not in indices],
+        )
         self._paths: dict[Selector, tuple[str, list[range | int]]] = {}
         with reading(table.label):
             with table._open() as (group, loaders):
@@ -37,16 +46,22 @@ class Slices:
             arrays = {name: field for name, field in self._fields.items() if field.values.ndim}
             grid = largest(arrays.values()) if arrays else None
             shape = grid.values.shape if grid else ()
-            if grid is None or not -len(shape) <= along < len(shape):
-                raise InputError(
-                    f"--along {along}: the largest column has the shape {shape}; axes count from 0"
-                )
+            flag = f"--along {','.join(map(str, along))}"
+            if grid is None or not all(-len(shape) <= axis < len(shape) for axis in along):
+                raise InputError(f"{flag}: the largest column has the shape {shape}; axes count from 0")
             if not grid.values.size:
                 raise InputError(f"the columns are empty: their shape is {shape}")
-            self._along = along % len(shape)
-            self._axes = {name: placement(name, arrays, grid, self._along) for name in arrays}
-        self._shape, self.length = shape, shape[self._along]
-        self._others = [axis for axis in range(len(shape)) if axis != self._along]
+            self._along = sorted({axis % len(shape) for axis in along})
+            if len(self._along) < len(along):
+                raise InputError(f"{flag}: an axis is named twice")
+            self._axes = {name: self._placement(name, arrays, grid) for name in arrays}
+            for name, axis in indices.items():
+                if not (-len(shape) <= axis < len(shape) and axis % len(shape) in self._along):
+                    raise InputError(f"{name}: this is not an axis of {flag}")
+                self._fields[name] = Field(np.arange(shape[axis]))
+                self._axes[name] = (axis % len(shape),) * (shape[axis] > 1)
+        self._shape, self.length = shape, math.prod(shape[axis] for axis in self._along)
+        self._others = [axis for axis in range(len(shape)) if axis not in self._along]
         self.count = math.prod(shape[axis] for axis in self._others)
         table._note_files(self._fields.values())
 
@@ -59,16 +74,36 @@ class Slices:
                 with located(str(name)):
                     if name not in self._axes:
                         stored = field.values
-                    elif set(self._axes[name]) <= {self._along}:
+                    elif set(self._axes[name]) <= set(self._along):
                         stored = self._in_box(name, group, [range(1)] * len(self._others))
                     else:
                         stored = np.concatenate([self._in_box(name, group, box) for box in boxes])
-                read = typed_columns({name: stored.ravel()}, as_text, self._table._source.na, self._locate)
+                read = typed_columns({name: stored.ravel()}, as_text, self._table._source.na, self.locate)
                 columns[name] = read.values[name].reshape(stored.shape)
         return columns
 
-    def _locate(self, cells: Sequence[int]) -> str:
-        return places("point", [cell % self.length for cell in cells])
+    def locate(self, cells: Sequence[int]) -> str:
+        points = [cell % self.length for cell in cells]
+        if len(self._along) == 1:
+            return places("point", points)
+        image = [self._shape[axis] for axis in self._along]
+        return places("pixel", np.transpose(np.unravel_index(np.array(points, np.intp), image)).tolist())
+
+    def _placement(self, name: Selector, arrays: Mapping[Selector, Field], grid: Field) -> tuple[int, ...]:
+        """An array that fits one image is shared by all. Of a square one, `x` lies along the last axis."""
+        if len(self._along) == 1:
+            return placement(name, arrays, grid, self._along[0])
+        own, image = arrays[name].values.shape, [grid.values.shape[axis] for axis in self._along]
+        if not arrays[name].axes:
+            if len(own) == len(image) and all(
+                size in (1, full) for size, full in zip(own, image, strict=True)
+            ):
+                return tuple(axis for axis, size in zip(self._along, own, strict=True) if size != 1)
+            fitting = [axis for axis, size in zip(self._along, image, strict=True) if own == (size,)]
+            usual = dict(zip("xyz", reversed(self._along), strict=False)).get(str(name).casefold())
+            if len(fitting) == 1 or usual in fitting:
+                return placement(name, arrays, grid, fitting[0] if len(fitting) == 1 else usual)
+        return placement(name, arrays, grid, None)
 
     def _described(self, selector: Selector, group: Any, loaders: dict[str, Any]) -> Field:
         """The field itself; but for a plain N-dimensional dataset, only a stand-in of its shape."""
@@ -88,7 +123,9 @@ class Slices:
         return self._table._field(selector, group, loaders)
 
     def _in_box(self, name: Selector, group: Any, box: list[range]) -> NDArray[Any]:
-        wanted = dict(zip(self._others, box, strict=True)) | {self._along: range(self.length)}
+        wanted = dict(zip(self._others, box, strict=True)) | {
+            axis: range(self._shape[axis]) for axis in self._along
+        }
         values, axes = self._fields[name].values, self._axes[name]
         long = iter(axes)
         own = [_slice(wanted[next(long)]) if size != 1 else slice(None) for size in values.shape]
@@ -98,7 +135,7 @@ class Slices:
             values = dataset_field(paths.node_at(group, path), index).values
         else:
             values = values[tuple(own)]
-        order = [*self._others, self._along]
+        order = [*self._others, *self._along]
         values = values.reshape([len(wanted[axis]) for axis in axes])
         values = values.transpose([axes.index(axis) for axis in order if axis in axes])
         values = values.reshape([len(wanted[axis]) if axis in axes else 1 for axis in order])
