@@ -56,3 +56,8 @@ def quoted(text: str) -> str:
 def places(noun: str, numbers: Sequence[object]) -> str:
     """For instance "line 4", or "lines 4, 9 and 12"."""
     return f"{noun}{'' if len(numbers) == 1 else 's'} {listing(numbers)}"
+
+
+def span(noun: str, first: int, last: int) -> str:
+    """For instance "line 4", or "lines 4 to 9"."""
+    return f"{noun} {first}" if first == last else f"{noun}s {first} to {last}"

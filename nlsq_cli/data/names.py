@@ -14,3 +14,8 @@ def bare(header: str) -> str:
 def folded(text: str) -> str:
     """Text without its case. Also makes one of x and the italic x of an equation editor."""
     return normalize("NFKC", text).casefold()
+
+
+def plain(header: str) -> str:
+    """What is left of a name or a header when all is taken away that a match may ignore."""
+    return folded(bare(header))

@@ -1,7 +1,6 @@
 """Columns from formats that store typed arrays: whatever the type, numbers or labels come out."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +8,10 @@ from numpy.typing import NDArray
 
 from engine.arrays import Array
 from engine.errors import InputError
-from nlsq_cli.data.cells.column import ColumnReader, prevailing_form
+from nlsq_cli.data.cells.column import ColumnReader
 from nlsq_cli.data.faults import quoted
 from nlsq_cli.data.table import Columns, Locator, Selector
+from nlsq_cli.spec.source import DataSource
 
 NOT_A_TIME = np.iinfo(np.int64).min
 """How NumPy and pandas store a missing time."""
@@ -33,13 +33,13 @@ def typed_columns(
     notes: list[str] = []
     warnings: list[str] = []
     for selector, array in arrays.items():
-        reader, flat = ColumnReader(str(selector), na), array.reshape(-1)
+        reader, flat = ColumnReader(str(selector), DataSource("", na=na)), array.reshape(-1)
         column: NDArray[Any]
         if selector in as_text:
             column = reader.labels(_strings(flat))
         elif flat.dtype.kind in _TEXT_KINDS and not _are_integers(flat):
             cells = _strings(flat)
-            reader = replace(reader, form=prevailing_form(cells[:_SAMPLE_CELLS]))
+            reader = reader.suited_to(cells[:_SAMPLE_CELLS], cells.copy)
             column = reader.numbers(cells, lambda row: locate([row]))
             notes += reader.notes()
             warnings += reader.warnings(column, locate)

@@ -27,7 +27,7 @@ def test_encodings_and_compression(table, columns, encoding, compress):
 
 def test_an_encoding_that_is_not_detected_can_be_stated(table):
     content = "時間、秒,y\n1,2\n".encode("shift_jis")
-    with pytest.raises(InputError, match="set `encoding`"):
+    with pytest.raises(InputError, match="name its own encoding"):
         table(content)
     assert table(content, encoding="shift_jis").headers == ["時間、秒", "y"]
 
@@ -35,7 +35,7 @@ def test_an_encoding_that_is_not_detected_can_be_stated(table):
 def test_labels_in_a_guessed_encoding_are_pointed_out(table):
     opened = table("well,y\nПроба,2\n".encode("cp1251"))
     assert not opened.read(["y"]).warnings
-    assert "set `encoding`" in opened.read(["well"], as_text=["well"]).warnings[0]
+    assert "name its own encoding" in opened.read(["well"], as_text=["well"]).warnings[0]
 
 
 def test_standard_input_can_be_read_twice(opened, columns, monkeypatch):
@@ -66,7 +66,7 @@ def test_a_missing_file_is_refused_with_the_near_one(tmp_path, opened):
         (b"CDF\x05", "nccopy"),
         (b"MATLAB 5.0 MAT-file", "cannot be read as MAT level 5"),
         (b"\xd0\xcf\x11\xe0", "workbook"),
-        (b"x,y\n1,2\n\0\0", "line 3 holds a zero byte"),
+        (b"x,y\n1,2\n\0\1", "line 3 holds a zero byte"),
         (b"x\n" + b"1" * 1_000_001, "line 2 is longer than the limit"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

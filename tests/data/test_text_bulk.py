@@ -5,7 +5,8 @@ import pytest
 
 from engine.errors import InputError
 from nlsq_cli.data import open_table
-from nlsq_cli.data.text import bulk, table
+from nlsq_cli.data.text import bulk
+from nlsq_cli.data.text.body import BodyReader
 from nlsq_cli.spec.source import DataSource
 
 ROWS = 200
@@ -45,13 +46,15 @@ SLIPS = [
 def read_both(request, monkeypatch, tmp_path):
     def read(text):
         (path := tmp_path / "large.csv").write_bytes(text.encode())
-        outcomes, served = [], []
+        outcomes, served, quickly = [], [], BodyReader._quickly
         monkeypatch.setattr(bulk, "LEAST_ROWS_FOR_ARROW", 0 if request.param == "arrow" else np.inf)
-        monkeypatch.setattr(
-            table, "read_whole", lambda *args: served.append(bulk.read_whole(*args)) or served[-1]
-        )
-        for least in (0, np.inf):
-            monkeypatch.setattr(bulk, "LEAST_ROWS", least)
+
+        def watched(*args, **keys):
+            served.append(quickly(*args, **keys))
+            return served[-1]
+
+        for way in (watched, lambda *_, **__: None):
+            monkeypatch.setattr(BodyReader, "_quickly", way)
             try:
                 columns = open_table(DataSource(str(path), na=("-999",))).read(["y", "x"])
                 outcomes.append(

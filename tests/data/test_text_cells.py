@@ -40,7 +40,7 @@ def test_values(table, columns, cells, expected):
         (["1", "1_000"], "line 3.*not a number"),
         (["1", "0x10"], "line 3.*not a number"),
         (["1", "2", "12:30"], "line 4.*not a number"),
-        (["01/02/2024"], "line 2.*year first"),
+        (["01/02/2024"], "no date shows which; set dates"),
         (["2024-02-28", "2024-02-30"], "line 3.*not a valid date"),
         (["2024-02-28 10:00", "2024-02-28 11:00", "2024-02-28 12:00Z"], "line 4.*without a time zone"),
         (["12:30", "45:10"], "line 3.*not a valid clock time"),

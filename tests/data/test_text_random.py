@@ -107,7 +107,7 @@ def test_a_damaged_file_gives_a_result_or_a_refusal_by_either_route(table, monke
         with suppress(InputError), monkeypatch.context() as patch:
             opened = table(damaged(rng, random_table(rng)[0]), **random_keys(rng))
             with_library = list(outcomes(opened))
-            patch.setattr(BodyReader, "_clean_block", lambda *_: None)
+            patch.setattr(BodyReader, "_quickly", lambda *_, **__: None)
             assert with_library == list(outcomes(opened)), f"seed {seed}"
 
 

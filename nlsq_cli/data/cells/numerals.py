@@ -26,6 +26,13 @@ _PATTERNS = {
 }
 # Fortran drops the letter from an exponent of three digits.
 _BARE_EXPONENT = re.compile(r"([-+]?\d?\.\d{3,})([-+]\d{3})", re.ASCII)
+_PLAIN = re.compile(r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?", re.ASCII)
+_REAL = r"(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?|nan|inf"
+# As Python, NumPy, MATLAB, R and Julia write them. Alone, "2i" is more likely a slip than a number.
+_COMPLEX = re.compile(
+    rf"(\()? ?(?:([-+−]?(?:{_REAL})) ?(\+-|[-+−]) ?({_REAL})(?:[ij]|im)|([-+−]?(?:{_REAL}))j) ?(?(1)\))",
+    re.ASCII | re.IGNORECASE,
+)
 
 
 def number(cell: str, mark: str) -> float | None:
@@ -37,7 +44,17 @@ def number(cell: str, mark: str) -> float | None:
     return None
 
 
+def complex_parts(cell: str) -> tuple[str, str] | None:
+    """The numerals of the real and imaginary parts of a cell such as "1.5-2j"; None for any other."""
+    parts = _COMPLEX.fullmatch(cell)
+    if not parts or "J" in cell:  # joules
+        return None
+    return (parts[2], parts[3][-1] + parts[4]) if parts[2] else ("0", parts[5])
+
+
 def is_numeral(cell: str) -> bool:
+    if _PLAIN.fullmatch(cell):  # Most are, and this is several times as fast.
+        return True
     return any(pattern.fullmatch(cell) for pattern in (*_PATTERNS.values(), _BARE_EXPONENT))
 
 

@@ -1,67 +1,117 @@
-"""One quick pass over a text file: its encoding, its limits, and the lines at both its ends."""
+"""A text file as numbered lines: its encoding, its limits, and where each chunk of lines begins."""
 
 import codecs
 import io
+import re
+from bisect import bisect_right
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from itertools import islice
-from typing import IO
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
+from engine.arrays import Indices
 from engine.errors import InputError
 from nlsq_cli.data import limits
 from nlsq_cli.data.content import Content
+from nlsq_cli.spec.source import DataSource
 
-# Small enough that only a line which spans chunks can pass the limit on length.
-_CHUNK_CHARACTERS = 2**17
-_HEAD_CHARACTERS = 2**18
-_HEAD_LINES = range(3, 1000)
-_TAIL_LINES = 300
+LINE_FEED, _RETURN = b"\n\r"
+CHUNK_BYTES = 2**18
+"""Fits a processor's cache, and is so small that only a chunk's last line can pass the limit on length."""
+
+_KEPT_IN_PLACE = ("utf-8", "cp1252")
+"""In these a byte below 128 is always that ASCII character, so the file's own bytes can be searched."""
+_MOST_BYTES_A_CHARACTER = 4
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
     "utf-8": (codecs.BOM_UTF8,),
 }
+# Instruments pad a field of text with zeros. Binary files have other control bytes beside theirs.
+_BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]|\0[^\0]\0[^\0]\0")
 
 
 @dataclass(frozen=True)
+class Chunk:
+    """Whole lines, each ended by a line feed alone."""
+
+    data: bytes
+    lines: range
+
+    @cached_property
+    def starts(self) -> Indices:
+        """Where each line begins, and then where the last one ends."""
+        return np.concatenate([[0], np.flatnonzero(np.frombuffer(self.data, np.uint8) == LINE_FEED) + 1])
+
+    def between(self, first: int, stop: int) -> bytes:
+        """Those of the lines from `first` up to `stop` that are here."""
+        if first <= self.lines.start and stop >= self.lines.stop:
+            return self.data
+        low, high = (min(max(line - self.lines.start, 0), len(self.lines)) for line in (first, stop))
+        return self.data[self.starts[low] : self.starts[high]]
+
+
+@dataclass
 class Text:
     """A file that is known to decode and to keep within the limits. Lines count from 1."""
 
     content: Content
     encoding: str
-    line_count: int
-    tail: list[str]
-    """The last lines."""
-    ends_with_break: bool
     is_guessed: bool
     """Whether the encoding is only the most common of those that could have made these bytes."""
+    codec: str = "utf-8"
+    """The encoding of the chunks."""
+    ends_with_break: bool = True
+    first_zero: int | None = None
+    """The first line that holds a zero byte."""
+    firsts: list[int] = field(default_factory=lambda: [1])
+    """The line on which each chunk begins, and then the one after the last."""
+    stored: list[bytes | range] = field(default_factory=list)
+    """Each chunk's bytes, or their place in the file."""
+    _latest: Chunk = Chunk(b"", range(0))
 
-    @contextmanager
-    def from_line(self, number: int) -> Iterator[IO[str]]:
-        with _decoded(self.content, self.encoding) as stream:
-            for _ in islice(stream, min(number - 1, self.line_count)):
-                pass
-            yield stream
+    @property
+    def line_count(self) -> int:
+        return self.firsts[-1] - 1
 
-    def head(self, first: int) -> list[str]:
-        """Enough lines, from `first` on, to tell the file's form."""
-        lines: list[str] = []
-        size = 0
-        with self.from_line(first) as stream:
-            for line in islice(stream, _HEAD_LINES.stop):
-                lines.append(line)
-                size += len(line)
-                if size > _HEAD_CHARACTERS and len(lines) in _HEAD_LINES:
-                    break
-        return lines
+    def chunk_of(self, line: int) -> Chunk:
+        if line not in self._latest.lines:
+            index = bisect_right(self.firsts, line) - 1
+            data = self._load(self.stored[index]).replace(b"\r", b"")
+            ended = data if data.endswith(b"\n") else data + b"\n"
+            self._latest = Chunk(ended, range(*self.firsts[index : index + 2]))
+        return self._latest
+
+    def chunks(self, first: int, stop: int) -> Iterator[Chunk]:
+        """The lines from `first` up to `stop`, a chunk at a time."""
+        while first < min(stop, self.firsts[-1]):
+            whole = self.chunk_of(first)
+            lines = range(first, min(stop, whole.lines.stop))
+            yield whole if lines == whole.lines else Chunk(whole.between(first, stop), lines)
+            first = lines.stop
+
+    def lines(self, first: int, stop: int) -> list[str]:
+        return [line for chunk in self.chunks(first, stop) for line in self.decoded(chunk.data)]
+
+    def decoded(self, data: bytes) -> list[str]:
+        """Lines without their ends."""
+        return data.decode(self.codec).split("\n")[:-1]
+
+    def _load(self, stored: bytes | range) -> bytes:
+        if isinstance(stored, bytes):
+            return stored
+        with self.content.open() as stream:
+            stream.seek(stored.start)
+            data = stream.read(len(stored))
+        if len(data) < len(stored):
+            raise InputError("became shorter while it was read; try again when nothing is writing it")
+        return data
 
 
-def scan(content: Content, stated_encoding: str | None) -> Text:
-    encodings = [stated_encoding] if stated_encoding else _likely_encodings(content)
+def scan(content: Content, source: DataSource) -> Text:
+    encodings = [source.encoding] if source.encoding else _likely_encodings(content)
     for encoding in encodings:
         try:
             "".encode(encoding)
@@ -69,10 +119,23 @@ def scan(content: Content, stated_encoding: str | None) -> Text:
             raise InputError(
                 f'unknown encoding {encoding!r}; use a name such as "utf-8" or "cp1252"'
             ) from None
-        if lines := _scan_as(content, encoding):
-            return Text(content, encoding, *lines, is_guessed=encoding != encodings[0])
+        is_guessed = encoding != encodings[0]
+        try:
+            return _in_place(Text(content, encoding, is_guessed, encoding)) or _in_memory(
+                Text(content, encoding, is_guessed)
+            )
+        except UnicodeError:
+            continue
     raise InputError(
-        f'is not text in {" or ".join(encodings)}; set `encoding` to its own, such as "shift_jis"'
+        f"is not text in {' or '.join(encodings)}; name its own encoding, "
+        f"as in {source.spelt(encoding='shift_jis')}"
+    )
+
+
+def not_text(line: int) -> InputError:
+    return InputError(
+        f"line {line} holds a zero byte, so this is not text, nor is it in a binary format that nlsq reads; "
+        "export it as CSV, or name its `encoding` if it is text"
     )
 
 
@@ -89,51 +152,60 @@ def _likely_encodings(content: Content) -> list[str]:
     return ["utf-8", "cp1252"]
 
 
-@contextmanager
-def _decoded(content: Content, encoding: str) -> Iterator[IO[str]]:
-    """The text without its byte-order mark, and with every kind of line end as a line feed."""
-    with content.decompressed() as raw, io.TextIOWrapper(raw, encoding) as stream:
-        if stream.read(1) != "\ufeff":
+def _in_place(text: Text) -> Text | None:
+    """Note where the chunks lie in the file, if its bytes will do as they are."""
+    if text.encoding not in _KEPT_IN_PLACE or text.content.compression():
+        return None
+    with text.content.open() as stream:
+        if not (text.encoding == "utf-8" and stream.read(3) == codecs.BOM_UTF8):
             stream.seek(0)
-        yield stream
+        while data := stream.read(CHUNK_BYTES):
+            data += stream.readline(_MOST_BYTES_A_CHARACTER * (limits.LINE_CHARACTERS + 1))
+            if b"\r" in data and _has_lone_return(data):
+                return None
+            _add(text, data, range(stream.tell() - len(data), stream.tell()))
+    return text
 
 
-def _scan_as(content: Content, encoding: str) -> tuple[int, list[str], bool] | None:
-    """The number of lines, the last ones, and whether a break ends them; None if the file does not decode."""
-    breaks = 0
-    unfinished = earlier = latest = ""
-    compressed = content.compression()
-    with content.decompressed() as raw, io.TextIOWrapper(raw, encoding) as stream:
+def _in_memory(text: Text) -> Text:
+    """Hold the text as UTF-8, with every kind of line end as a line feed."""
+    is_compressed = text.content.compression()
+    with text.content.decompressed() as raw, io.TextIOWrapper(raw, text.encoding) as stream:
         try:
-            while chunk := stream.read(_CHUNK_CHARACTERS):
-                if compressed:
+            while part := stream.read(CHUNK_BYTES):
+                if is_compressed:
                     limits.check_unpacked(raw.tell(), "decompress it first")
-                text = unfinished + chunk
-                _check_lines(text, breaks + 1)
-                finished, line_break, unfinished = text.rpartition("\n")
-                if line_break:
-                    breaks += _count_breaks(chunk)
-                    earlier, latest = latest, finished + line_break
-        except UnicodeError:
-            return None
-    tail = io.StringIO((earlier + latest + unfinished).removeprefix("\ufeff")).readlines()[-_TAIL_LINES:]
-    return breaks + bool(unfinished), tail, not unfinished
+                part += stream.readline(limits.LINE_CHARACTERS + 1)
+                if data := (part if text.stored else part.removeprefix("\ufeff")).encode():
+                    _add(text, data, data)
+        except UnicodeError as error:
+            fault = error  # Raised below, or it would be taken for damage to the compression.
+        else:
+            return text
+    raise fault
 
 
-def _count_breaks(text: str) -> int:
-    # Several times faster than `str.count`.
-    return int(np.count_nonzero(np.frombuffer(text.encode(errors="surrogatepass"), np.uint8) == ord("\n")))
+def _has_lone_return(data: bytes) -> bool:
+    codes = np.frombuffer(data, np.uint8)
+    return data.endswith(b"\r") or bool(((codes[:-1] == _RETURN) & (codes[1:] != LINE_FEED)).any())
 
 
-def _check_lines(text: str, first: int) -> None:
-    if len(text.partition("\n")[0]) > limits.LINE_CHARACTERS:
+def _add(text: Text, data: bytes, stored: bytes | range) -> None:
+    first = text.firsts[-1]
+    if (zero := data.find(b"\0")) >= 0:
+        text.first_zero = text.first_zero or first + data.count(b"\n", 0, zero)
+        if _BINARY.search(data):
+            raise not_text(text.first_zero)
+    text.ends_with_break = data.endswith(b"\n")
+    # Several times faster than `bytes.count`.
+    count = int(np.count_nonzero(np.frombuffer(data, np.uint8) == LINE_FEED)) + (not text.ends_with_break)
+    last = data[data.rfind(b"\n", 0, -1) + 1 :].rstrip(b"\r\n")
+    if len(last.decode(text.codec, "replace")) > limits.LINE_CHARACTERS:
         raise InputError(
-            f"line {first} is longer than the limit of {limits.LINE_CHARACTERS:,} characters; "
+            f"line {first + count - 1} is longer than the limit of {limits.LINE_CHARACTERS:,} characters; "
             "a table has one row to a line"
         )
-    if (zero := text.find("\0")) >= 0:
-        line = first + text.count("\n", 0, zero)
-        raise InputError(
-            f"line {line} holds a zero byte, so this is not text, nor is it HDF5, Parquet or .xlsx; "
-            "export it as CSV, or set `encoding` if it is text"
-        )
+    if not data.isascii():
+        data.decode(text.codec)
+    text.firsts.append(first + count)
+    text.stored.append(stored)

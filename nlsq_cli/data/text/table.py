@@ -1,29 +1,39 @@
-"""A delimited text file as a `Table`."""
+"""A delimited text file as a `Table`: divide it into regions, choose among them, and read the columns."""
 
 import re
 from bisect import bisect_right
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from functools import cached_property
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from engine.errors import InputError
-from nlsq_cli.data.base import FileTable, default_aliases, default_name
-from nlsq_cli.data.cells.column import ColumnReader, prevailing_form
+from nlsq_cli.data.base import FileTable
+from nlsq_cli.data.cells.column import ColumnReader
+from nlsq_cli.data.cells.numerals import OTHER_MARK, detect_notation
+from nlsq_cli.data.cells.units import numerals_in
 from nlsq_cli.data.content import Content
-from nlsq_cli.data.faults import places, quoted
+from nlsq_cli.data.faults import places, quoted, span
 from nlsq_cli.data.table import Columns, Locator, Selector
-from nlsq_cli.data.text.body import BodyReader, Request
-from nlsq_cli.data.text.bulk import read_whole
-from nlsq_cli.data.text.dialect import DELIMITERS, detect_dialect
-from nlsq_cli.data.text.rows import Row
-from nlsq_cli.data.text.scan import scan
+from nlsq_cli.data.text import doubts, jcamp
+from nlsq_cli.data.text.body import Block, BodyReader, Request
+from nlsq_cli.data.text.choice import NUMBER_COLUMN, aliases_of, choose
+from nlsq_cli.data.text.delimiter import DELIMITERS
+from nlsq_cli.data.text.omissions import omissions
+from nlsq_cli.data.text.regions import WINDOW_LINES, Division, Region
+from nlsq_cli.data.text.scan import Text, not_text, scan
+from nlsq_cli.data.text.stated import refuse_unclear_header
 from nlsq_cli.spec.source import DataSource
 
+_LAST_SAMPLE_LINES = 300
+_SAMPLE_CELLS = 2**15
+"""From each end of a table, which is fewer lines if it is wide."""
 _ROWS_THAT_SHOW_A_FORMAT = 8
 # A needless zero or an exponent shows that the digits were counted out by a format.
 _PADDED_FRACTION = re.compile(r"\d0$|[eEdD]")
-_Y_BEFORE_X = re.compile(r"(?>.*?\by\b).*\bx\b", re.IGNORECASE)
 
 
 class TextTable(FileTable):
@@ -31,95 +41,180 @@ class TextTable(FileTable):
 
     def __init__(self, content: Content, source: DataSource) -> None:
         super().__init__(content)
-        self._na = source.na
-        self._text = scan(content, source.encoding)
-        self._dialect = dialect = detect_dialect(self._text, source)
-        names = dialect.header.names + [""] * dialect.width
-        self.headers = [names[column] or default_name(column) for column in range(dialect.width)]
-        # A line that could not be split into names may still say that the columns are the other way round.
-        contradicted = source.header is None and any(
-            _Y_BEFORE_X.match(row.text) for row in dialect.above[-1:]
-        )
-        if not dialect.header.names and not contradicted:
-            self.aliases = default_aliases(dialect.width)
-        self.notes = self._describe()
-        sides = (("above", dialect.above), ("below", dialect.below))
-        self.skipped = [self._describe_skipped(rows, side) for side, rows in sides if rows]
+        _check_keys(source)
+        self._text = scan(content, source)
+        if points := jcamp.unpacked(self._text):
+            source = DataSource(source.file, "\t", ".", header=False, na=source.na, rows=source.rows)
+            self._text, self._noun = scan(Content(content.label, points), source), "point"
+        self._source, noun = source, self._noun
+        division = Division(self._text, source)
+        if not division.regions:
+            raise _no_table(self._text, division, source, noun)
+        whole, tables, self._doubts = choose(division.regions, source, noun)
+        self.table_count = len(tables)
+        numbers = {table: number for number, table in enumerate(tables, 1)}
+        self._numbers = [numbers.get(table, 0) for table in whole]
+        self._chosen = [table.cut_to(source.rows or table.count) for table in whole]
+        refuse_unclear_header(first := self._chosen[0], source, noun)
+        self._doubts += doubts.about_names(first, source, noun)
+        self._doubts += doubts.about_surroundings(whole[0], division.regions, tables, source, noun)
+        self._doubts += doubts.about_the_search(self._chosen, division.unsearched, source, noun)
+        self._width = len(first.headers)
+        is_numbered = source.table == "all" and NUMBER_COLUMN not in first.headers
+        self.headers = first.headers + [NUMBER_COLUMN] * is_numbered
+        self.aliases = aliases_of(first, source)
+        # Spreadsheets write semicolons where the comma is taken as the decimal mark.
+        usual = "," if first.splitter.delimiter == ";" else "."
+        numerals = [[each for cell in own for each in numerals_in(cell)] for own in self._sample]
+        self._notation = detect_notation(numerals, source.decimal, usual)
+        self.notes = self._describe(is_unpacked=bool(points))
+        self.skipped = omissions(self._chosen, whole, tables, division.first, source, noun)
 
-    def _describe(self) -> list[str]:
-        dialect, header = self._dialect, self._dialect.header
-        delimiter = DELIMITERS.get(dialect.delimiter, repr(dialect.delimiter))
+    @cached_property
+    def _sample(self) -> list[list[str]]:
+        """For each column, its cells in the first and last rows."""
+        first, last = self._chosen[0], self._chosen[-1]
+        most = max(_SAMPLE_CELLS // self._width, _ROWS_THAT_SHOW_A_FORMAT)
+        head = first.lines[: min(WINDOW_LINES, most)]
+        tail = last.lines[len(head) if first is last else 0 :][-min(_LAST_SAMPLE_LINES, most) :]
+        rows = [
+            record.cells + [""] * (self._width - len(record.cells))
+            for table, lines in ((first, head), (last, tail))
+            for record in table.splitter.records(lines.start, lines.stop)
+            if len(record.cells) >= table.shape.filled
+        ]
+        return [[row[column] for row in rows] for column in range(self._width)]
+
+    def _describe(self, is_unpacked: bool) -> list[str]:
+        first, noun = self._chosen[0], self._noun
+        delimiter = DELIMITERS.get(first.splitter.delimiter, repr(first.splitter.delimiter))
         form = [f"{delimiter}-separated text", self._text.encoding, self._content.compression()]
+        which = f"{places('table', self._numbers)} of {self.table_count}"
         return [
-            ", ".join(filter(None, form)),
-            f"decimal {'point' if dialect.notation.mark == '.' else 'comma'}",
-            f"names in {self._noun} {header.line}" if header.names else "no header",
-            f"data in {self._span(header.first_row, dialect.last_row)}",
+            "JCAMP-DX, unpacked and scaled by its factors" if is_unpacked else ", ".join(filter(None, form)),
+            f"decimal {'point' if self._notation.mark == '.' else 'comma'}",
+            *[which] * (self.table_count > 1 and all(self._numbers)),
+            f"names in {noun} {first.header.top}" if first.header.names else "no header",
+            f"data in {span(noun, first.lines.start, self._chosen[-1].lines.stop - 1)}",
         ]
 
-    def _describe_skipped(self, rows: Sequence[Row], side: str) -> str:
-        more = " ..." if len(rows) > 1 else ""
-        return f"{self._span(rows[0].line, rows[-1].line)}, {side} the data: {quoted(rows[0].text)}{more}"
-
-    def _span(self, first: int, last: int) -> str:
-        return f"{self._noun} {first}" if first == last else f"{self._noun}s {first} to {last}"
-
     def _read(self, selectors: Sequence[Selector], as_text: Collection[Selector]) -> Columns:
-        requests = [self._request(self._index(selector), selector in as_text) for selector in selectors]
-        body = BodyReader(self._dialect, requests, self._noun)
-        if whole := read_whole(self._text, self._dialect, requests):
-            blocks = [whole]
-        else:
-            with self._text.from_line(self._dialect.header.first_row) as stream:
-                blocks = list(body.blocks(stream))
-        rows = sum(len(block.lines) for block in blocks)
+        columns = {selector: self._index(selector) for selector in selectors}
+        requests = {
+            each: self._request(column, each in as_text)
+            for each, column in columns.items()
+            if column < self._width
+        }
+        bodies = [self._body(table, list(requests.values())) for table in self._chosen]
+        blocks = [block for body in bodies for block in body.blocks()]
+        rows = sum(len(block.lines) - len(block.rowless) for block in blocks)
         if not rows:
-            raise InputError("has no rows below its header; set header = false if it has none")
-        locate = self._locator([block.lines for block in blocks])
-        values, notes, warnings = {}, [], []
-        for selector, request in zip(selectors, requests, strict=True):
+            raise InputError(
+                f"has no rows below its header; set {self._source.spelt(header=False)} if it has none"
+            )
+        locate = self._locator(blocks)
+        values: dict[Selector, NDArray[Any]] = {}
+        notes, warnings = [], list(self._doubts)
+        for selector in selectors:
+            if (request := requests.get(selector)) is None:
+                numbers = np.array(self._numbers, np.str_ if selector in as_text else np.float64)
+                values[selector] = np.repeat(numbers, [table.count for table in self._chosen])
+                continue
             # Each column's pieces are let go as they are joined, so that only one is ever held twice.
             pieces = [block.columns.pop(0) for block in blocks]
             values[selector] = np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
             del pieces
-            if not request.as_text:
-                self._refuse_cut_number(request.column)
-                notes += request.reader.notes()
-                warnings += request.reader.warnings(values[selector], locate)
-            elif self._text.is_guessed and not "".join(values[selector]).isascii():
-                warnings.append(
-                    f"the file is not UTF-8, so the labels in column {quoted(request.reader.name)} were "
-                    f"read as {self._text.encoding}; set `encoding` to confirm or correct that"
-                )
-        if body.comments:
-            notes.append(f"comments passed over in {places(self._noun, body.comments)}")
+            notes += request.reader.notes()
+            warnings += self._doubts_about(request, values[selector], locate)
+        if comments := [record for body in bodies for _, record in sorted(body.comments.items())]:
+            notes.append(
+                f"comments passed over in {places(self._noun, [each.lines.start for each in comments])}"
+            )
+        warnings += doubts.about_comments(self._chosen[0], comments, self._noun)
         return Columns(values, rows if selectors else 0, locate, tuple(notes), tuple(warnings))
 
-    def _request(self, column: int, as_text: bool) -> Request:
-        notation, form = self._dialect.notation, prevailing_form(self._dialect.sample[column])
-        reader = ColumnReader(self.headers[column], self._na, notation.mark, column in notation.grouped, form)
-        return Request(column, reader, as_text)
+    def _body(self, table: Region, requests: Sequence[Request]) -> BodyReader:
+        return BodyReader(table, requests, self._notation.mark, self._source, self._noun)
 
-    def _locator(self, lines_by_block: Sequence[Sequence[int]]) -> Locator:
-        starts = [0, *accumulate(map(len, lines_by_block))]
+    def _request(self, column: int, as_text: bool) -> Request:
+        notation, table = self._notation, self._chosen[0]
+        reader = ColumnReader(self.headers[column], self._source, notation.mark, column in notation.grouped)
+        if as_text:
+            return Request(column, reader, as_text)
+
+        def every_cell() -> Iterator[str]:
+            for each in self._chosen:
+                for block in self._body(each, [Request(column, reader, as_text=True)]).blocks():
+                    yield from block.columns[0].tolist()
+
+        under = (row for row in table.search.rows if table.top < row.line < table.lines.start)
+        units = " ".join(row.cells[column] for row in under if column < len(row.cells))
+        return Request(column, reader.suited_to(self._sample[column], every_cell, units), as_text)
+
+    def _doubts_about(self, request: Request, values: NDArray[Any], locate: Locator) -> Iterator[str]:
+        if not request.as_text:
+            self._refuse_cut_number(request.column)
+            yield from request.reader.warnings(values, locate)
+        elif self._text.is_guessed and not "".join(values).isascii():
+            yield (
+                f"the file is not UTF-8, so the labels in column {quoted(request.reader.name)} were read as "
+                f"{self._text.encoding}; set {self._source.spelt(encoding=self._text.encoding)} "
+                "to confirm that, or name its own encoding"
+            )
+
+    def _locator(self, blocks: Sequence[Block]) -> Locator:
+        spans, noun = [(block.lines, block.rowless) for block in blocks], self._noun
+        starts = [0, *accumulate(len(lines) - len(rowless) for lines, rowless in spans)]
 
         def line_of(row: int) -> int:
             block = bisect_right(starts, row) - 1
-            return lines_by_block[block][row - starts[block]]
+            (lines, rowless), place = spans[block], row - starts[block]
+            # Above the k-th line without a row there are k fewer rows than lines.
+            passed = bisect_right(range(len(rowless)), place, key=lambda k: rowless[k] - lines.start - k)
+            return lines.start + place + passed
 
-        return lambda rows: places(self._noun, [line_of(row) for row in rows])
+        return lambda rows: places(noun, [line_of(row) for row in rows])
 
     def _refuse_cut_number(self, column: int) -> None:
         """Refuse a last number that ends the file early, where a program wrote all others to one format."""
-        dialect, text = self._dialect, self._text
-        ends_file = column == dialect.size - 1 and dialect.last_row == text.line_count
-        if text.ends_with_break or not ends_file or len(dialect.sample[column]) <= _ROWS_THAT_SHOW_A_FORMAT:
+        table, text, sample = self._chosen[-1], self._text, self._sample[column]
+        ends_file = column == table.shape.size - 1 and table.extent.last == text.line_count
+        if text.ends_with_break or not ends_file or len(sample) <= _ROWS_THAT_SHOW_A_FORMAT:
             return
-        cell = dialect.sample[column][-1]
-        *earlier, last = (other.partition(dialect.notation.mark)[2] for other in dialect.sample[column])
+        *earlier, last = (cell.partition(self._notation.mark)[2] for cell in sample)
         is_fixed = len(set(map(len, earlier))) == 1 and any(map(_PADDED_FRACTION.search, earlier))
-        if is_fixed and len(last) < len(earlier[0]) and any(map(str.isdigit, cell)):
-            raise InputError(
-                f"line {text.line_count}: {quoted(cell)} has fewer digits than the numbers above it and "
-                "no line break follows, so the file seems cut short; remove that line, or end it if whole"
+        if is_fixed and len(last) < len(earlier[0]) and any(map(str.isdigit, sample[-1])):
+            remedy = f", or leave it out with {self._source.spelt(rows=table.count - 1)}" * (
+                len(self._chosen) == 1
             )
+            raise InputError(
+                f"line {text.line_count}: {quoted(sample[-1])} has fewer digits than the numbers above it "
+                "and no line break follows, so the file seems cut short; "
+                f"end that line if it is whole{remedy}"
+            )
+
+
+def _check_keys(source: DataSource) -> None:
+    if source.decimal is not None and source.decimal not in OTHER_MARK:
+        raise InputError(f'decimal {source.decimal!r} cannot be used; give "." or ","')
+    for key, count in (("skip", source.skip), ("header", source.header)):
+        if count is not None and count < 0:
+            raise InputError(f"`{key}` is a number of lines, and cannot be {count}")
+
+
+def _no_table(text: Text, division: Division, source: DataSource, noun: str) -> InputError:
+    if text.first_zero:
+        return not_text(text.first_zero)
+    lines = text.lines(division.first, division.first + WINDOW_LINES)
+    if division.first + len(lines) > text.line_count and not any(map(str.strip, lines)):
+        return InputError(
+            f"has nothing after {noun} {source.skip}; lower `skip`" if source.skip else "is empty"
+        )
+    place = span(noun, division.first, (division.unsearched or text.line_count + 1) - 1)
+    if division.unsearched:
+        remedy = f"; if the table starts further down, set {source.spelt(skip=division.unsearched - 1)}"
+    elif between := re.search(r'\d([^\w\s"\'.+-])[-+]?\d', lines[-1]):
+        remedy = f"; if {between[1]!r} parts the columns, set {source.spelt(delimiter=between[1])}"
+    else:
+        remedy = f"; the last is {quoted(next((line for line in reversed(lines) if line.strip()), ''))}"
+    return InputError(f"no rows of numbers in {place}{remedy}")
