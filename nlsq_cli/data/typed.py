@@ -88,6 +88,8 @@ def _merged(stored: NDArray[Any], doubles: Array, name: str, locate: Locator) ->
     """A warning if neighbours that differ have become one double."""
     if stored.dtype.kind not in "iuO" or stored.dtype.itemsize < doubles.itemsize:
         return []
+    if stored.dtype.kind != "O" and _are_exact(stored[:: len(stored) // _SAMPLE_CELLS + 1]):
+        return []
     rows = np.flatnonzero((doubles[1:] == doubles[:-1]) & (stored[1:] != stored[:-1])) + 1
     if not rows.size:
         return []

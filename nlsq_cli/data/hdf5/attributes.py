@@ -3,19 +3,25 @@
 from typing import Any
 
 import numpy as np
+from h5py import h5a
 from numpy.typing import NDArray
 
 from nlsq_cli.data.hdf5.damage import check_type
 from nlsq_cli.data.typed import text_of
 
 
+def has(node: Any, name: str) -> bool:
+    """Several times as fast as `in node.attrs`, and most attributes that are sought are absent."""
+    return bool(h5a.exists(node.id, name.encode()))
+
+
 def attribute(node: Any, name: str) -> NDArray[Any]:
     """An attribute's values as a 1-D array; empty if it is absent, or of a type that h5py cannot read."""
-    if name not in (attributes := node.attrs):
+    if not has(node, name):
         return np.empty(0)
     try:
-        check_type(attributes.get_id(name).get_type())
-        return np.ravel(attributes[name])
+        check_type(h5a.open(node.id, name.encode()).get_type())
+        return np.ravel(node.attrs[name])
     except (OSError, TypeError):
         return np.empty(0)
 

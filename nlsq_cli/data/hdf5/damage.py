@@ -14,8 +14,8 @@ _HEAP = re.compile(re.escape(b"GCOL\x01\0\0\0"))
 _HEADER = struct.Struct("<H6xI4x")
 """An object's index and size. A heap's own header has its size in the same place."""
 _ALIGNMENT = 8
-_SEARCHED_BYTES = 2**21
-"""At each end of a file. Empirical: a millisecond's worth, and the heaps of most files lie there."""
+_SEARCHED_BYTES = 2**18
+"""At each end of a file. Empirical: half a millisecond's worth, and most files have their heaps there."""
 _SEQUENCE = 0
 _KIND_BYTE = 3
 """In an encoded type of variable length, after two bytes of preamble and one of class."""

@@ -90,10 +90,11 @@ def with_dimensions(field: Field, dataset: Any) -> Field:
 
 def with_span(field: Field, group: Any, name: str) -> Field:
     """The field of a whole member of a group, with the axes that NeXus gives it."""
-    if field.axes or not field.values.ndim or field.values.shape != group[name].shape:
+    if field.axes or not field.values.ndim or field.values.shape != (dataset := group[name]).shape:
         return field
-    span, dataset = nexus.span(group, name), group[name]
-    if not span.dimensions and dataset.file != group.file:  # A link may lead into another file's NXdata.
+    span = nexus.span(group, name, dataset.shape)
+    # A link may lead into another file's NXdata.
+    if not span.dimensions and dataset.id.fileno != group.id.fileno:
         return with_span(field, dataset.parent, dataset.name.rpartition("/")[2])
     return replace(field, axes=tuple(f"{group.name}:{each}" for each in span.dimensions), span=span)
 

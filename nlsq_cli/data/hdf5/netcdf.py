@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from nlsq_cli.data.hdf5.attributes import numbers, text, texts
+from nlsq_cli.data.hdf5.attributes import has, numbers, text, texts
 from nlsq_cli.data.typed import NOT_A_TIME, with_gaps
 
 CLASSIC_DIMENSIONS = "_ClassicDimensions"
@@ -39,11 +39,11 @@ def is_placeholder(dataset: Any) -> bool:
 
 def dimensions(dataset: Any) -> tuple[str, ...]:
     """A name for each axis, which other datasets share; () if the file does not name them all."""
-    if CLASSIC_DIMENSIONS in dataset.attrs:
+    if has(dataset, CLASSIC_DIMENSIONS):
         return tuple(texts(dataset, CLASSIC_DIMENSIONS))
     if dataset.is_scale and (dataset.ndim == 1 or (dataset.ndim == 2 and dataset.dtype == "S1")):
         return (dataset.name, f"{dataset.name}:characters")[: dataset.ndim]
-    if "DIMENSION_LIST" in dataset.attrs and all(len(scales) for scales in dataset.dims):
+    if has(dataset, "DIMENSION_LIST") and all(len(scales) for scales in dataset.dims):
         return tuple(scales[0].name for scales in dataset.dims)
     return ()
 
@@ -98,18 +98,18 @@ def unpacked(
 
 
 def _is_variable(dataset: Any) -> bool:
-    if any(name in dataset.attrs for name in _OWN_ATTRIBUTES) or "_NCProperties" in dataset.file.attrs:
+    if any(has(dataset, name) for name in _OWN_ATTRIBUTES) or has(dataset.file, "_NCProperties"):
         return True
     # Before version 4.4 the library marked only the dimensions.
-    scales = (each[0] for each in dataset.dims if len(each)) if "DIMENSION_LIST" in dataset.attrs else ()
-    return any(is_placeholder(scale) or "_Netcdf4Dimid" in scale.attrs for scale in scales)
+    scales = (each[0] for each in dataset.dims if len(each)) if has(dataset, "DIMENSION_LIST") else ()
+    return any(is_placeholder(scale) or has(scale, "_Netcdf4Dimid") for scale in scales)
 
 
 def _marks(dataset: Any) -> list[Any]:
     """The stored values that mean "missing"."""
     marks = [each for name in ("_FillValue", "missing_value") for each in numbers(dataset, name, "biufc")]
     kind = dataset.dtype.str[1:]
-    if "_FillValue" not in dataset.attrs and (default := _DEFAULT_FILLS.get(kind)) is not None:
+    if not has(dataset, "_FillValue") and (default := _DEFAULT_FILLS.get(kind)) is not None:
         # Read as unsigned, the default lies in the middle of the range.
         is_meant = dataset.fillvalue == default or (_is_variable(dataset) and not _is_unsigned(dataset))
         marks += [default] * bool(is_meant)

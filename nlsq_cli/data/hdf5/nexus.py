@@ -29,9 +29,9 @@ class Span(NamedTuple):
     """Its axes that have one value more than the signal: the edges of bins."""
 
 
-def span(group: Any, name: str) -> Span:
+def span(group: Any, name: str, shape: tuple[int, ...]) -> Span:
     """The group is the one that was named, since a member may be a link to anywhere."""
-    signal, shape = group.get(_signal(group) or "."), group[name].shape
+    signal = group.get(marked) if (marked := _signal(group)) else None
     if not isinstance(signal, h5py.Dataset) or not signal.shape or not shape:
         return Span()
     stated = numbers(group, f"{name}_indices").tolist() or _items(texts(group, f"{name}_indices"))
@@ -61,13 +61,14 @@ def correction(group: Any, name: str) -> Correction:
     def path(kind: str, neutral: int) -> str | None:
         # The plain names are deprecated, and are the signal's.
         own = f"{name}_{kind}"
-        own = kind if own not in group and name == _signal(group) else own
-        field = group.get(own)
+        own = kind if own not in members and kind in members and name == _signal(group) else own
+        field = group.get(own) if own in members else None
         is_numeric = isinstance(field, h5py.Dataset) and field.shape is not None and field.dtype.kind in "iuf"
         return posixpath.join(group.name, own) if is_numeric and np.any(field[()] != neutral) else None
 
     if text(group, "NX_class") != "NXdata":
         return Correction(None, None)
+    members = set(group)
     return Correction(path("offset", 0), path("scaling_factor", 1))
 
 

@@ -75,8 +75,11 @@ def node_at(base: Any, path: str) -> Any:
 
 def member_at(base: Any, path: str) -> tuple[Any, str] | None:
     """The group and the name by which a path reaches a dataset. Links make `dataset.parent` another."""
-    if "/" not in path and (isinstance(base, h5py.Dataset) or frames.is_frame(base)):
-        return None
+    if "/" not in path:
+        if isinstance(base, h5py.Dataset) or frames.is_frame(base):
+            return None
+        if isinstance(base.get(path), h5py.Dataset):
+            return base, path
     for start in (base.name, "/"):
         owner, name = posixpath.split(whole := posixpath.join(start, path))
         if (node := base.file.get(whole)) is not None:
