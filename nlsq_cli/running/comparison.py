@@ -4,6 +4,8 @@ import math
 import os
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,9 +17,10 @@ from engine.fitting import fit
 from engine.methods import PRESETS, acceptable, configure, exact_point
 from nlsq_cli.compiler.problem import CompiledProblem, compile_problem
 from nlsq_cli.compiler.roles import names_in_use
-from nlsq_cli.data import open_table
+from nlsq_cli.data import Table, open_table
 from nlsq_cli.data.content import Content
 from nlsq_cli.data.faults import reading
+from nlsq_cli.data.several import SeveralFiles
 from nlsq_cli.parallel import Executor
 from nlsq_cli.spec.description import ProblemSpec, SolverSpec
 from nlsq_cli.spec.flags import Flags, assignments
@@ -87,10 +90,10 @@ def plan(
         own = [f"{name}={value}" for name, value in values.items() if name in accepted]
         used |= accepted
         description = load(spec, Flags(constants=own)).spec
-        sources = [source for block in description.blocks for source in block.sources]
-        for each in sources:
-            contents[each.file] = contents.get(each.file) or _content(each)
-        problem = Problem(spec, description, {each.file: contents[each.file] for each in sources}, call)
+        paths = [path for block in description.blocks for source in block.sources for path in source.paths]
+        for path in paths:
+            contents[path] = contents.get(path) or _content(path)
+        problem = Problem(spec, description, {path: contents[path] for path in paths}, call)
         if not _compiled(problem).layout.free:
             raise InputError(f"{spec}: there is no free parameter to fit")
         inputs += [spec, *problem.contents]
@@ -147,10 +150,18 @@ def _blank_row(run: PlannedRun, status: str) -> RunRow:
     return RunRow(Path(run.problem.name).stem, run.typed, run.scale, str(status))
 
 
-def _content(source: DataSource) -> Content:
-    label = "standard input" if source.file == STANDARD_INPUT else source.file
+def _content(path: str) -> Content:
+    label = "standard input" if path == STANDARD_INPUT else path
     with reading(label):
-        return Content.of(source.file, label)
+        return Content.of(path, label)
+
+
+def _opened(contents: Mapping[str, Content], source: DataSource) -> Table:
+    if not source.files:
+        return open_table(source, content=contents[source.file])
+    return SeveralFiles(
+        {name: _opened(contents, replace(source, file=path, files=())) for name, path in source.files}
+    )
 
 
 def _compiled(problem: Problem) -> CompiledProblem:
@@ -158,9 +169,7 @@ def _compiled(problem: Problem) -> CompiledProblem:
         _compiled_in.clear()
     known = _compiled_in.setdefault(problem.call, {})
     if problem.name not in known:
-        known[problem.name] = compile_problem(
-            problem.spec, lambda source: open_table(source, content=problem.contents[source.file])
-        )
+        known[problem.name] = compile_problem(problem.spec, partial(_opened, problem.contents))
     return known[problem.name]
 
 

@@ -142,3 +142,11 @@ def test_the_plot_names_each_method_even_one_that_solves_nothing(compare):
 def test_a_plot_without_matplotlib_is_refused_before_the_runs(refused, monkeypatch):
     monkeypatch.setattr("nlsq_cli.plots.output.find_spec", lambda name: None)
     assert "[plot]" in refused("compare", "line.toml", "--plot", "race.png")
+
+
+def test_a_problem_of_several_files_has_the_rows_of_all(nlsq, write):
+    write("a.csv", "y\n1\n3\n"), write("b.csv", "y\n11\n13\n")
+    write("both.toml", 'model = "y = m"\n[data]\nfile = ["a.csv", "b.csv"]')
+    assert nlsq("compare", "both.toml", "-o", "runs.jsonl").code == 0
+    assert json.loads(Path("runs.jsonl").read_text())["cost"] == pytest.approx((36 + 16 + 16 + 36) / 2)
+    assert "this file is an input" in nlsq("compare", "both.toml", "-o", "b.csv").err
