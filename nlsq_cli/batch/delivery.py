@@ -24,6 +24,18 @@ class Extras(NamedTuple):
     panels: Path | None = None
 
 
+def show_matches(batch: Batch) -> None:
+    """Say which names were taken for columns of another spelling, since a parameter may have been meant."""
+    matches = {
+        f"{name} is the column {selector!r}": None
+        for block in batch.job.problem.blocks
+        for name, selector in block.selectors.items()
+        if block.spec.data and selector != name and name not in block.spec.data.columns
+    }
+    if matches:
+        console.err().line("; ".join(matches))
+
+
 def to_file(
     batch: Batch, workers: Executor, output: Path, extras: Extras, resume: bool, quiet: bool
 ) -> Summary:

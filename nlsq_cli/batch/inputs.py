@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from shlex import quote
 from typing import NamedTuple
 
 from engine.errors import InputError
@@ -54,6 +55,9 @@ class Input(NamedTuple):
         if self.piped is not None:
             return Content(self.label, self.piped)
         if not os.path.isfile(path := folder / self.name):  # noqa: PTH113
+            if os.path.isdir(path):  # noqa: PTH112
+                pattern = quote(str(Path(self.name, "*.csv")))
+                raise InputError(f"{self.label}: is not a file but a folder; name its files, as in {pattern}")
             raise InputError(f"{self.label}: {'is not a file' if self.inode else 'no such file'}")
         return Content(self.label, path)
 

@@ -111,6 +111,8 @@ def batch(
     if save_problem:
         write_problem(save_problem, prepared.job.document)
 
+    if not quiet:
+        delivery.show_matches(prepared)
     extras = delivery.Extras(curve, plot, panels)
     try:
         with executor(jobs, scheduler) as workers:

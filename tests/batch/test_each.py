@@ -132,3 +132,9 @@ def test_misuse(nlsq, wide, flags, message):
     call = nlsq("batch", LINE, wide("p", "q"), *flags)
     assert (call.code, call.out) == (2, "")
     assert message in call.err
+
+
+def test_the_readings_are_found_below_a_table_of_settings(batch, wide, write):
+    settings = "filter,y,gain\n1,450,2\n2,600,3\n3,650,1\n\nReadings\n"
+    file = write("export.csv", settings + Path(wide("A1", "A2")).read_text())
+    assert slopes(batch(LINE, file, "--each", "y")) == [("A1", 1), ("A2", 2)]

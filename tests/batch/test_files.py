@@ -224,3 +224,15 @@ def test_files_of_unequal_lengths_give_the_rows_that_each_would_alone(batch, dec
     for row in rows[:3]:
         as_alone(row, "decay.toml", row["source"])
     assert "no-degrees-of-freedom" in rows[3]["message"]
+
+
+def test_a_loose_match_is_shown(nlsq, write):
+    args = "batch", "y = a*t + c", write("run.csv", "t,C (mM),y\n1,1,2\n2,1,3\n3,1,4.1\n")
+    assert "c is the column 'C (mM)'" in nlsq(*args).err
+    assert nlsq(*args, "-q").err == ""
+
+
+def test_a_folder_and_by_file_get_advice(nlsq, decays):
+    files = decays.files(1)
+    assert "a folder; name its files, as in 'runs/*.csv'" in nlsq("batch", "decay.toml", "runs").err
+    assert "each file is a fit already" in nlsq("batch", "decay.toml", *files, "--by", "file").err

@@ -60,3 +60,20 @@ def test_on_files_with_odd_cells(write, head, delimiter):
         assert outcome(quickly) == outcome(lambda: open_table(DataSource("data.txt"))), text
         short_cuts += trial % 3 == 0 and isinstance(quickly(), View)
     assert short_cuts == 10
+
+
+@pytest.mark.parametrize(
+    ("heads", "is_short_cut"),
+    [
+        (["# run 9 of 2024-01-31\nx,y\n", "# run 10 of 2024-02-01\nx,y\n"], True),
+        (["ch1,ch2\n", "ch2,ch1\n"], False),
+        (["", "1,2\n"], False),
+    ],
+)
+def test_on_files_that_open_with_other_digits(write, heads, is_short_cut):
+    files = PlainFiles(Path())
+    for head in heads:
+        file = Input.named(write("data.txt", head + "".join(f"{k * k}.5,{k}.25\n" for k in range(9))))
+        table = files.open(DataSource(DATA), file, file.whole(Path()))
+        assert outcome(lambda table=table: table) == outcome(lambda: open_table(DataSource("data.txt")))
+    assert isinstance(table, View) == is_short_cut

@@ -13,7 +13,7 @@ from nlsq_cli.compiler.groups import Groups
 from nlsq_cli.compiler.headers import match
 from nlsq_cli.data.table import Columns, Selector, Table
 from nlsq_cli.spec.description import DataSpec
-from nlsq_cli.spec.source import DataSource
+from nlsq_cli.spec.source import FILE_COLUMN, DataSource
 
 
 class _Grouping(NamedTuple):
@@ -54,6 +54,7 @@ class GroupsOfRows(DataSets):
         selector = match([by], table, data.columns, ()).selectors.get(by)
         if selector is None and not (by.isdecimal() or "/" in by):
             remedy = suggestion(by, table.headers, "columns")
+            remedy = "leave it out, as each file is a fit already" if by == FILE_COLUMN else remedy
             raise InputError(f"--by {by}: {table.label} has no such column; {remedy}")
         selector = selector or (int(by) if by.isdecimal() else by)
         read = table.read([selector, *self._read_with_labels(data)], [selector])

@@ -2,6 +2,7 @@
 
 Detecting a file's form takes longer than fitting it. So once the full reader has shown that some opening
 lines are followed by just the rows, any file that opens alike and holds only numerals is parsed at once.
+Opening lines are alike if they differ only in their digits, as a date does, and no column's name has one.
 """
 
 import re
@@ -26,11 +27,12 @@ from nlsq_cli.spec.source import DataSource
 _MOST_BYTES = 1 << 18
 """Empirical: beyond this, detecting the form is a small share of reading the file."""
 _MOST_FORMS = 64
-"""Bounds the memory and the time lost where every file opens with other lines, such as a date."""
+"""Bounds the memory and the time lost where every file opens with other lines, such as a name."""
 _UNSPECIFIED = DataSource(DATA)
 _LEAST_ROWS = 4
 """With fewer rows, the full reader may take the same opening lines in another way."""
 _NUMERALS = b"0123456789.eE+-\n"
+_DIGITS = re.compile(rb"\d+")
 _FIRST_ROW = re.compile(rb"^ *[-+.\d][-+.\deE]*(?:(, ?|\t| +)[-+.\d][-+.\deE]*)+\n", re.MULTILINE)
 
 
@@ -62,15 +64,18 @@ class PlainFiles:
 
         if not (whole and source == _UNSPECIFIED and (parsed := _parsed(whole))):
             return in_full()
-        key = parsed.head, parsed.delimiter, len(parsed.values)
-        if form := self._forms.get(key):
+        exact = parsed.head, parsed.delimiter, len(parsed.values)
+        alike = _DIGITS.sub(b"\0", parsed.head), *exact[1:]
+        if form := self._forms.get(alike) or self._forms.get(exact):
             reader = partial(_read, form, parsed, in_full)
             return View(
                 file.label, form.headers, form.aliases, (), (), reader, Content(file.label, whole).sha256
             )
         table = in_full()
-        if key not in self._forms and len(self._forms) < _MOST_FORMS:
-            self._forms[key] = _confirmed(table, parsed.values)
+        if exact not in self._forms and len(self._forms) < _MOST_FORMS:
+            form = _confirmed(table, parsed.values)
+            is_numbered = form is None or _DIGITS.search("".join(table.headers).encode(errors="replace"))
+            self._forms[exact if is_numbered else alike] = form
         return table
 
 
@@ -84,6 +89,9 @@ def _parsed(text: bytes) -> _Parsed | None:
         return None
     # Between bare commas, whole numbers could also be the two halves of a numeral such as 1,5.
     if delimiter == b"," and b"." not in body:
+        return None
+    # Whole numbers above fractions could be names, or a count of the rows.
+    if b"." in body and b"." not in row[0] and not re.search(rb"(?m)^[^#\n].*\n\Z", text[: row.start()]):
         return None
     lines = body.decode().splitlines()
     try:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -43,7 +44,9 @@ class Reader:
     def _opened(self, file: Input) -> OpenFile:
         whole = file.whole(self._folder)
         stamp = file.stamp(self._folder, whole)  # before reading, so that a change meanwhile shows later
-        originals = {source: self._plain.open(source, file, whole) for source in self._sources}
+        originals = {
+            source: self._plain.open(_seeking(source, self.split), file, whole) for source in self._sources
+        }
         tables = {source: _for_compiler(table, self._hidden) for source, table in originals.items()}
         if self.split.each:
             first = next(iter(tables))
@@ -84,6 +87,13 @@ class Reader:
                     else assign(self.spec, by_block)
                 )
         return self._roles_by_headers[key]
+
+
+def _seeking(source: DataSource, split: Split) -> DataSource:
+    """Of several tables, the one meant has the column of --by, and need not have the name of --each."""
+    columns = [name for name in source.wanted.columns if not (split.each and name == split.each.name)]
+    columns += [int(split.by) if split.by.isdecimal() else split.by] if split.by else []
+    return replace(source, wanted=source.wanted._replace(columns=tuple(columns))) if split.columns else source
 
 
 def _for_compiler(table: Table, parameters: frozenset[str]) -> View:
