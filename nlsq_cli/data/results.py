@@ -27,15 +27,23 @@ def read_result(path: Path) -> dict[str, Any]:
         is_newer = result["format"] > RESULT_FORMAT
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
-        is_result = is_newer = False
+    except json.JSONDecodeError as error:
+        raise _no_result(f" (line {error.lineno} is not valid JSON)") from None
+    except KeyError as error:
+        raise _no_result(f" (it lacks {error.args[0]!r})" if reader is not _from_hdf5 else "") from None
+    except (OSError, ValueError, IndexError, TypeError, AttributeError, RuntimeError):
+        raise _no_result() from None
     if not is_result:
-        raise InputError("it is not a result; give a file that `nlsq fit -o` wrote")
+        raise _no_result(" (a parameter has no value)")
     if is_newer:
         raise InputError(
             f"this nlsq reads format {RESULT_FORMAT}; format {result['format']} needs a newer one"
         )
     return result
+
+
+def _no_result(cause: str = "") -> InputError:
+    return InputError(f"it is not a result{cause}; give a file that `nlsq fit -o` wrote")
 
 
 def _from_json(path: Path) -> dict[str, Any]:
@@ -66,8 +74,11 @@ def _from_csv(path: Path) -> dict[str, Any]:
 def _from_hdf5(path: Path) -> dict[str, Any]:
     import h5py
 
+    from nlsq_cli.data.hdf5.damage import check_heaps, check_type
+
     def plain(item: Any) -> Any:
         if isinstance(item, h5py.Dataset):
+            check_type(item.id.get_type())
             value = item.asstr()[()] if h5py.check_string_dtype(item.dtype) else item[()]
             return value if isinstance(value, str) else value.tolist()
         fields = {key: plain(each) for key, each in item.items()}
@@ -77,5 +88,7 @@ def _from_hdf5(path: Path) -> dict[str, Any]:
             return {key: dict(zip(labels, each, strict=True)) for key, each in fields.items()}
         return fields
 
+    with path.open("rb") as stream:
+        check_heaps(stream)
     with h5py.File(path, "r") as file:
         return dict(plain(file))

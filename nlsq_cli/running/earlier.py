@@ -30,7 +30,9 @@ def _started(parameter: Parameter, value: Any) -> Parameter:
     try:
         earlier: Array = np.broadcast_to(np.array(value, dtype=float), parameter.start.shape)
     except (TypeError, ValueError):
-        raise InputError(f"its {parameter.name} has another shape than this problem's") from None
+        raise InputError(
+            f"its {parameter.name} is not numbers, or has another shape than this problem's"
+        ) from None
     is_known = np.isfinite(earlier)
     start = np.where(is_known, np.clip(earlier, parameter.lower, parameter.upper), parameter.start)
     return parameter._replace(start=start, has_start=np.asarray(is_known | parameter.has_start))

@@ -107,6 +107,8 @@ def test_flags_and_bounds_outrank_an_earlier_result(nlsq, write):
     ("content", "words"),
     [
         ("[1]", "not a result"),
+        ('{\n"format": 1,\n}', "is not valid JSON"),
+        ('{"format": 1}', "it lacks 'parameters'"),
         (b"\xff\x00", "not a result"),
         ('{"format": 2, "parameters": {}}', "needs a newer one"),
         ('{"format": 1, "parameters": {"z": {"value": 1}}}', "none of this problem's parameters"),

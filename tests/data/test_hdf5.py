@@ -58,7 +58,7 @@ def test_complex_numbers_however_they_are_stored(file, saved, columns, dtype):
     gappy = table.between(1, 2).read(["z[:, 1]"]).values["z[:, 1]"]
     assert gappy.dtype == np.complex128
     assert np.isnan([gappy.real, gappy.imag]).tolist() == [True, True]
-    assert Slices(table, ["z"], 0).read(range(1), ())["z"].tolist() == [[1 - 2j, 5 + 6j]]
+    assert Slices(table, ["z"], (0,)).read(range(1), ())["z"].tolist() == [[1 - 2j, 5 + 6j]]
     if is_compound:
         assert columns(table, f"z/{dtype[0][0]}") == [[1, 3, 5, 7]]
 

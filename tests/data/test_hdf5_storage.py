@@ -81,7 +81,7 @@ def test_an_unwritten_frame_is_all_gaps_in_slices_and_windows(opened, columns):
         rows[:2] = np.array([(2**60, b"A", (0, 1)), (2**60 + 1, b"B", (2, 3))], rows.dtype)
     table = opened("d.h5")
     np.testing.assert_array_equal(
-        Slices(table, ["y"], 1).read(range(3), ())["y"], [[0, 0], [np.nan] * 2, [1, 2]]
+        Slices(table, ["y"], (1,)).read(range(3), ())["y"], [[0, 0], [np.nan] * 2, [1, 2]]
     )
     assert columns(table.between(1, 3), "y[:, 1]") == [[None, 2]]
     labels = [[str(2**60), str(2**60 + 1), "", ""], ["A", "B", "", ""]]

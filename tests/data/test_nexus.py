@@ -32,7 +32,7 @@ def nexus(tmp_path, monkeypatch):
 def test_stated_indices_come_before_the_shape(nexus, opened, columns, indices):
     table = opened(nexus({"x": [[1, 3], [2, 4]], "y": [[10, 20], [30, 40]]}, x_indices=indices))
     assert columns(table, "x", "y") == [[1, 2, 3, 4], [10, 20, 30, 40]]
-    assert Slices(table, ["x", "y"], 1).read(range(2), ())["x"].tolist() == [[1, 2], [3, 4]]
+    assert Slices(table, ["x", "y"], (1,)).read(range(2), ())["x"].tolist() == [[1, 2], [3, 4]]
 
 
 def test_edges_become_centres_beside_the_signal_only(nexus, opened, columns):
@@ -48,7 +48,7 @@ def test_the_edges_of_an_image_that_is_in_another_file(nexus, opened, columns):
     fields = {"y": h5py.ExternalLink("frames.h5", "counts"), "u": [0, 2, 6], "v": [10, 20]}
     table = opened(nexus(fields, axes=["v", "u"]))
     assert columns(table, "u", "v", "y") == [[1, 4, 1, 4], [10, 10, 20, 20], [1, 2, 3, 4]]
-    read = Slices(table, ["u", "v", "y"], 1).read(range(2), ())
+    read = Slices(table, ["u", "v", "y"], (1,)).read(range(2), ())
     assert [each.tolist() for each in read.values()] == [[[1, 4]], [[10, 10], [20, 20]], [[1, 2], [3, 4]]]
 
 

@@ -62,7 +62,7 @@ def correction(group: Any, name: str) -> Correction:
         # The plain names are deprecated, and are the signal's.
         own = f"{name}_{kind}"
         own = kind if own not in members and kind in members and name == _signal(group) else own
-        field = group.get(own) if own in members else None
+        field: Any = group.get(own) if own in members else None
         is_numeric = isinstance(field, h5py.Dataset) and field.shape is not None and field.dtype.kind in "iuf"
         return posixpath.join(group.name, own) if is_numeric and np.any(field[()] != neutral) else None
 
