@@ -46,7 +46,13 @@ def test_each_column_is_fitted_as_it_is_alone(batch, decays, write, as_alone):
 
 def test_text_is_passed_over_and_a_fault_costs_only_its_column(batch, wide):
     cells = [(1, 2, "OVER"), (2, 2, ""), *((3, row, "") for row in range(6))]
-    rows = batch(LINE, wide("p", "q", "r", "s", "u", cells=cells, note=["ok"] * 6), "--each", "y", code=1)
+    rows = batch(
+        LINE,
+        wide("p", "q", "r", "s", "u", cells=cells, who=["me"] * 6, notes=[""] * 6),
+        "--each",
+        "y",
+        code=1,
+    )
     assert slopes(rows) == [("p", 1), ("q", ""), ("r", 3), ("s", ""), ("u", 5)]
     assert "line 4, column 'q': 'OVER'" in rows[1]["message"]
     assert ["rows-dropped" in row["message"] for row in rows] == [False, False, True, False, False]

@@ -94,6 +94,10 @@ def test_the_calls_that_are_shown_succeed(nlsq, tmp_path, monkeypatch, page):
     with h5py.File("scan.h5", "w") as file:
         file["x"] = x = np.linspace(-3, 3, 30)
         file["y"] = np.exp(-((x - [[0], [1]]) ** 2))
+    Path("plate.csv").write_text("t,A1,A2\n0,0.10,0.11\n1,0.21,0.16\n2,0.39,0.25\n3,0.81,0.37\n")
+    with h5py.File("spots.h5", "w") as file:
+        squares = np.sum((np.mgrid[:7, :7] - 3.2) ** 2, axis=0)
+        file["counts"] = np.random.default_rng(0).poisson(10 + 100 * np.exp(-squares / 3), (1, 7, 7))
     for call in shown_calls(page):
         words = [
             each

@@ -17,6 +17,7 @@ from nlsq_cli.batch.recipe import Each, Label
 from nlsq_cli.compiler.roles import Roles, assign
 from nlsq_cli.data.base import default_name
 from nlsq_cli.data.table import Columns, Selector, Table
+from nlsq_cli.data.text.doubts import REMARKS
 from nlsq_cli.spec.description import ParameterSpec, ProblemSpec
 from nlsq_cli.spec.source import DataSource
 
@@ -210,8 +211,9 @@ class EachColumn(DataSets):
         if isinstance(read, InputError):
             return position not in self._cells or any(map(_NUMERAL.fullmatch, self._cells[position]))
         values = read.values[position]
-        is_trailing_delimiter = header == default_name(position - 1) and np.isnan(values).all()
-        return bool(values.ndim) and not is_trailing_delimiter
+        # An empty well gets its row; what a delimiter at each line's end makes, or room for notes, does not.
+        is_no_well = header == default_name(position - 1) or REMARKS.fullmatch(header)
+        return bool(values.ndim) and not (is_no_well and np.isnan(values).all())
 
 
 def _header(selector: Selector, table: Table) -> Selector:
