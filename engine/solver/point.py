@@ -1,5 +1,6 @@
 """Points and the steps between them, each with what follows from it, computed when first asked for."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, Protocol, Self
 
@@ -165,6 +166,14 @@ class Point:
             return self.granularity
         bounds = np.asarray(self.evaluator.problem.rounding(self.x), dtype=float)
         return max(self.granularity, norm(bounds[np.isfinite(bounds)]))
+
+    def independent_sets(self, chosen: Mask) -> Iterator[Mask]:
+        """The chosen unknowns, in sets of which no two members are known to share a residual."""
+        return (np.arange(len(chosen)) == index for index in np.flatnonzero(chosen))
+
+    def decreases(self, other: "Point") -> Array:
+        """For each unknown, how much lower at the other point is the cost of the residuals that read it."""
+        return np.full(len(self.x), self.cost - other.cost)
 
     def _plus(self, step: Array) -> Array:
         box = self.evaluator.problem.box

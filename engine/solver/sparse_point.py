@@ -1,5 +1,6 @@
 """Points whose Jacobian is held sparse."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -76,6 +77,16 @@ class SparsePoint(Point):
     @cached_property
     def granularity(self) -> float:
         return EPS * norm(self.evaluator.pattern.matrix(np.abs(self.values)) @ np.abs(self.x))
+
+    def independent_sets(self, chosen: Mask) -> Iterator[Mask]:
+        if chosen.any():
+            colours = np.full(len(chosen), -1)
+            colours[chosen] = self.evaluator.pattern.of_columns(chosen).colours()
+            yield from (colours == colour for colour in range(colours.max() + 1))
+
+    def decreases(self, other: Point) -> Array:
+        pattern, by_row = self.evaluator.pattern, (self.residuals**2 - other.residuals**2) / 2
+        return np.asarray(pattern.matrix(np.ones(len(self.values))).T @ by_row)
 
     def sparse_gram(self, without_long_rows: bool) -> SparseMatrix:
         elements = self.evaluator.elements(without_long_rows)

@@ -39,6 +39,12 @@ class Pattern:
     def has_long_rows(self) -> bool:
         return bool(self.is_long.any())
 
+    def of_columns(self, chosen: Mask) -> "Pattern":
+        """With these columns alone, numbered anew."""
+        entries = np.flatnonzero(chosen[self.columns])
+        numbers = np.cumsum(chosen) - 1
+        return Pattern(entries.searchsorted(self.starts), numbers[self.columns[entries]], int(chosen.sum()))
+
     def matrix(self, values: Array) -> Any:
         from scipy.sparse import csr_array
 

@@ -11,6 +11,7 @@ from engine.errors import InputError
 from engine.options import FRACTION, NON_NEGATIVE, POSITIVE, Choice, Real, When, option
 from engine.solver.globalization.bounded import BoundedStep
 from engine.solver.globalization.factored_step import FactoredStep
+from engine.solver.globalization.sizes import Sizes
 from engine.solver.globalization.subproblem import Dogleg, ExactStep, Proposal, StepSolver, steepest_descent
 from engine.solver.models.sparse import SparseModel
 from engine.solver.parts import Curvature, DenseModel, Globalization, Model
@@ -77,7 +78,7 @@ class TrustRegion(Globalization[TrustRegionOptions]):
     def start(self, point: Point) -> None:
         self._longest_columns = np.zeros_like(point.x)
         self._scale = np.ones_like(point.x)
-        self._sizes = np.where(point.x == 0, np.inf, np.abs(point.x))  # a zero start tells nothing of size
+        self._sizes = Sizes(point.x)
         self._radius: float | None = None
         self._pull = 0.0  # the last step's λ times its radius, which changes less than either
 
@@ -110,8 +111,8 @@ class TrustRegion(Globalization[TrustRegionOptions]):
     def _rescale(self, point: Point) -> None:
         """Moré's scaling, with a floor: alone, it lets an unknown of little effect as yet jump anywhere."""
         self._longest_columns = np.maximum(self._longest_columns, point.column_norms)
-        self._sizes = np.maximum(self._sizes, np.abs(point.x))
-        floor = self.options.relative_weight * point.residual_norm / self._sizes
+        weight = self.options.relative_weight
+        floor = weight and weight * point.residual_norm / self._sizes.at(point)
         self._scale = nonzero(np.maximum(self._longest_columns, floor))
 
     def _solver(self, model: Model, point: Point) -> StepSolver:
