@@ -2,6 +2,7 @@
 
 import io
 import lzma
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -91,10 +92,9 @@ def test_a_changed_byte_is_refused_or_harmless_where_a_checksum_can_tell(outcome
 
 def test_damage_that_would_hang_or_crash_a_library_is_refused(tmp_path):
     nexus = lzma.decompress((Path(__file__).parent / "samples/nexus.nxs.xz").read_bytes())
-    heap_size = nexus.index(b"GCOL") + 24
     string_type, doubles = b"\x19\x01\x01\0\x10", b"\x09\0\0\0\x30\0\0\0"
     copies = {
-        "heap": nexus[:heap_size] + b"\xff\x03" + nexus[heap_size + 2 :],
+        "heap": re.sub(rb"(?s)(?<=GCOL.{20})..", b"\xff\x03", nexus),  # The size of each first string.
         "string": nexus.replace(string_type, b"\x19\xc2" + string_type[2:]),
         "type": written("MAT v6").replace(doubles, b"\xd0" + doubles[1:]),
     }
