@@ -17,6 +17,7 @@ from nlsq_cli.commands.compare import compare
 from nlsq_cli.commands.fit import fit
 from nlsq_cli.commands.help import Command, Group
 from nlsq_cli.commands.methods import methods
+from nlsq_cli.commands.models import models
 from nlsq_cli.commands.predict import predict
 from nlsq_cli.exits import Exit
 from nlsq_cli.report import console
@@ -34,7 +35,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (fit, batch, predict, check, compare, methods):
+for command in (fit, batch, predict, check, compare, models, methods):
     app.command(cls=Command)(command)
 
 

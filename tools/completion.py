@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from engine.expression import library
 from engine.methods import METHODS, PRESETS
 from nlsq_cli.commands.help import arguments, options, summary
 from nlsq_cli.main import SHELLS
@@ -19,8 +20,9 @@ _WORDS = {
     "--loss": list(LOSSES),
     "--intervals": list(INTERVALS),
     "--show-completion": list(SHELLS),
+    "--shape": list(library()),
 }
-_ARGUMENTS = {"methods": "--method"}
+_ARGUMENTS = {"methods": "--method", "models": "--shape"}
 """The commands whose argument is no file, and the flag whose words it takes."""
 
 _BASH = r"""

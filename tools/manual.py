@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from engine.errors import listing
-from engine.expression import FUNCTIONS
+from engine.expression import function_calls, library
 from engine.methods import BIBLIOGRAPHY, METHODS, PRESETS, LineSearch, TrustRegion
 from engine.options import Option, shown
 from nlsq_cli.commands.help import grouped, spelling, summary
@@ -40,7 +40,9 @@ def refreshed(page: str, name: str, root: Any) -> str:
         "data-keys": lambda: _keys(problem_schema.DATA),
         "parameter-keys": lambda: _keys(problem_schema.PARAMETER),
         "block-keys": lambda: _keys(problem_schema.BLOCK),
-        "functions": _functions,
+        "curve-keys": lambda: _keys(problem_schema.CURVE),
+        "functions": lambda: _text(", ".join(function_calls()) + "."),
+        "shapes": _shapes,
         "methods": _methods,
         "presets": _presets,
         "method-options": _method_options,
@@ -78,12 +80,14 @@ def _keys(keys: Mapping[str, Schema]) -> Iterator[str]:
         yield from _entry(_bold(key) + f" = {_escaped(values)}" * bool(values), schema["description"])
 
 
-def _functions() -> list[str]:
-    calls = (
-        name + f"({', '.join(each.arguments)})" * (len(each.arguments) > 1)
-        for name, each in FUNCTIONS.items()
-    )
-    return _text(", ".join(calls) + ".")
+def _shapes() -> Iterator[str]:
+    for shape in library().values():
+        derived = f" Derived: {', '.join(shape.reported)}." * bool(shape.reported)
+        yield from _entry(_bold(shape.full_call), " ".join(shape.formula.split()))
+        yield from (
+            ".br",
+            *_text(f"{shape.about[0].upper()}{shape.about[1:]}.{derived} Field: {shape.field}."),
+        )
 
 
 def _methods() -> Iterator[str]:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from engine.expression import CURVE_KINDS, CURVE_OUTSIDES
 from engine.methods import METHODS, PRESETS
 from engine.options import Choice, Option
 from nlsq_cli.spec.blocks import LOSSES
@@ -71,8 +72,9 @@ DATA = READING | {
 }
 MODEL = {
     "model": said(
-        "observed = predicted. Either side is an expression; the residual is predicted less observed.",
-        of_type("string", pattern="="),
+        "observed = predicted. Either side is an expression; the residual is predicted less observed. "
+        "Several statements are parted by ; or line ends.",
+        of_type("string", minLength=1),
     ),
     "data": said("The data file's path, or a table that also says how to read it.", ref("data")),
     "sigma": said("Known standard deviations of the observations. The errors are then absolute.", _SCALAR),
@@ -102,11 +104,27 @@ PARAMETER = {
     "max": said("The upper bound. Equal bounds fix the parameter.", ref("value")),
     "fixed": said("Holds the parameter at its start.", BOOLEAN),
     "size": said("Makes a vector of so many entries, indexed from 1.", either(_POSITION, TEXT)),
+    "prior": said(
+        "A mean and a standard deviation that are known beforehand: one more residual. The data must then "
+        "have absolute errors.",
+        list_of(_SCALAR, minItems=2, maxItems=2),
+    ),
     "per": said("A column: the parameter has one value for each of its values.", _PATH),
+}
+_COLUMN = either(TEXT, _POSITION, list_of(NUMBER, minItems=2))
+CURVE = {
+    "file": said("The file, with any of the reading keys of [data].", _PATH),
+    "x": said("A header, position or HDF5 path, by default the first; without a file, a list.", _COLUMN),
+    "y": said("Likewise, by default the second.", _COLUMN),
+    "kind": said("A not-a-knot spline, which is the default, or straight lines.", one_of(CURVE_KINDS)),
+    "outside": said("Beyond its ends it has no value, that of the nearer end, or 0.", one_of(CURVE_OUTSIDES)),
 }
 TOP = {
     "format": said("The version of this format.", {"const": FORMAT}),
     "title": said("Heads the report and the picture.", TEXT),
+    "include": said(
+        "Files whose [constants], [define] and [curves] this one may use.", either(_PATH, list_of(_PATH))
+    ),
     **MODEL,
     "scale_errors": said(
         "Whether standard errors scale with the residuals. By default they do, unless every block has "
@@ -123,8 +141,13 @@ TABLES = {
         table_of(ref("value"), propertyNames=ref("name")),
     ),
     "define": said(
-        "Named expressions, for use anywhere. One that reads no column is reported, with its error.",
-        table_of(_SCALAR, propertyNames=ref("name")),
+        "Named expressions, for use anywhere. One that reads no column is reported, with its error. "
+        'A key such as "f(x, k)" defines a function.',
+        table_of(_SCALAR, propertyNames=either(ref("name"), {"pattern": r"^[^(]+\(.+\)\s*$"})),
+    ),
+    "curves": said(
+        "Measured curves, each a function of one variable.",
+        table_of(closed(READING | CURVE), propertyNames=ref("name")),
     ),
     "parameters": said(
         "Each parameter's start, or a table of its keys. With this table, no other name is a parameter.",

@@ -93,16 +93,21 @@ _RESULT = {
     "warnings": list_of(record({"code": of_type("string", pattern="^[a-z]+(-[a-z]+)*$"), "message": TEXT})),
     "expectations": said("Whether each entry of [expect] holds.", table_of(BOOLEAN)),
     "inputs": said(
-        "The data files.",
+        "The data files, curves' files and included files.",
         list_of(record({"path": TEXT, "sha256": of_type("string", pattern="^[0-9a-f]{64}$")})),
     ),
-    "blocks": said("What predict needs of the data, for each block that has rows.", list_of(record(_BLOCK))),
+    "blocks": said(
+        "What predict needs of the data, for each block that has rows. "
+        "A complex one has two, with the part re and im.",
+        list_of(record(_BLOCK)),
+    ),
     "problem": said(
         "The call as a problem file, less [solver], with every parameter declared and constants as numbers. "
         "An infinite bound is null.",
         of_type("object"),
     ),
 }
+_AT_TIMES = {"summaries": said("The value of each summary, such as max(y).", table_of(_FIGURE))}
 
 
 def result_schema() -> Schema:
@@ -112,5 +117,6 @@ def result_schema() -> Schema:
         "description": "What `nlsq fit --json` prints. A figure that cannot be had is null. "
         "Later releases only add keys.",
         **record(_RESULT),
+        "properties": _RESULT | _AT_TIMES,
         "definitions": {"interval": either(NULL, list_of(_FIGURE, minItems=2, maxItems=2))},
     }

@@ -54,7 +54,8 @@ def non_finite_fault(block: Block, x: Array, spans: Mapping[Node, Span]) -> Faul
         values = _values_in_row(block, row, x)
         node = _origin(block.root, values, spans, lambda node: ~np.isfinite(values[node]))
         first_bad = np.ravel(values[node])[~np.isfinite(np.ravel(values[node]))][0]
-        return _fault(node, spans, row, "is undefined" if np.isnan(first_bad) else "is infinite")
+        problem = "is undefined" if np.isnan(first_bad) else "is infinite"
+        return _fault(node, spans, row, problem + f" ({node.operation.domain})" * bool(node.operation.domain))
     if (bad_row := _first_row_without_derivative(block, x)) is not None:
         row, rows = bad_row, _one_row(block.rows, bad_row)
 

@@ -1,6 +1,6 @@
 """Automatic differentiation: exact derivatives, as further nodes of the same graph.
 
-All three results come from one forward sweep of the chain rule, and differ in what is carried along.
+All the results come from one forward sweep of the chain rule, and differ in what is carried along.
 """
 
 from collections import Counter
@@ -68,6 +68,16 @@ def along_direction(roots: list[Node]) -> list[Node]:
         start = intern(ENTRY, (DIRECTION, node.args[1])) if is_unknown(node) else _ZERO
         found[node] = sum((carry(found[arg], 0) for arg, carry in _carriers(node)), start)
     return [found.get(root, _ZERO) for root in roots]
+
+
+def derivative(root: Node, leaf: Node) -> Node:
+    """The derivative of `root` with respect to one input, such as the variable of an integral."""
+    found = {leaf: constant(1)}
+    for node in _varying([root]):
+        if any(arg in found for arg in node.args):
+            changes = (carry(found[arg], 0) for arg, carry in _carriers(node) if arg in found)
+            found[node] = sum(changes, _ZERO)
+    return found.get(root, _ZERO)
 
 
 def rounding_bound(root: Node) -> Node:

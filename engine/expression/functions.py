@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.expression import special
-from engine.expression.graph import LOG, Node, Operand, Operation, Role, chain
+from engine.expression.graph import LOG, Node, Operand, Operation, Role, chain, constant
 from engine.expression.logic import AND, AT_MOST, EQUAL, IF, LESS, NOT
 from engine.expression.special import from_scipy
 
@@ -23,7 +23,7 @@ class Function(NamedTuple):
 
     def accepts(self, count: int) -> bool:
         named = len(self.arguments)
-        return count >= named - 1 if self.arguments[-1] == "..." else count == named
+        return count >= named - 1 if "..." in self.arguments else count == named
 
 
 FUNCTIONS: dict[str, Function] = {}
@@ -94,6 +94,8 @@ ATAN2 = function(
 )
 SINH = function("sinh", np.sinh, lambda f, u: (COSH(u),))
 COSH: Operation = function("cosh", np.cosh, lambda f, u: (SINH(u),))
+ACOSH = function("acosh", np.arccosh, lambda f, u: (1 / (SQRT(u - 1) * SQRT(u + 1)),))
+ATANH = function("atanh", np.arctanh, lambda f, u: (1 / ((1 - u) * (1 + u)),))
 
 # Not 1 - f² and f(1 - f), which lose every digit in the tails.
 TANH = function("tanh", np.tanh, lambda f, u: (4 * LOGISTIC(2 * u) * LOGISTIC(-2 * u),))
@@ -103,14 +105,19 @@ ERF = function("erf", from_scipy("erf"), lambda f, u: (_TWO_OVER_ROOT_PI * EXP(-
 ERFC = function("erfc", from_scipy("erfc"), lambda f, u: (-_TWO_OVER_ROOT_PI * EXP(-(u**2)),))
 GAMMA = function("gamma", from_scipy("gamma"), lambda f, u: (f * POLYGAMMA(0, u),))
 LGAMMA = function("lgamma", from_scipy("gammaln"), lambda f, u: (POLYGAMMA(0, u),))
+NORMCDF = function("normcdf", from_scipy("ndtr"), lambda f, u: (EXP(-0.5 * u**2) / math.sqrt(2 * math.pi),))
+EXPINT = function("expint", from_scipy("exp1"), lambda f, u: (-EXP(-u) / u,))
+LAMBERTW = function("lambertw", special.lambertw, lambda f, u: (EXP(-f) / (1 + f),))
 
 # Families closed under differentiation. Their leading arguments are constant orders.
 POLYGAMMA: Operation = Operation("polygamma", special.polygamma, lambda f, n, u: (0, POLYGAMMA(n + 1, u)))
 ERFCX: Operation = Operation("erfcx", special.erfcx_derivative, lambda f, n, u: (0, ERFCX(n + 1, u)))
-BESSEL: Operation = Operation(
-    "bessel",
-    special.bessel,
-    lambda f, n, u: (0, -BESSEL(1, u) if n.equals(0) else (BESSEL(n - 1, u) - BESSEL(n + 1, u)) / 2),
+DAWSON: Operation = Operation("dawson", special.dawson_derivative, lambda f, n, u: (0, DAWSON(n + 1, u)))
+GAMMAINC: Operation = Operation(
+    "gammainc",
+    special.gammainc_derivative,
+    lambda f, n, a, x: (0, GAMMAINC(n + 1, a, x), _gamma_density_derivative(int(n.value), a, x)),
+    role=Role.LIKE_SIZES,
 )
 SPHERICAL: Operation = Operation(
     "sinc",
@@ -132,6 +139,30 @@ VOIGT: Operation = Operation(
 )
 
 
+def _gamma_density_derivative(order: int, a: Node, x: Node) -> Node:
+    """Of that order in a."""
+    density = IF(EQUAL(x, 0), constant(0) ** (a - 1), EXP((a - 1) * LOG(x) - x - LGAMMA(a)))
+    of_logarithm = [LOG(x) - POLYGAMMA(0, a), *(-POLYGAMMA(k, a) for k in range(1, order))]
+    return chain(density, special.bell_polynomial(of_logarithm[:order]))
+
+
+def _bessel_family(letter: str, below: float, above: float) -> None:
+    """Registers orders 0 and 1 of a family Z with 2 Z'(n) = below Z(n - 1) + above Z(n + 1)."""
+
+    def partials(f: Node, n: Node, u: Node) -> tuple[Operand, ...]:
+        higher = above * family(n + 1, u)
+        return 0, higher if n.equals(0) else (below * family(n - 1, u) + higher) / 2
+
+    family: Operation = Operation(f"bessel {letter}", partial(special.bessel, letter), partials)
+    FUNCTIONS.update({f"{letter}{order}": Function(partial(family, order)) for order in (0, 1)})
+
+
+_bessel_family("j", 1, -1)
+_bessel_family("y", 1, -1)
+_bessel_family("i", 1, 1)
+_bessel_family("k", -1, -1)
+
+
 def _gaussian(x: Node, center: Node, sigma: Node) -> Node:
     return EXP(-0.5 * ((x - center) / sigma) ** 2) / (math.sqrt(2 * math.pi) * ABS(sigma))
 
@@ -150,15 +181,40 @@ FUNCTIONS |= {
     "ln": Function(LOG),
     "erfcx": Function(partial(ERFCX, 0)),
     "sinc": Function(partial(SPHERICAL, 0)),
-    "j0": Function(partial(BESSEL, 0)),
-    "j1": Function(partial(BESSEL, 1)),
+    "dawson": Function(partial(DAWSON, 0)),
+    "gammainc": Function(partial(GAMMAINC, 0), ("a", "x")),
+    "step": Function(partial(AT_MOST, 0)),
     "min": Function(lambda *args: reduce(MIN, args), ("a", "b", "...")),
     "max": Function(lambda *args: reduce(MAX, args), ("a", "b", "...")),
     "if": Function(IF, ("condition", "a", "b")),
+    "re": Function(lambda u: u),
+    "im": Function(lambda u: constant(0)),
+    "arg": Function(lambda u: math.pi * LESS(u, 0)),
+    "conj": Function(lambda u: u),
     "gaussian": Function(_gaussian, ("x", "center", "sigma")),
     "lorentzian": Function(_lorentzian, ("x", "center", "gamma")),
     "voigt": Function(_voigt, ("x", "center", "sigma", "gamma")),
 }
+
+OTHER_SPELLINGS = {
+    **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
+    "pow": "^",
+    "power": "^",
+    "minimum": "min",
+    "maximum": "max",
+    "where": "if",
+    "ifelse": "if",
+    "fabs": "abs",
+    "absolute": "abs",
+    "real": "re",
+    "imag": "im",
+    "angle": "arg",
+    "conjugate": "conj",
+}
+"""Of NumPy, R and MATLAB, with ours."""
+
+SUMMARIES = ("min", "max", "mean", "median", "first", "last")
+"""With one argument, these are taken over the fitted rows."""
 
 PREFIX_OPERATORS: dict[str, Callable[[Node], Node]] = {"-": operator.neg, "+": lambda u: u, "not": NOT}
 

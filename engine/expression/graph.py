@@ -67,6 +67,10 @@ class Operation:
     """Given the arguments, a node that is zero wherever the operation has a corner or a jump."""
     reads_whole_table: bool = False
     """A row's value depends on other rows of one data set, so it cannot be stacked or streamed."""
+    domain: str = ""
+    """What it needs in order to have a value, for a message, where the user may not know."""
+    error: Callable[..., float] | None = None
+    """Given the arguments' values, its largest relative error, if it is not exact to rounding."""
 
     def __post_init__(self) -> None:
         if type(self) is Operation:  # one made for a model is a subclass, and pickles itself

@@ -30,6 +30,9 @@ from engine.expression.logic import AT_MOST
 _COMPLEX_STEP = 2.0**-100
 _SHORT_SUM = 32
 
+TABLE_ROW = ("row of the table",)
+"""The key of the column that says which of the table's rows, from 0, each fitted row is."""
+
 
 class Vector(NamedTuple):
     """Consecutive entries of the unknowns, or a list of numbers."""
@@ -90,9 +93,7 @@ def axis_bit(depth: Node) -> int:
 def shape_of(node: Node, arg_shapes: Sequence[tuple[int, ...]]) -> tuple[int, ...]:
     """The shape that `node` will have, for one fit."""
     shape = list(arg_shapes[1] if node.operation is ENTRY else np.broadcast_shapes(*arg_shapes))
-    if node.operation in (SUM, PRODUCT):
-        shape[-1 - int(node.args[2].value)] = 1
-    return tuple(shape)
+    return tuple(length if node.axes >> bit & 1 else 1 for bit, length in enumerate(shape[::-1]))[::-1]
 
 
 def refuse_beyond_limit(terms: float, limit: int = MAX_TERMS) -> None:

@@ -1,12 +1,12 @@
 """Which names an expression needs from outside, before anything is known of what they are."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple, TypeAlias
 
 from engine.errors import InputError
 from engine.expression.limits import MAX_DEFINITIONS
 from engine.expression.recursion import Descent, descend
-from engine.expression.source import Span
+from engine.expression.source import ExpressionError, Span
 from engine.expression.syntax import Expr
 
 
@@ -30,6 +30,13 @@ def text_comparison(expression: Expr) -> tuple[Expr, str] | None:
     return None
 
 
+def cycle_error(span: Span, name: str, unfinished: Iterable[str]) -> ExpressionError:
+    chain = list(unfinished)
+    cycle = [*chain[chain.index(name) :], name]
+    shown = cycle if len(cycle) <= 8 else [*cycle[:3], "...", *cycle[-3:]]
+    return span.error(f"{name!r} is defined in terms of itself: {' → '.join(shown)}")
+
+
 class FreeNames:
     """Finds the names that are neither loop variables nor definitions, looking through definitions."""
 
@@ -39,6 +46,8 @@ class FreeNames:
         self._definitions = definitions
         self._known: dict[str, Uses] = {}
         self._open: dict[str, None] = {}
+        self.called: set[str] = set()
+        """The functions that have been met so far."""
 
     def __call__(self, *expressions: Expr) -> Uses:
         """The names in order of first appearance."""
@@ -66,6 +75,8 @@ class FreeNames:
             yield self._collect(term, bound | {loop.text}, found, seen)
             return
         name = expression.text
+        if expression.kind == "call":
+            self.called.add(name)
         if expression.kind in ("name", "index") and name not in bound:
             if name in self._definitions:
                 yield self._look_into(expression)
@@ -80,10 +91,7 @@ class FreeNames:
     def _look_into(self, use: Expr) -> Descent[None]:
         name = use.text
         if name in self._open:
-            chain = list(self._open)
-            cycle = [*chain[chain.index(name) :], name]
-            shown = cycle if len(cycle) <= 8 else [*cycle[:3], "...", *cycle[-3:]]
-            raise use.span.error(f"{name!r} is defined in terms of itself: {' → '.join(shown)}")
+            raise cycle_error(use.span, name, self._open)
         if name not in self._known:
             self._open[name] = None
             found: Uses = {}

@@ -1,17 +1,20 @@
 """Kernels of the special functions. SciPy is slow to import, so it is loaded by the first call."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Array
+from engine.arrays import EPS, Array
 
 # Beyond this |z| the series below is exact to rounding, and the recurrence has begun to lose digits.
 _FAR = 7.0
 _SERIES_TERMS = 30
+# So many standard deviations from its mean, a gamma distribution has less than a rounding error left.
+_GAMMA_TAIL = 9.0
+_LARGE_SHAPE = 300.0
 
 
 def from_scipy(name: str) -> Callable[..., Any]:
@@ -28,8 +31,60 @@ def logistic(z: Array) -> Any:
     return np.where(z >= 0, 1.0, small) / (1 + small)
 
 
-def bessel(order: float, x: Array) -> Any:
-    return from_scipy(f"j{order:.0f}")(x) if order in (0, 1) else from_scipy("jv")(order, x)
+def bessel(letter: str, order: float, x: Array) -> Any:
+    return from_scipy(f"{letter}{order:.0f}")(x) if order in (0, 1) else from_scipy(f"{letter}v")(order, x)
+
+
+def lambertw(x: Array) -> Any:
+    """The principal branch, which is real from -1/e on."""
+    return np.where(
+        x > -1 / math.e, from_scipy("lambertw")(x, 0, 1e-12).real, np.where(x == -1 / math.e, -1, np.nan)
+    )
+
+
+def dawson_derivative(order: float, x: Array) -> Any:
+    """Uses dawson(x) = (√π/2) Im w(x)."""
+    if order == 0:
+        return from_scipy("dawsn")(x)
+    return math.sqrt(math.pi) / 2 * _faddeeva_derivative(int(order), x + 0j).imag
+
+
+def gammainc_derivative(order: float, a: Array, x: Array) -> Any:
+    """A derivative in a of P(a, x) = Σ x^(a+n) exp(-x)/Γ(a+n+1), term by term (DLMF 8.7.1)."""
+    if order == 0:
+        return from_scipy("gammainc")(a, x)
+    is_flat = (x == 0) | (np.abs(x - a) > _GAMMA_TAIL * np.sqrt(a) + 5 * _GAMMA_TAIL) & (
+        (x > a) | (a > _LARGE_SHAPE)
+    )
+    is_summed = ~is_flat & (a <= _LARGE_SHAPE)
+    b, z = np.where(is_summed, a + 1, 1.0), np.where(is_summed, x, 1e-300)
+    term = np.exp((b - 1) * np.log(z) - z - from_scipy("gammaln")(b))
+    of_logarithm = [np.log(z) - polygamma(0, b), *(-polygamma(k, b) for k in range(1, int(order)))]
+    total = size = np.zeros_like(term)
+    while np.any(term > EPS * size / 16):
+        total, size = total + term * bell_polynomial(of_logarithm), size + term
+        of_logarithm = [each + math.factorial(k) * (-1 / b) ** (k + 1) for k, each in enumerate(of_logarithm)]
+        term, b = term * z / b, b + 1
+    if np.any(a > _LARGE_SHAPE):
+        total = np.where(is_summed, total, _large_shape_derivative(order, a, x))
+    return np.where(is_flat, 0.0, total)
+
+
+def _large_shape_derivative(order: float, a: Array, x: Array) -> Any:
+    """The series is then long, and P so smooth that a difference of sixth order is right to 1e-12."""
+    if order == 0:
+        return from_scipy("gammainc")(a, x)
+    step, weights = np.exp2(np.round(np.log2(a) / 2) - 7), {1: 45, 2: -9, 3: 1, -1: -45, -2: 9, -3: -1}
+    terms = (weight * _large_shape_derivative(order - 1, a + k * step, x) for k, weight in weights.items())
+    return sum(terms) / (60 * step)
+
+
+def bell_polynomial(derivatives: Sequence[Any]) -> Any:
+    """The n-th derivative of exp(g) over exp(g), given the first n derivatives of g."""
+    known: list[Any] = [1.0]
+    for n in range(len(derivatives)):
+        known.append(sum(math.comb(n, k) * known[n - k] * derivatives[k] for k in range(n + 1)))
+    return known[-1]
 
 
 def spherical_bessel(order: float, x: Array) -> Any:

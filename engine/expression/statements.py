@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
+from engine.errors import InputError
 from engine.expression.limits import MAX_STATEMENTS
-from engine.expression.syntax import Expr, Parser
+from engine.expression.syntax import Expr, Parser, parse
 from engine.expression.tokens import Token, tokenize
 
 _RELATIONS = ("=", "+=")
@@ -29,6 +30,14 @@ _READERS: tuple[Callable[[Parser], Statement | None], ...] = ()
 def parse_statements(source: str, origin: str = "") -> list[Statement]:
     """One or more. Each is parsed as a text of its own, which is all that its messages show."""
     return [_statement(Parser(text, origin)) for text in _texts(source, origin)]
+
+
+def is_right_side(source: str) -> bool:
+    """Whether a model is one formula with nothing on its left, and no `y == ...` either."""
+    try:
+        return parse(source).text != "=="
+    except InputError:
+        return False
 
 
 def _statement(parser: Parser) -> Statement:

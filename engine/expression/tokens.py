@@ -1,5 +1,6 @@
 """Text → tokens."""
 
+import math
 import re
 from typing import NamedTuple
 
@@ -13,16 +14,17 @@ _POWERS, _FRACTIONS = "²³¹⁰⁴⁵⁶⁷⁸⁹ⁿ", "¼½¾⅐⅑⅒⅓⅔�
 _NAME = rf"(?!\d)[^\W{_POWERS}{_FRACTIONS}]+"
 _TOKEN = re.compile(
     rf"""(?P<blank>[\s\u200b\ufeff]+)
-      | (?P<number>(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+      | (?P<number>(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?:j\b)?)
+      | (?:np|numpy|math)\.(?P<of_module>{_NAME})
       | (?P<name>{_NAME})
       | (?P<string>"[^"]*"|'[^']*')
-      | (?P<symbol>\*\*|\.\.|[<>=!+]=|[-+*/^<>=(),;\[\]])""",
+      | (?P<symbol>\*\*|\.[.*/^]|~(?!=)|[<>=!+]=|[-+*/^<>=(),;\[\]])""",
     re.VERBOSE,
 )
 # What a word processor or an East Asian keyboard makes of an operator. One character each: places hold.
 _PASTED = str.maketrans("−–×·⋅∗÷∕＋－＊／＾（），", "--****//+-*/^(),")
-_SYNONYMS = {"**": "^"}
-_MODULES = ("np", "numpy", "math", "Math", "scipy")
+_SYNONYMS = {"**": "^", ".*": "*", "./": "/", ".^": "^", "~": "="}
+_MODULES = ("Math", "scipy", "special", "sp", "jnp", "torch", "cmath")
 _ADVICE = {
     "“”„‘’": "typographic quotes are not understood; use plain quotes",
     "\"'": "this quote is never closed",
@@ -35,7 +37,7 @@ _ADVICE = {
     "|": "write 'or', or abs(x) for an absolute value",
     "!": "write 'not' or '!=', or gamma(n + 1) for a factorial",
     "%": "write mod(a, b)",
-    "~": "write the model as 'observed = predicted'",
+    "~": "write '!='",
     "≤≥≠": "write <=, >= or !=",
     "?": "write if(condition, a, b)",
     ":": "write a range as first..last, and a choice as if(condition, a, b)",
@@ -70,6 +72,8 @@ def tokenize(source: str, origin: str) -> list[Token]:
         kind, text = str(match.lastgroup), match.group()
         if kind == "string":
             text = source[span.start + 1 : span.end - 1]
+        elif kind == "of_module":
+            kind, text = _of_module(match[kind], span)
         elif kind == "symbol" or text in KEYWORDS:
             kind = _SYNONYMS.get(text, text)
         if kind != "blank":
@@ -79,11 +83,16 @@ def tokenize(source: str, origin: str) -> list[Token]:
     return [*tokens, Token("end", "", Span(source, position, position + 1, origin))]
 
 
+def _of_module(name: str, span: Span) -> tuple[str, str]:
+    """A name of NumPy's or of Python's `math`, as a token's kind and text."""
+    if name == "sinc":
+        raise span.error("NumPy's sinc(x) is sin(pi*x)/(pi*x), and ours is sin(x)/x; write sinc(pi*x)")
+    return ("number", repr(math.e)) if name == "e" else ("name", name)
+
+
 def _unexpected(span: Span) -> ExpressionError:
     character = span.source[span.start]
     advice = "".join(f"; {text}" for these, text in _ADVICE.items() if character in these)
     if character == "." and span.source.endswith(_MODULES, 0, span.start):
         advice = "; write a function without its module, as in exp(x)"
-    elif span.source.startswith((".*", "./", ".^"), span.start):
-        advice = "; every operator works row by row, so leave the point out"
     return span.error(f"unexpected {character!r}{advice}")

@@ -43,7 +43,9 @@ def _may_stack(spec: ProblemSpec, setup: Setup) -> bool:
 
 
 def _model(problem: CompiledProblem) -> Model | None:
-    regression, (block,) = problem.regression, problem.blocks
+    regression, (block, *others) = problem.regression, problem.blocks
+    if others or problem.spec.reads_whole_table or any(map(np.iscomplexobj, block.columns.values())):
+        return None
     if not block.source or (
         problem.spec.expectations and any(each.start.ndim for each in problem.layout.parameters)
     ):

@@ -60,6 +60,10 @@ def _problem_flags(
         Heading.PARAMETERS.flag("--per NAME=COLUMN", "A value for each group, or for each `file`."),
     ] = None,
     constants: Constants = None,
+    definitions: Annotated[
+        list[str] | None,
+        Heading.PARAMETERS.flag("-d --define NAME=EXPR", "A derived value, or a function: f(x, k)=..."),
+    ] = None,
     columns: Columns = None,
     data_options: Annotated[
         list[str] | None, Heading.DATA.flag("-D --data-option KEY=VALUE", "A key of [data], such as skip=12.")

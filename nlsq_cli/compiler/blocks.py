@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from engine.expression import (
     COLUMN,
     MAX_TERMS,
     SQRT,
+    TABLE_ROW,
+    Complex,
     Expr,
     Lowering,
     Meaning,
@@ -28,7 +31,7 @@ from nlsq_cli.compiler import noise
 from nlsq_cli.compiler.groups import GroupNumber, Groups
 from nlsq_cli.compiler.selection import Selection
 from nlsq_cli.compiler.tally import NoRowsLeft, Tally
-from nlsq_cli.compiler.values import Constants, meaning_of
+from nlsq_cli.compiler.values import Constants, column_meaning, meaning_of
 from nlsq_cli.data.table import Locator, Selector, Table
 from nlsq_cli.spec.description import BlockSpec
 
@@ -44,6 +47,7 @@ class Scope(NamedTuple):
     meanings: Mapping[str, Meaning]
     definitions: Mapping[str, Expr]
     groups: Mapping[str, Groups]
+    reads_whole_table: bool = False
 
 
 class CompiledBlock(NamedTuple):
@@ -61,6 +65,8 @@ class CompiledBlock(NamedTuple):
     """Of all its rows, of which the term of a streamed block holds a sample."""
     scalars: Mapping[str, Array]
     """Those of its data file."""
+    part: str | None = None
+    """Of a complex block, which is compiled to two: "re" or "im"."""
 
     @property
     def columns(self) -> dict[str, Array]:
@@ -91,10 +97,42 @@ class CompiledBlock(NamedTuple):
 
 def compile_block(
     spec: BlockSpec, selection: Selection | None, scope: Scope, covariance: Table | None, first_latent: int
-) -> CompiledBlock:
-    """`first_latent` is where the errors of its inputs may begin among the unknowns."""
+) -> list[CompiledBlock]:
+    """One block, or a complex one's two parts.
+
+    `first_latent` is where the errors of its inputs may begin among the unknowns.
+    """
     rows, own, locate = _rows(spec, selection, scope)
-    lower = Lowering({**scope.meanings, **own}, scope.definitions)
+    table = selection.whole if selection and TABLE_ROW in rows.columns and not spec.sigma_x else None
+    lower = Lowering({**scope.meanings, **own}, scope.definitions, table=table)
+    real_block = partial(_real_block, selection, scope, covariance, first_latent, rows, own, locate, lower)
+    are_complex = [isinstance(lower.number(side), Complex) for side in spec.sides]
+    if not any(are_complex):
+        return [real_block(spec)]
+    if not all(are_complex):
+        raise spec.sides[are_complex.index(True)].span.error(
+            "this side is complex and the other is real; take re(...) or abs(...) of it, "
+            "or write the other as complex(re, im)"
+        )
+    if spec.covariance or spec.loss == POISSON:
+        raise spec.sides[0].span.error("a complex block takes sigma or weights, and no covariance or counts")
+    real, imaginary = (real_block(spec.of_part(part))._replace(spec=spec, part=part) for part in ("re", "im"))
+    if real.latent and spec.weights and isinstance(lower.number(spec.weights), Complex):
+        raise spec.weights.span.error("with sigma_x, weights must be real; or give a complex sigma")
+    return [real, imaginary._replace(latent=[])]  # an input's error is one unknown for both
+
+
+def _real_block(
+    selection: Selection | None,
+    scope: Scope,
+    covariance: Table | None,
+    first_latent: int,
+    rows: Rows,
+    own: Mapping[str, Meaning],
+    locate: Locator,
+    lower: Lowering,
+    spec: BlockSpec,
+) -> CompiledBlock:
     notes, scale = list(selection.notes) if selection else [], constant(1)
     is_of_table = bool(selection and selection.has_rows and not spec.loop)
     tally = selection.tally if selection else Tally("", 0)
@@ -119,7 +157,7 @@ def compile_block(
             error = Vector.of_unknowns(rows.count, first_latent + len(latent) * rows.count).entry(
                 column(_ROW_NUMBER)
             )
-            own[name] = column(name) + lower(sigma) * error
+            own = {**own, name: column(name) + lower(sigma) * error}
             latent.append(Term(rows, error, is_latent=True))
         lower = Lowering({**scope.meanings, **own}, scope.definitions)
     *left, predicted = map(lower, spec.sides)
@@ -163,11 +201,13 @@ def _rows(
             lambda rows: f"{variable} = {listing([first + k for k in rows])}",
         )
     if selection and selection.has_rows:
-        own |= {name: column(name) for name in selection.columns}
+        own |= {name: column_meaning(name, values) for name, values in selection.columns.items()}
         columns: dict[Hashable, Array] = {**selection.columns}  # type: ignore[dict-item]
         columns |= {
             GroupNumber(per): scope.groups[per].numbers(values) for per, values in selection.groups.items()
         }
+        if scope.reads_whole_table:
+            columns[TABLE_ROW] = np.array(selection.kept, dtype=float)
         return (
             Rows(len(selection.kept), columns),
             own,
@@ -181,7 +221,7 @@ def _only(kept: Indices, rows: Rows, locate: Locator) -> tuple[Rows, Locator]:
 
 
 def _refuse_unless_input(name: str, sigma: Expr, rows: Rows) -> None:
-    if name not in rows.columns:
+    if name not in rows.columns or np.iscomplexobj(rows.columns[name]):
         remedy = suggestion(name, [key for key in rows.columns if isinstance(key, str)], "columns in use")
         raise InputError(f"{sigma.span.origin}: {name!r} is not a column that the model reads; {remedy}")
 

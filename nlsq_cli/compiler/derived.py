@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.evaluation import Block, Rows, index_fault
-from engine.expression import COLUMN, Lowering, in_order
+from engine.expression import COLUMN, Complex, Lowering, Node, in_order
 from nlsq_cli.compiler.groups import Groups
 from nlsq_cli.compiler.parameters import Layout
 from nlsq_cli.compiler.roles import derived_definitions
@@ -36,8 +36,13 @@ def compile_derived(
     """One that mixes the groups of two columns has a value only in a row of the data, and is left out."""
     meanings = {name: meaning_of(value) for name, value in constants.items()} | layout.meanings
     lower, one_row, derived = Lowering(meanings, spec.definitions), Rows(), {}
+    roots: dict[str, Node] = {}
     for name in derived_definitions(spec, tables, meanings):
-        root = lower(spec.definitions[name])
+        if not isinstance(value := lower.number(spec.definitions[name]), Complex):
+            roots[name] = value
+        elif not (value.re.is_static and value.im.is_static):
+            roots |= {f"{name}_re": value.re, f"{name}_im": value.im}
+    for name, root in roots.items():
         keys = [node.value for node in in_order([root]) if node.operation is COLUMN] if root.axes else []
         if len(keys) > 1:
             continue

@@ -12,11 +12,14 @@ from engine.errors import InputError, located
 from engine.evaluation import non_finite_fault
 from engine.model import POISSON, Regression
 from nlsq_cli.compiler.blocks import CompiledBlock, Scope, compile_block
+from nlsq_cli.compiler.curves import with_curves
 from nlsq_cli.compiler.derived import Derived, compile_derived
 from nlsq_cli.compiler.groups import Groups
 from nlsq_cli.compiler.parameters import Layout
+from nlsq_cli.compiler.priors import prior_blocks
 from nlsq_cli.compiler.roles import Roles, assign
 from nlsq_cli.compiler.selection import Selection, select
+from nlsq_cli.compiler.summaries import Summaries, with_summaries
 from nlsq_cli.compiler.values import Constants
 from nlsq_cli.data import open_table
 from nlsq_cli.data.several import by_path
@@ -38,6 +41,7 @@ class CompiledProblem(NamedTuple):
     derived: dict[str, Derived]
     regression: Regression
     doubts: list[Notice]
+    summaries: Mapping[str, float]
     windows: Sequence[Callable[[], "CompiledProblem"]] = ()
     """For a file that is streamed: the same problem on each range of its rows."""
 
@@ -65,8 +69,8 @@ class CompiledProblem(NamedTuple):
         return self.layout.is_missing(self.regression.latent)
 
     def digests(self) -> dict[str, str]:
-        """The SHA-256 of each data file, by path."""
-        return {path: table.sha256() for path, table in self.tables.items()}
+        """The SHA-256 of each data file and included file, by path."""
+        return {path: table.sha256() for path, table in self.tables.items()} | dict(self.spec.included)
 
     @np.errstate(all="ignore")
     def refuse_non_finite(self, start: Array, unless_movable: bool = False) -> None:
@@ -101,9 +105,15 @@ def compile_problem(spec: ProblemSpec, opener: Callable[[DataSource], Table] = o
     open_once = cache(opener)
     tables = [open_once(block.data.source) if block.data else None for block in spec.blocks]
     with located(spec.label):
-        constants = Constants(spec.constants)
+        sources = [source for block in spec.blocks for source in block.sources]
+        sources += [each.source for each in spec.curves.values() if each.source]
+        spec = with_curves(spec, open_once)
+        constants = Constants(spec.constants, spec.definitions)
         roles = assign(spec, tables)
         selections = _selections(spec, tables, roles, constants)
+        summaries = Summaries(spec, tables, roles, selections, constants).values
+        spec = with_summaries(spec, summaries)
+        constants = constants.with_definitions(spec.definitions)
         read = [each for each in selections if each]
         groups = {
             per: Groups(each.groups[per] for each in read if per in each.groups)
@@ -112,15 +122,14 @@ def compile_problem(spec: ProblemSpec, opener: Callable[[DataSource], Table] = o
         layout = Layout(
             roles.parameters, spec.parameters, constants, {k: each.labels for k, each in groups.items()}
         )
-        scope = Scope(constants, constants.meanings | layout.meanings, spec.definitions, groups)
+        meanings = constants.meanings | layout.meanings
+        scope = Scope(constants, meanings, spec.definitions, groups, spec.reads_whole_table)
         blocks, n = [], layout.size
         for block, selection in zip(spec.blocks, selections, strict=True):
-            blocks.append(
-                compile_block(
-                    block, selection, scope, open_once(block.covariance) if block.covariance else None, n
-                )
-            )
-            n += sum(term.rows.count for term in blocks[-1].latent)
+            matrix = open_once(block.covariance) if block.covariance else None
+            blocks += (parts := compile_block(block, selection, scope, matrix, n))
+            n += sum(term.rows.count for term in parts[0].latent)
+        blocks += prior_blocks(spec, layout, scope, _is_absolute(spec))
         if not (blocks := [each for each in blocks if each.term.rows.count]):
             raise InputError("there are no residuals: the range of every `for` is empty")
         values = constants.values | {name: value for each in read for name, value in each.scalars.items()}
@@ -128,9 +137,10 @@ def compile_problem(spec: ProblemSpec, opener: Callable[[DataSource], Table] = o
     terms = [*(each.term for each in blocks), *(term for each in blocks for term in each.latent)]
     regression = Regression(terms, n, _is_absolute(spec), layout.box(n - layout.size), layout.name_of)
     warnings = [*suspect_names(roles), *(warning for each in read for warning in each.warnings)]
-    sources = [source for block in spec.blocks for source in block.sources]
     files = {path: own for each in sources for path, own in by_path(each.paths, open_once(each)).items()}
-    return CompiledProblem(spec, files, values, layout, groups, blocks, derived, regression, warnings)
+    return CompiledProblem(
+        spec, files, values, layout, groups, blocks, derived, regression, warnings, summaries
+    )
 
 
 def _selections(
@@ -154,7 +164,7 @@ def _selections(
 def _is_absolute(spec: ProblemSpec) -> bool:
     if spec.scale_errors is not None:
         return not spec.scale_errors
-    return all(block.sigma or block.covariance or block.loss == POISSON for block in spec.blocks)
+    return all(block.has_absolute_errors for block in spec.blocks)
 
 
 def suspect_names(roles: Roles) -> list[Notice]:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from engine.errors import InputError, closest, listing, suggestion
-from engine.expression import FUNCTIONS, NAMED_NUMBERS, Expr, ExpressionError, FreeNames, Use, Uses
+from engine.expression import FUNCTIONS, NAMED_NUMBERS, Expr, ExpressionError, FreeNames, Use, Uses, is_name
 from nlsq_cli.compiler.headers import Matches, match
 from nlsq_cli.data.table import Selector, Table
 from nlsq_cli.spec.description import BlockSpec, ProblemSpec
@@ -68,7 +68,7 @@ def derived_definitions(
     in_use = free.definitions_seen()
     loop_variables = {name for block in spec.blocks for name in _loop_variable(block)}
     derived = []
-    for name, expression in spec.definitions.items():
+    for name, expression in (each for each in spec.definitions.items() if is_name(each[0])):
         others = {
             other: use for other, use in free(expression).items() if other not in {*known, *NAMED_NUMBERS}
         }
@@ -82,12 +82,16 @@ def derived_definitions(
 def names_in_use(spec: ProblemSpec) -> set[str]:
     """Every name that any expression of the problem reads."""
     values = [*spec.constants.values(), *(part for each in spec.parameters.values() for part in each[:4])]
-    values += [block.loss_scale for block in spec.blocks]
+    values += [
+        *(block.loss_scale for block in spec.blocks),
+        *(each.prior for each in spec.parameters.values()),
+    ]
     items = [item for value in values for item in (value if isinstance(value, tuple) else (value,))]
     expressions = [
         *(expression for block in spec.blocks for expression in _all_expressions(block)),
         *spec.definitions.values(),
         *spec.expectations.values(),
+        *(each.call for each in spec.summaries.values()),
         *(item for item in items if isinstance(item, Expr)),
     ]
     return set(FreeNames(spec.definitions)(*expressions))
@@ -107,7 +111,10 @@ def _block_roles(
         return BlockRoles(Matches({}, {}), in_residual, {}, {})
     in_where = free(block.data.where) if block.data.where else {}
     names = [name for name in in_residual | in_where if name not in _loop_variable(block)]
-    columns = match(dict.fromkeys([*names, *grouped.values()]), table, block.data.columns, declared)
+    names = [name for name in (*names, *grouped.values()) if name not in spec.of_shapes]
+    columns = match(dict.fromkeys(names), table, block.data.columns, declared - spec.of_shapes)
+    if block.has_no_left_side:
+        columns = _with_left_side(block, columns, table, free, declared)
     for name, per in grouped.items():
         if per not in columns.selectors:
             remedy = suggestion(per, table.headers, "columns")
@@ -115,6 +122,35 @@ def _block_roles(
             raise InputError(f"{place}: {table.label} has no column {per!r}; {remedy}")
     return BlockRoles(
         columns, in_residual, in_where, {per: columns.selectors[per] for per in grouped.values()}
+    )
+
+
+def _with_left_side(
+    block: BlockSpec, found: Matches, table: Table, free: FreeNames, declared: set[str]
+) -> Matches:
+    """Of two columns, `y` is the one that the formula does not read. If it names none, `x` is the first."""
+    predicted = block.sides[-1]
+    reads = free(predicted)
+    if "y" not in reads and "y" not in declared:
+        if "y" in found.selectors:
+            return found
+        own = (
+            {"x": table.headers[0]}
+            if not found.selectors and "x" in reads.keys() - declared and table.headers
+            else {}
+        )
+        taken = [
+            table.headers[each - 1] if isinstance(each, int) and 0 < each <= len(table.headers) else each
+            for each in (found.selectors | own).values()
+        ]
+        if (
+            len(table.headers) == 2
+            and len(rest := [each for each in table.headers if each not in taken]) == 1
+        ):
+            own["y"] = rest[0]
+            return Matches(found.selectors | own, found.loose | own)
+    raise predicted.span.error(
+        f"say what this is fitted to, as in 'observed = {predicted.span.text[:40]}'; {_columns_of(table)}"
     )
 
 
@@ -143,6 +179,10 @@ def _refuse_model_without_input(
     if table is None or block.model is None or block.loop:
         return
     names = free(block.model.predicted)
+    if "~" in block.text and "=" not in block.text and names.keys() <= roles.columns.selectors.keys():
+        raise block.model.predicted.span.error(
+            "this has no parameter; unlike a formula for R's lm, it must name its coefficients: y ~ a + b*x"
+        )
     undeclared = [name for name in names if name in implicit]
     name = next((name for name in undeclared if name.casefold() in _USUAL_INPUTS), None)
     if name and len(undeclared) > 1 and not roles.per and names.keys().isdisjoint(roles.columns.selectors):

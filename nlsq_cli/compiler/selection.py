@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from engine.arrays import Array, Indices, Mask
 from engine.errors import InputError
 from engine.evaluation import Rows
-from engine.expression import COLUMN, Expr, Lowering, Meaning, TextColumn, TextMatch, column, in_order
+from engine.expression import COLUMN, Expr, Lowering, Meaning, TextColumn, TextMatch, in_order
 from nlsq_cli.compiler.roles import BlockRoles
 from nlsq_cli.compiler.tally import NoRowsLeft, Tally
-from nlsq_cli.compiler.values import evaluate, meaning_of
+from nlsq_cli.compiler.values import column_meaning, evaluate, meaning_of
 from nlsq_cli.data.table import Locator, Selector, Table
 from nlsq_cli.notice import Notice
 from nlsq_cli.spec.description import DataSpec
@@ -32,6 +32,8 @@ class Selection(NamedTuple):
     locate: Locator
     notes: list[str]
     warnings: list[Notice]
+    whole: Mapping[str, Array] = {}
+    """`columns`, in all the table's rows."""
 
     @property
     def has_rows(self) -> bool:
@@ -56,8 +58,6 @@ def select(
     as_text = {selectors[name] for name in texts} | (set(roles.per.values()) - numeric)
     read = table.read(list(dict.fromkeys(selectors.values())), as_text)
     values = {name: read.values[selector] for name, selector in selectors.items()}
-    for name in filter(lambda name: np.iscomplexobj(values[name]), values):
-        raise InputError(f"{table.label}: {name!r} holds complex numbers; only real numbers can be fitted")
     scalars = {name: value for name, value in values.items() if value.ndim == 0 and name not in roles.per}
     columns = {name: value for name, value in values.items() if value.ndim and name in roles.in_residual}
     notes = [f"{name} is the column {header!r}" for name, header in roles.columns.loose.items()]
@@ -87,6 +87,7 @@ def select(
         raise InputError(f"{table.label}: {tally.gap_places}: {tally.gaps}; {remedy}")
     if not tally.kept:
         raise NoRowsLeft(tally)
+    whole = columns
     if tally.kept < read.rows:
         columns = {name: value[kept] for name, value in columns.items()}
         groups = {name: value[kept] for name, value in groups.items()}
@@ -106,6 +107,7 @@ def select(
         locate,
         [*notes, *read.notes],
         [*warnings, *_infinite_inputs(columns, data, table.label, locate)],
+        whole,
     )
 
 
@@ -141,11 +143,11 @@ def _kept(
 
 
 def _is_gap(values: NDArray[Any]) -> Mask:
-    return np.asarray(np.isnan(values) if values.dtype.kind == "f" else values == "")
+    return np.asarray(np.isnan(values) if values.dtype.kind in "fc" else values == "")
 
 
 def _meaning(name: str, value: Any, is_text: bool) -> Meaning | TextColumn:
-    return TextColumn(name) if is_text else column(name) if value.ndim else meaning_of(value)
+    return TextColumn(name) if is_text else column_meaning(name, value) if value.ndim else meaning_of(value)
 
 
 def _where(where: Expr, lower: Lowering, values: Mapping[str, Any], count: int) -> Array:

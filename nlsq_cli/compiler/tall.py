@@ -33,7 +33,11 @@ class Window(NamedTuple):
     stop: int
 
     def compiled(self) -> CompiledProblem:
-        return compile_problem(self.spec, lambda _: self.table.between(self.first, self.stop))
+        curves, rows = (
+            [each.source for each in self.spec.curves.values()],
+            self.table.between(self.first, self.stop),
+        )
+        return compile_problem(self.spec, lambda source: open_table(source) if source in curves else rows)
 
     def rows(self) -> Rows:
         return self.compiled().blocks[0].term.rows
@@ -53,7 +57,7 @@ def compile_for_passes(spec: ProblemSpec) -> CompiledProblem:
             selectors = list(assign(spec, [table]).blocks[0].columns.selectors.values())
             rows = table.length(selectors) or 0
         is_large = rows >= TALL_ROWS and rows * len(selectors) > HELD_VALUES
-        if is_large and (problem := _streamed(_windows(spec, table, rows))):
+        if is_large and not spec.reads_whole_table and (problem := _streamed(_windows(spec, table, rows))):
             return problem
     problem = compile_problem(spec, open_once)
     if problem.rows < TALL_ROWS or not _is_narrow(problem):
@@ -63,7 +67,7 @@ def compile_for_passes(spec: ProblemSpec) -> CompiledProblem:
 
 
 def _is_narrow(problem: CompiledProblem) -> bool:
-    return 0 < problem.regression.n <= MOST_TALL_UNKNOWNS
+    return len(problem.blocks) == 1 and 0 < problem.regression.n <= MOST_TALL_UNKNOWNS
 
 
 def _windows(spec: ProblemSpec, table: Streamed, rows: int) -> list[Window]:

@@ -2,6 +2,7 @@
 
 from collections import ChainMap
 from collections.abc import Mapping
+from copy import copy
 
 import numpy as np
 
@@ -17,13 +18,22 @@ from engine.expression import (
     Meaning,
     Vector,
     column,
+    complex_column,
     constant,
 )
 from nlsq_cli.spec.description import Value
 
 
 def meaning_of(numbers: Array) -> Meaning:
+    if np.iscomplexobj(numbers):
+        raise InputError(
+            "complex data must be a column of the rows, and not a scalar or a vector under `for`"
+        )
     return Vector.of_numbers(numbers.tolist()) if numbers.ndim else constant(float(numbers))
+
+
+def column_meaning(name: str, values: Array) -> Meaning:
+    return complex_column(name) if np.iscomplexobj(values) else column(name)
 
 
 def evaluate(expression: Expr, lower: Lowering, rows: Rows) -> Array:
@@ -39,13 +49,19 @@ def evaluate(expression: Expr, lower: Lowering, rows: Rows) -> Array:
 class Constants:
     """Each constant may use the ones before it."""
 
-    def __init__(self, declared: Mapping[str, Value]) -> None:
-        self._declared = declared
+    def __init__(self, declared: Mapping[str, Value], definitions: Mapping[str, Expr] | None = None) -> None:
+        self._declared, self._definitions = declared, definitions or {}
         self.values: dict[str, Array] = {}
         self.meanings: dict[str, Meaning] = {}
         for name, value in declared.items():
             self.values[name] = self.value(value)
             self.meanings[name] = meaning_of(self.values[name])
+
+    def with_definitions(self, definitions: Mapping[str, Expr]) -> "Constants":
+        """For starts and bounds, which may read what has since been taken from the data."""
+        extended = copy(self)
+        extended._definitions = definitions
+        return extended
 
     def value(self, value: Value) -> Array:
         """A number as a 0-d array, a list as a vector."""
@@ -71,12 +87,13 @@ class Constants:
         return np.broadcast_to(numbers, size)
 
     def _finite(self, expression: Expr, further: Mapping[str, Meaning], rows: Rows) -> Array:
-        known, uses = ChainMap(dict(further), self.meanings), FreeNames({})(expression)
+        known, uses = ChainMap(dict(further), self.meanings), FreeNames(self._definitions)(expression)
         for name, use in uses.items():
             if name not in known and name not in NAMED_NUMBERS:
                 raise use.span.error(self._why_unknown(name))
         # Only the names in use, so that the work does not grow with the number of constants.
-        numbers = evaluate(expression, Lowering({name: known[name] for name in uses if name in known}), rows)
+        lower = Lowering({name: known[name] for name in uses if name in known}, self._definitions)
+        numbers = evaluate(expression, lower, rows)
         if not np.isfinite(numbers).all():
             raise expression.span.error("this is not a finite number")
         return numbers

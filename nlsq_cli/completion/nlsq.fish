@@ -4,6 +4,7 @@ set -l option_words storage= max_iterations= max_evaluations= max_seconds= deriv
 set -l loss_words linear huber soft_l1 cauchy tukey poisson
 set -l intervals_words linear profile bootstrap none
 set -l show_completion_words bash zsh fish
+set -l shape_words line polynomial hinge erf_step decay stretched power_law arrhenius gaussian lorentzian voigt pseudo_voigt pearson7 emg skew_gaussian fano gaussian2d sine damped_sine logistic4 logistic5 michaelis_menten hill langmuir gompertz richards weibull
 complete -c nlsq -s h -l help -d 'Show the help.'
 complete -c nlsq -n __fish_use_subcommand -l version -d 'Show the version.'
 complete -c nlsq -n __fish_use_subcommand -l show-completion -x -a "$show_completion_words" -d 'Print the completion script: bash, zsh or fish.'
@@ -14,6 +15,7 @@ complete -c nlsq -n '__fish_seen_subcommand_from fit' -l fix -x -d 'Hold a param
 complete -c nlsq -n '__fish_seen_subcommand_from fit' -l bound -x -d 'Bound a parameter; a side may be empty.'
 complete -c nlsq -n '__fish_seen_subcommand_from fit' -l per -x -d 'A value for each group, or for each `file`.'
 complete -c nlsq -n '__fish_seen_subcommand_from fit' -s c -l constant -x -d 'A constant.'
+complete -c nlsq -n '__fish_seen_subcommand_from fit' -s d -l define -x -d 'A derived value, or a function: f(x, k)=...'
 complete -c nlsq -n '__fish_seen_subcommand_from fit' -l column -x -d 'Name a column by header, position or HDF5 path.'
 complete -c nlsq -n '__fish_seen_subcommand_from fit' -s D -l data-option -x -d 'A key of [data], such as skip=12.'
 complete -c nlsq -n '__fish_seen_subcommand_from fit' -l where -x -d 'Fit only the rows where this holds.'
@@ -48,6 +50,7 @@ complete -c nlsq -n '__fish_seen_subcommand_from batch' -l fix -x -d 'Hold a par
 complete -c nlsq -n '__fish_seen_subcommand_from batch' -l bound -x -d 'Bound a parameter; a side may be empty.'
 complete -c nlsq -n '__fish_seen_subcommand_from batch' -l per -x -d 'A value for each group, or for each `file`.'
 complete -c nlsq -n '__fish_seen_subcommand_from batch' -s c -l constant -x -d 'A constant.'
+complete -c nlsq -n '__fish_seen_subcommand_from batch' -s d -l define -x -d 'A derived value, or a function: f(x, k)=...'
 complete -c nlsq -n '__fish_seen_subcommand_from batch' -l column -x -d 'Name a column by header, position or HDF5 path.'
 complete -c nlsq -n '__fish_seen_subcommand_from batch' -s D -l data-option -x -d 'A key of [data], such as skip=12.'
 complete -c nlsq -n '__fish_seen_subcommand_from batch' -l where -x -d 'Fit only the rows where this holds.'
@@ -83,6 +86,7 @@ complete -c nlsq -n '__fish_seen_subcommand_from check' -l fix -x -d 'Hold a par
 complete -c nlsq -n '__fish_seen_subcommand_from check' -l bound -x -d 'Bound a parameter; a side may be empty.'
 complete -c nlsq -n '__fish_seen_subcommand_from check' -l per -x -d 'A value for each group, or for each `file`.'
 complete -c nlsq -n '__fish_seen_subcommand_from check' -s c -l constant -x -d 'A constant.'
+complete -c nlsq -n '__fish_seen_subcommand_from check' -s d -l define -x -d 'A derived value, or a function: f(x, k)=...'
 complete -c nlsq -n '__fish_seen_subcommand_from check' -l column -x -d 'Name a column by header, position or HDF5 path.'
 complete -c nlsq -n '__fish_seen_subcommand_from check' -s D -l data-option -x -d 'A key of [data], such as skip=12.'
 complete -c nlsq -n '__fish_seen_subcommand_from check' -l where -x -d 'Fit only the rows where this holds.'
@@ -103,5 +107,7 @@ complete -c nlsq -n '__fish_seen_subcommand_from compare' -l plot -r -F -d 'Perf
 complete -c nlsq -n '__fish_seen_subcommand_from compare' -s j -l jobs -x -d 'Cores to use; by default, all.'
 complete -c nlsq -n '__fish_seen_subcommand_from compare' -l scheduler -x -d 'Work on this Dask scheduler'\''s workers.'
 complete -c nlsq -n '__fish_seen_subcommand_from compare' -s q -l quiet -d 'Show only warnings and failures.'
+complete -c nlsq -n __fish_use_subcommand -f -a models -d 'List the named shapes, or show one'\''s formula.'
+complete -c nlsq -n '__fish_seen_subcommand_from models' -f -a "$shape_words"
 complete -c nlsq -n __fish_use_subcommand -f -a methods -d 'List the methods, or show one'\''s options and source.'
 complete -c nlsq -n '__fish_seen_subcommand_from methods' -f -a "$method_words"

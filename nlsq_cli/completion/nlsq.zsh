@@ -9,6 +9,7 @@ _nlsq() {
         'predict:Evaluate a fit at new points, with 95% bands.'
         'check:Read a problem or a data file, without fitting.'
         'compare:Race methods over problems and starts.'
+        'models:List the named shapes, or show one'\''s formula.'
         'methods:List the methods, or show one'\''s options and source.'
     )
     local -a method_words=(auto lm gauss-newton newton newton-hybrid variable-metric hybrid structured-hybrid jacobian-hybrid jacobian-structured jacobian-secant factorized structured gn-mbfgs afx huschens yt91:bfgs-f0 yt91:bfgs-f1 yt91:bfgs-f2a yt91:bfgs-f2b yt91:bfgs-f3a yt91:bfgs-f3b yt91:bfgs-f4a yt91:bfgs-f4b yt91:dfp-f0 yt91:dfp-f1 yt91:dfp-f2a yt91:dfp-f2b yt91:dfp-f3a yt91:dfp-f3b yt91:dfp-f4a yt91:dfp-f4b yt91:sz-f0 yt91:sz-f1 yt91:sz-f2a yt91:sz-f2b yt91:sz-f3a yt91:sz-f3b yt91:sz-f4a yt91:sz-f4b yt91:sz-gn1 yt91:sz-gn2 yt91:sz-gn3 yt91:biggs yt91:dgw y91:sz-broyden y91:yabe-yamaki y91:al-baali-fletcher y91:revised-dgw y91:martinez y91:sized wlq10:gn-mbfgs-ar wlq10:gn-mbfgs-wp wlq10:afx-ar wlq10:afx-wp wlq10:husch-ar wlq10:husch-wp lmv19:vm lmv19:gn lmv19:gb lmv19:gs lmv19:gl lmv19:gs-jacobian lmv19:qb lmv19:ql lmv19:sparse-vm lmv19:sparse-vt lmv19:sparse-vb lmv19:sparse-mn lmv19:sparse-gn lmv19:sparse-mg lmv19:sparse-gm lmv19:sparse-gt lmv19:sparse-gb lmv19:sparse-gs lmv19:sparse-gd)
@@ -16,6 +17,7 @@ _nlsq() {
     local -a loss_words=(linear huber soft_l1 cauchy tukey poisson)
     local -a intervals_words=(linear profile bootstrap none)
     local -a show_completion_words=(bash zsh fish)
+    local -a shape_words=(line polynomial hinge erf_step decay stretched power_law arrhenius gaussian lorentzian voigt pseudo_voigt pearson7 emg skew_gaussian fano gaussian2d sine damped_sine logistic4 logistic5 michaelis_menten hill langmuir gompertz richards weibull)
     _arguments -C \
         '--version[Show the version.]' \
         '--show-completion=[Print the completion script: bash, zsh or fish.]:SHELL:{compadd -a show_completion_words}' \
@@ -32,6 +34,8 @@ _nlsq() {
             '*--per=[A value for each group, or for each `file`.]:NAME=COLUMN: ' \
             '*-c+[A constant.]:NAME=VALUE: ' \
             '*--constant=[A constant.]:NAME=VALUE: ' \
+            '*-d+[A derived value, or a function: f(x, k)=...]:NAME=EXPR: ' \
+            '*--define=[A derived value, or a function: f(x, k)=...]:NAME=EXPR: ' \
             '*--column=[Name a column by header, position or HDF5 path.]:NAME=SOURCE: ' \
             '*-D+[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
             '*--data-option=[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
@@ -77,6 +81,8 @@ _nlsq() {
             '*--per=[A value for each group, or for each `file`.]:NAME=COLUMN: ' \
             '*-c+[A constant.]:NAME=VALUE: ' \
             '*--constant=[A constant.]:NAME=VALUE: ' \
+            '*-d+[A derived value, or a function: f(x, k)=...]:NAME=EXPR: ' \
+            '*--define=[A derived value, or a function: f(x, k)=...]:NAME=EXPR: ' \
             '*--column=[Name a column by header, position or HDF5 path.]:NAME=SOURCE: ' \
             '*-D+[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
             '*--data-option=[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
@@ -125,6 +131,8 @@ _nlsq() {
             '*--per=[A value for each group, or for each `file`.]:NAME=COLUMN: ' \
             '*-c+[A constant.]:NAME=VALUE: ' \
             '*--constant=[A constant.]:NAME=VALUE: ' \
+            '*-d+[A derived value, or a function: f(x, k)=...]:NAME=EXPR: ' \
+            '*--define=[A derived value, or a function: f(x, k)=...]:NAME=EXPR: ' \
             '*--column=[Name a column by header, position or HDF5 path.]:NAME=SOURCE: ' \
             '*-D+[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
             '*--data-option=[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
@@ -158,6 +166,9 @@ _nlsq() {
             '--quiet[Show only warnings and failures.]' \
             '--help[Show the help.]' \
             '*:argument:_files' ;;
+        models) _arguments -s \
+            '--help[Show the help.]' \
+            '*:argument:{compadd -a shape_words}' ;;
         methods) _arguments -s \
             '--help[Show the help.]' \
             '*:argument:{compadd -a method_words}' ;;

@@ -8,10 +8,10 @@ import numpy as np
 from engine.arrays import Array, Mask
 from engine.errors import counted, listing
 from engine.evaluation import Block, Rows, index_fault
-from engine.expression import Lowering, Meaning, column
+from engine.expression import TABLE_ROW, Lowering, Meaning, column
 from engine.model import POISSON
 from nlsq_cli.compiler.groups import GroupNumber
-from nlsq_cli.compiler.values import evaluate, meaning_of
+from nlsq_cli.compiler.values import column_meaning, evaluate, meaning_of
 from nlsq_cli.notice import Notice
 from nlsq_cli.prediction.fitted import Fitted
 from nlsq_cli.prediction.points import Points
@@ -104,8 +104,12 @@ def _scope(fitted: Fitted, points: Points) -> tuple[Rows, Lowering]:
             values = np.array([_numeric(label) for label in labels])[values.astype(np.intp) - 1]
         # Under a `for`, a column is a vector.
         is_vector = block.variable not in (None, name) and name not in block.scalars
-        columns[name], own[name] = values, meaning_of(values) if is_vector else column(name)
-    return Rows(points.rows, columns), Lowering(fitted.meanings | own, fitted.definitions)
+        columns[name], own[name] = values, meaning_of(values) if is_vector else column_meaning(name, values)
+    if block.convolves:
+        columns[TABLE_ROW] = np.arange(float(points.rows))
+    return Rows(points.rows, columns), Lowering(
+        fitted.meanings | own, fitted.definitions, table=points.columns
+    )
 
 
 def _noise(points: Points, value: Array, rows: Rows, lower: Lowering) -> tuple[Array, str]:

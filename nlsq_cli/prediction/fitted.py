@@ -10,7 +10,9 @@ from engine.arrays import Array
 from engine.errors import InputError, located
 from engine.expression import Expr, FreeNames, Meaning
 from engine.inference import NORMAL_95, Factors, student_95
+from nlsq_cli.compiler.curves import with_curves
 from nlsq_cli.compiler.parameters import Parameter, entry_name
+from nlsq_cli.compiler.summaries import with_summaries
 from nlsq_cli.compiler.values import meaning_of
 from nlsq_cli.data.results import read_result
 from nlsq_cli.spec.description import BlockSpec, ProblemSpec, SolverSpec
@@ -30,6 +32,9 @@ class FittedBlock(NamedTuple):
     """The columns that the model's right side reads, those that tell groups apart first."""
     noise_inputs: list[str]
     """The further ones that sigma or the weights read."""
+    part: str | None = None
+    """Of a complex block: "re" or "im"."""
+    convolves: bool = False
 
     @property
     def variable(self) -> str | None:
@@ -73,7 +78,11 @@ def load_fitted(path: Path) -> Fitted:
 def _fitted(result: dict[str, Any]) -> Fitted:
     problem = dict(result["problem"])
     constants = {name: _numbers(value) for name, value in problem.pop("constants").items()}
-    spec = describe(problem, "", True, SolverSpec("auto", {}, {}))
+    scalars = {
+        name: float(value) for name, value in constants.items() if not value.ndim and np.isfinite(value)
+    }
+    spec = with_curves(describe(problem | {"constants": scalars}, "", True, SolverSpec("auto", {}, {})))
+    spec = with_summaries(spec, {key: float(_numbers(result["summaries"][key])) for key in spec.summaries})
     groups = {
         each.per: list(result["parameters"][name]["value"])
         for name, each in spec.parameters.items()
@@ -128,7 +137,7 @@ def _parameters(
 
 
 def _block(record: Mapping[str, Any], problem: ProblemSpec) -> FittedBlock | None:
-    spec = problem.blocks[record["number"] - 1]
+    spec = problem.blocks[record["number"] - 1].of_part(part := record.get("part"))
     if spec.model is None:
         return None
     headers = {name: str(header) for name, header in record["columns"].items()}
@@ -144,7 +153,20 @@ def _block(record: Mapping[str, Any], problem: ProblemSpec) -> FittedBlock | Non
     inputs = columns_in(spec.model.predicted)
     further = [name for name in columns_in(spec.sigma, spec.weights) if name not in inputs]
     noise = float(_numbers(record["noise"]))
-    return FittedBlock(record["number"], spec, spec.model.predicted, headers, scalars, noise, inputs, further)
+    (free := FreeNames(problem.definitions))(spec.model.predicted)
+    convolves = problem.reads_whole_table and "convolve" in free.called
+    return FittedBlock(
+        record["number"],
+        spec,
+        spec.model.predicted,
+        headers,
+        scalars,
+        noise,
+        inputs,
+        further,
+        part,
+        convolves,
+    )
 
 
 def _factors(covariance: Mapping[str, Any], names: list[str]) -> Factors:

@@ -1,5 +1,6 @@
 """What a result must hold of the data, so that a prediction can do without them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,33 @@ from nlsq_cli.compiler.problem import CompiledProblem
 
 
 def block_records(problem: CompiledProblem, result: Result) -> list[dict[str, Any]]:
-    """One for each block that has rows. `number` is its place in the problem."""
+    """One for each block that has rows, but for priors. `number` is its place in the problem."""
     numbers = {id(spec): number for number, spec in enumerate(problem.spec.blocks, 1)}
     return [
         {
             "number": numbers[id(block.spec)],
+            **({"part": block.part} if block.part else {}),
             "columns": headers(problem, block),
             "scalars": block.scalars,
             "noise": noise_factor(term, result),
         }
         for block, term in zip(problem.blocks, result.regression.terms, strict=False)
+        if id(block.spec) in numbers
     ]
+
+
+def problem_record(problem: CompiledProblem, call: Mapping[str, Any]) -> dict[str, Any]:
+    """The call, with its constants and curves as numbers, since those may have come from files."""
+    curves = {
+        name: {
+            key: list(value) if isinstance(value, tuple) else value
+            for key, value in each._asdict().items()
+            if value
+        }
+        for name, each in problem.spec.curves.items()
+    }
+    own = {"constants": problem.constants} | ({"curves": curves} if curves else {})
+    return {key: value for key, value in call.items() if key != "solver"} | own
 
 
 def headers(problem: CompiledProblem, block: CompiledBlock) -> dict[str, str]:

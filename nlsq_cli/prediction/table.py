@@ -32,11 +32,11 @@ def predictions(
     """`mapped` names columns of `file`, and `number` picks one block."""
     blocks = [block for block in fitted.blocks if number in (None, block.number)]
     if not blocks:
-        choices = listing([block.number for block in fitted.blocks], last="or")
+        choices = listing(sorted({block.number for block in fitted.blocks}), last="or")
         raise InputError(f"--block {number}: there is no such block with a `model`; choose {choices}")
     _refuse_unused(mapped, file, blocks)
     chosen = _points(fitted, blocks, at, NewData(file, mapped) if file else None)
-    is_numbered = len(fitted.blocks) > 1
+    is_numbered = len({block.number for block in fitted.blocks}) > 1
     warnings, parts = list(filter(None, [why_no_errors(fitted)])), []
     for points in chosen:
         place = f"block {points.block.number}" * is_numbered
@@ -45,6 +45,7 @@ def predictions(
         warnings += points.warnings
         warnings += [Notice(code, f"{place}: {message}" if place else message) for code, message in doubts]
         own = {"block": np.full(points.rows, points.block.number)} if is_numbered else {}
+        own |= {"part": np.full(points.rows, points.block.part)} if points.block.part else {}
         parts.append(own | _inputs(fitted, points, [*own, *Bands._fields]) | figures._asdict())
     inputs = dict.fromkeys(name for part in parts for name in part if name not in Bands._fields)
     header = [*inputs, *Bands._fields]
@@ -58,7 +59,12 @@ def _points(
     suited, lacks = [], []
     for block in blocks:
         try:
-            with located(f"block {block.number}" * (len(blocks) > 1)):
+            with located(f"block {block.number}" * (blocks[0].number != blocks[-1].number)):
+                if block.convolves and (data is None or given.keys() & block.inputs):
+                    raise MissingInput(
+                        "the model has a convolution, which needs a whole table: "
+                        "give a data file whose rows are spaced like the fitted ones, and no --at"
+                    )
                 suited.append(points_for(block, fitted, given, data))
         except MissingInput as lack:
             lacks.append((block, lack))

@@ -12,7 +12,7 @@ import numpy as np
 from nlsq_cli.analysis.result import STATES, Estimate, Result, entries
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.data.results import JSON_IN_HDF5, RESULT_FORMAT
-from nlsq_cli.prediction.record import block_records
+from nlsq_cli.prediction.record import block_records, problem_record
 from nlsq_cli.report.outputs import failed_name, replacing, writing_to
 from nlsq_cli.report.tables import jsonable, write_table
 
@@ -39,9 +39,8 @@ def as_document(result: Result, problem: CompiledProblem, call: Mapping[str, Any
         "expectations": result.expectations,
         "inputs": [{"path": path, "sha256": digest} for path, digest in problem.digests().items()],
         "blocks": block_records(problem, result),
-        # Constants as numbers, since some may have come from the data file.
-        "problem": {key: value for key, value in call.items() if key != "solver"}
-        | {"constants": problem.constants},
+        **({"summaries": problem.summaries} if problem.summaries else {}),
+        "problem": problem_record(problem, call),
     }
 
 

@@ -63,8 +63,11 @@ def show_heading(screen: Console, problem: CompiledProblem) -> None:
         screen.line(screen.styled(problem.spec.title, "bold"))
     for each in problem.blocks[:_MOST_BLOCKS]:
         text = each.spec.text
+        if each.part == "im":
+            continue
         screen.line(screen.styled(text[:_LONGEST_FORMULA] + " ..." * (len(text) > _LONGEST_FORMULA), "bold"))
         rows = counted(each.tally.kept, "row") + (f" of {each.source}" if each.source else "")
+        rows += ", each with a real and an imaginary residual" * bool(each.part)
         noise = [
             f"{key} = {given.span.source}"
             for key in ("sigma", "weights")

@@ -63,6 +63,7 @@ def prepared(loaded: Loaded, flags: Flags, compiled: Callable[[ProblemSpec, Setu
     refuse_malformed(problem)
     inputs = [
         description.label,
+        *description.included,
         *(file for path, table in problem.tables.items() for file in (path, *files_behind(table))),
     ]
     declared = document.get("parameters", {})

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from typing import TypeVar
 
 from engine.errors import InputError, located
-from engine.expression import parse_range, parse_statements
+from engine.expression import is_right_side, parse_range, parse_statements
 from nlsq_cli.spec.description import BlockSpec, DataSpec
 from nlsq_cli.spec.fields import Fields
 from nlsq_cli.spec.files import refuse_escaped_path
@@ -16,7 +16,7 @@ T = TypeVar("T")
 LOSSES = ("linear", "huber", "soft_l1", "cauchy", "tukey", "poisson")
 SHORTHAND = ("model", "sigma", "weights", "loss", "loss_scale", "sigma_x", "covariance")
 """At the top level these describe one block."""
-PLAIN_KEYS = ("format", "title", *SHORTHAND, "data", "scale_errors", "intervals")
+PLAIN_KEYS = ("format", "title", "include", *SHORTHAND, "data", "scale_errors", "intervals")
 _BLOCK_KEYS = (*SHORTHAND, "expr", "for", "data")
 READING_KEYS = (
     *("file", "delimiter", "decimal", "encoding", "skip", "header", "na", "group", "sheet"),
@@ -71,7 +71,8 @@ def _blocks(fields: Fields, data: DataSpec | None) -> list[BlockSpec]:
     of_inputs, covariance = fields.within("sigma_x"), _file_table(fields, "covariance", READING_KEYS)
     if of_inputs.table and not fields.table.keys() & {"sigma", "weights"}:
         raise fields.error("sigma_x", "give sigma too: the fit weighs errors in the inputs against it")
-    statements = parsed("model", parse_statements)
+    is_alone = is_right_side(fields.get("model", str) or "")
+    statements = parsed("model", lambda text, place: parse_statements("y = " * is_alone + text, place))
     shared = BlockSpec(
         model=None,
         expr=fields.expression("expr"),
@@ -83,6 +84,7 @@ def _blocks(fields: Fields, data: DataSpec | None) -> list[BlockSpec]:
         loss_scale=fields.scalar("loss_scale"),
         sigma_x={name: sigma for name in of_inputs.names() if (sigma := of_inputs.expression(name))},
         covariance=data_source(covariance) if covariance else None,
+        has_no_left_side=is_alone,
     )
     return [shared._replace(model=each) for each in statements] if statements else [shared]
 

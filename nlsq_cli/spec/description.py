@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias
 
-from engine.expression import Equation, Expr
+from engine.expression import PARTS, Equation, Expr
 from nlsq_cli.spec.source import DataSource
 
 FORMAT = 1
@@ -32,11 +32,17 @@ class BlockSpec(NamedTuple):
     loss_scale: float | Expr | None
     sigma_x: Mapping[str, Expr]
     covariance: DataSource | None
+    has_no_left_side: bool = False
+    """It has been given the left side `y`, which may stand for either column of a table of two."""
 
     @property
     def noise(self) -> tuple[Expr, ...]:
         """The expressions that weigh the residual."""
         return (*filter(None, (self.sigma, self.weights)), *self.sigma_x.values())
+
+    @property
+    def has_absolute_errors(self) -> bool:
+        return bool(self.sigma or self.covariance or self.loss == "poisson")
 
     @property
     def sources(self) -> tuple[DataSource, ...]:
@@ -51,6 +57,21 @@ class BlockSpec(NamedTuple):
     def text(self) -> str:
         return " ".join(self.sides[0].span.source.split())
 
+    def of_part(self, part: str | None) -> "BlockSpec":
+        """The real block that is the part "re" or "im" of a complex one."""
+        if part is None:
+            return self
+
+        def taken(whole: Expr) -> Expr:
+            return Expr("call", PARTS[part == "im"], whole.span, whole)
+
+        return self._replace(
+            model=self.model and Equation(*map(taken, self.model)),
+            expr=self.expr and taken(self.expr),
+            sigma=self.sigma and taken(self.sigma),
+            weights=self.weights and taken(self.weights),
+        )
+
 
 class ParameterSpec(NamedTuple):
     start: Value | Mapping[str, float] | None = None
@@ -60,6 +81,23 @@ class ParameterSpec(NamedTuple):
     upper: Value | None = None
     fixed: bool = False
     per: str | None = None
+    prior: tuple[float | Expr, ...] | None = None
+    """A mean and a standard deviation."""
+
+
+class CurveSpec(NamedTuple):
+    source: DataSource | None
+    x: str | int | tuple[float, ...]
+    """With a file, a column of it; else the values."""
+    y: str | int | tuple[float, ...]
+    kind: str
+    outside: str
+
+
+class SummarySpec(NamedTuple):
+    call: Expr
+    block: int | None
+    """The index of the block that it is written in, if any."""
 
 
 class SolverSpec(NamedTuple):
@@ -84,3 +122,12 @@ class ProblemSpec(NamedTuple):
     intervals: str | None
     solver: SolverSpec
     expectations: Mapping[str, Expr]
+    curves: Mapping[str, CurveSpec] = {}
+    summaries: Mapping[str, SummarySpec] = {}
+    """In expressions, each is a call of its key with no arguments."""
+    of_shapes: frozenset[str] = frozenset()
+    """The parameters and definitions that named shapes have brought. A header may have the same name."""
+    reads_whole_table: bool = False
+    """It has a summary or a convolution, so that what is compiled holds for one data set alone."""
+    included: Mapping[str, str] = {}
+    """The SHA-256 of each included file, by path."""

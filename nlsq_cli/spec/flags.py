@@ -30,17 +30,24 @@ class Flags(NamedTuple):
     start_from: Path | None = None
     data_options: Sequence[str] | None = None
     per: Sequence[str] | None = None
+    definitions: Sequence[str] | None = None
 
 
 def assignments(flag: str, given: Sequence[str] | None) -> dict[str, str]:
     """NAME=VALUE pairs; of two for one name, the later holds."""
     pairs = {}
-    for text in given or ():
+    for text in (pair for each in given or () for pair in _pairs(flag, each)):
         name, _, value = (part.strip() for part in text.partition("="))
         if not (name and value):
             raise InputError(f"{flag} {text}: expected NAME=VALUE")
         pairs[name] = value
     return pairs
+
+
+def _pairs(flag: str, text: str) -> list[str]:
+    """A flag for numbers may list several, as in `-p a=1,b=2`."""
+    items = _items(text) if flag in ("-p", "-c", "--fix", "--bound") else [text]
+    return items if all("=" in item for item in items) else [text]
 
 
 def column_sources(given: Sequence[str] | None) -> dict[str, str | int]:
@@ -77,6 +84,8 @@ def change_paths(document: dict[str, Any], changed: Callable[[str], str]) -> Non
     for block in blocks_of(document):
         matrix = block.get("covariance")
         places.append((matrix, "file") if isinstance(matrix, dict) else (block, "covariance"))
+    if isinstance(curves := document.get("curves"), dict):
+        places += [(table, "file") for table in curves.values() if isinstance(table, dict)]
     for table, key in (place for place in places if place[1] in place[0]):
         given = table[key]
         if isinstance(given, list) and len({each for each in given if isinstance(each, str)}) == len(given):
@@ -93,6 +102,8 @@ def apply(flags: Flags, document: dict[str, Any]) -> None:
     _apply_to_noise(flags, document)
     for name, value in assignments("-c", flags.constants).items():
         _table(document, "constants")[name] = _value(value, f"-c {name}")
+    for name, text in assignments("-d", flags.definitions).items():
+        _table(document, "define")[name] = Flagged(text, f"-d {name}")
     _apply_to_parameters(flags, document)
     if flags.intervals is not None:
         document["intervals"] = Flagged(flags.intervals, "--intervals")

@@ -1,6 +1,7 @@
 """SPEC and flags → a `ProblemSpec`."""
 
 import os
+import re
 from collections.abc import Collection
 from functools import partial
 from pathlib import Path
@@ -28,7 +29,14 @@ class Loaded(NamedTuple):
 
 def is_formula(spec: str) -> bool:
     # Not pathlib, which raises for a formula that is too long to be a file's name.
-    return "=" in spec and not spec.endswith(".toml") and not os.path.exists(spec)  # noqa: PTH110
+    is_like_one = (
+        "=" in spec or "~" in spec[1:] or (bool(re.search(r"[(*^+]|\s[-/]", spec)) and not _has_suffix(spec))
+    )
+    return is_like_one and not spec.endswith(".toml") and not os.path.exists(spec)  # noqa: PTH110
+
+
+def _has_suffix(spec: str) -> bool:
+    return bool(re.search(r"(?<!np)(?<!numpy)(?<!math)\.[A-Za-z]\w{0,7}$", spec))
 
 
 def is_data(spec: str) -> bool:
@@ -52,9 +60,13 @@ def load(spec: str, flags: Flags) -> Loaded:
         declares_all = "parameters" in document
         own_constants = set(Fields(document).within("constants").table)
         apply(flags, document)
-        return Loaded(
-            describe(document, label, declares_all, _solver(document, flags)), document, own_constants
-        )
+        included = {}
+        if "include" in document:
+            from nlsq_cli.spec.includes import merge_included
+
+            included = merge_included(document, Path(spec), _data_path)
+        described = describe(document, label, declares_all, _solver(document, flags))
+        return Loaded(described._replace(included=included), document, own_constants)
 
 
 def _data_path(problem: Path, file: str) -> str:

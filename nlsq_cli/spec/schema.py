@@ -3,15 +3,18 @@
 import math
 from typing import Any, TypeVar
 
+from engine.expression import Expr, UserFunction
 from nlsq_cli.spec.blocks import PLAIN_KEYS, blocks
+from nlsq_cli.spec.curves import curve_spec
 from nlsq_cli.spec.description import FORMAT, ParameterSpec, ProblemSpec, SolverSpec, Value
-from nlsq_cli.spec.fields import Fields
+from nlsq_cli.spec.expansion import expanded
+from nlsq_cli.spec.fields import Fields, Flagged
 from nlsq_cli.spec.wanted import with_wanted_columns
 
 T = TypeVar("T")
 
 INTERVALS = ("linear", "profile", "bootstrap", "none")
-_TABLE_KEYS = ("constants", "define", "parameters", "residuals", "solver", "expect")
+_TABLE_KEYS = ("constants", "define", "curves", "parameters", "residuals", "solver", "expect")
 
 
 def describe(document: dict[str, Any], label: str, declares_all: bool, solver: SolverSpec) -> ProblemSpec:
@@ -23,7 +26,9 @@ def describe(document: dict[str, Any], label: str, declares_all: bool, solver: S
     top.allow((*PLAIN_KEYS, *_TABLE_KEYS))
     constants, definitions = top.within("constants"), top.within("define")
     parameters, expectations = top.within("parameters"), top.within("expect")
-    described = blocks(top)
+    described, curves = blocks(top), top.within("curves")
+    functions = _functions(definitions, curves)
+    definitions.table = {key: value for key, value in definitions.table.items() if "(" not in key}
     _refuse_double_declarations(constants, definitions, parameters)
     spec = ProblemSpec(
         label=label,
@@ -37,8 +42,21 @@ def describe(document: dict[str, Any], label: str, declares_all: bool, solver: S
         intervals=str(top.choice("intervals", *INTERVALS)) if "intervals" in document else None,
         solver=solver,
         expectations={name: _present(expectations.expression(name)) for name in expectations.table},
+        curves={name: curve_spec(curves.within(name)) for name in curves.names()},
     )
-    return with_wanted_columns(spec)
+    return with_wanted_columns(expanded(spec, functions))
+
+
+def _functions(definitions: Fields, curves: Fields) -> dict[str, UserFunction]:
+    """One that a flag gives replaces the file's."""
+    functions: dict[str, UserFunction] = {}
+    for key in filter(lambda key: "(" in key, definitions.table):
+        function = UserFunction.of(key, _present(definitions.expression(key)))
+        is_repeated = function.name in functions and not isinstance(definitions.table[key], Flagged)
+        if is_repeated or function.name in curves.table:
+            raise definitions.error(key, f"{function.name!r} is already a function; keep one of the two")
+        functions[function.name] = function
+    return functions
 
 
 def _present(value: T | None) -> T:
@@ -60,7 +78,7 @@ def _parameter(parameters: Fields, name: str) -> ParameterSpec:
     if not isinstance(parameters.table[name], dict):
         return ParameterSpec(parameters.value(name))
     fields = parameters.within(name)
-    fields.allow(("start", "min", "max", "fixed", "size", "per"))
+    fields.allow(("start", "min", "max", "fixed", "size", "per", "prior"))
     per = fields.get("per", str)
     if per is not None and "size" in fields.table:
         raise fields.error("size", "a parameter that is `per` group has as many entries as there are groups")
@@ -73,6 +91,7 @@ def _parameter(parameters: Fields, name: str) -> ParameterSpec:
         upper=_bound(fields, "max", math.inf),
         fixed=bool(fields.get("fixed", bool)),
         per=per,
+        prior=_prior(fields),
     )
     if per == "":
         raise fields.error("per", "name the column that tells the groups apart")
@@ -82,7 +101,15 @@ def _parameter(parameters: Fields, name: str) -> ParameterSpec:
 
 
 def _bound(fields: Fields, key: str, open_side: float) -> Value | None:
-    return None if fields.table.get(key) == open_side else fields.value(key)
+    is_open = str(fields.table.get(key)).replace(" ", "").lstrip("+") == str(open_side)
+    return None if is_open else fields.value(key)
+
+
+def _prior(fields: Fields) -> tuple[float | Expr, ...] | None:
+    prior = fields.value("prior")
+    if prior is not None and not (isinstance(prior, tuple) and len(prior) == 2):
+        raise fields.error("prior", "expected a mean and a standard deviation, as in [10, 2]")
+    return prior
 
 
 def _by_group(starts: Fields) -> dict[str, float]:

@@ -42,7 +42,7 @@ def _wanted(block: BlockSpec, spec: ProblemSpec, free: FreeNames) -> Wanted:
         yield from (each.per for name, each in spec.parameters.items() if each.per and name in in_sides)
         yield from (name for name in in_sides if name in mapped)
 
-    sure = [name for name in columns() if name not in known]
+    sure = [name for name in columns() if name not in known and (name != "y" or not block.has_no_left_side)]
     others = [name for name in in_sides if name not in known and name not in sure]
     return Wanted(tuple(mapped.get(name, name) for name in sure), tuple(others))
 

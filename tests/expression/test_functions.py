@@ -1,5 +1,7 @@
 """Every function's value, gradient and Hessian against mpmath."""
 
+from functools import partial
+
 import mpmath as mp
 import numpy as np
 import pytest
@@ -29,6 +31,18 @@ REFERENCES = {
     "lgamma": (lambda x: mp.log(abs(mp.gamma(x))), ANY),
     "j0": (mp.j0, (-20, 20)),
     "j1": (mp.j1, (-20, 20)),
+    **{f"y{n}": (partial(mp.bessely, n), POSITIVE) for n in (0, 1)},
+    **{f"i{n}": (partial(mp.besseli, n), ANY) for n in (0, 1)},
+    **{f"k{n}": (partial(mp.besselk, n), POSITIVE) for n in (0, 1)},
+    "acosh": (mp.acosh, (1.01, 6)),
+    "atanh": (mp.atanh, UNIT),
+    "normcdf": (mp.ncdf, ANY),
+    "expint": (mp.e1, POSITIVE),
+    "lambertw": (mp.lambertw, (-0.35, 6)),
+    "dawson": (lambda x: mp.sqrt(mp.pi) / 2 * mp.exp(-(x**2)) * mp.erfi(x), (-12, 12)),
+    "gammainc": (lambda a, x: mp.gammainc(a, 0, x, regularized=True), POSITIVE, POSITIVE),
+    "step": (lambda x: mp.mpf(x >= 0), ANY),
+    **{name: (getattr(mp, name), ANY) for name in ("re", "im", "arg", "conj")},
     "logistic": (lambda z: 1 / (1 + mp.exp(-z)), ANY),
     "min": (min, ANY, ANY, ANY),
     "max": (max, ANY, ANY, ANY),
@@ -69,8 +83,8 @@ def test_at_random_points(check, name):
     reference, *ranges = REFERENCES[name]
     rng = np.random.default_rng(list(name.encode()))
     # Near a zero a result loses digits; and each step of the Faddeeva recurrence loses up to two.
-    digits = (13, 11, 9) if name in ("voigt", "erfcx") else (12, 12, 12)
-    for _ in range(6 if name == "voigt" else 20):
+    digits = (13, 11, 9) if name in ("voigt", "erfcx", "dawson") else (12, 12, 12)
+    for _ in range({"voigt": 6, "y0": 4, "y1": 4, "k0": 3, "k1": 3}.get(name, 20)):
         point = [rng.uniform(*each) for each in ranges]
         check(f"{name}({', '.join('abcd'[: len(point)])})", reference, point, digits)
 
@@ -97,6 +111,13 @@ def test_operators(check, text):
         ("j0", [0]),
         ("j1", [0]),
         ("erfcx", [1e4]),
+        ("dawson", [1e4]),
+        ("lambertw", [0]),
+        ("lambertw", [1e-12]),
+        ("lambertw", [1e12]),
+        ("i1", [0]),
+        ("normcdf", [-10]),
+        ("gammainc", [40, 3]),
         ("asin", [1 - 1e-10]),
         ("voigt", [500, 0, 1, 0.5]),
         ("voigt", [1, 0, 1e-3, 2]),
@@ -104,6 +125,11 @@ def test_operators(check, text):
 )
 def test_where_textbook_formulas_cancel(check, name, point):
     check(f"{name}({', '.join('abcd'[: len(point)])})", REFERENCES[name][0], point, (13, 13, 13))
+
+
+@pytest.mark.parametrize("point", [[250, 260], [2000, 1950]])
+def test_gammainc_of_a_large_shape(check, point):
+    check("gammainc(a, b)", REFERENCES["gammainc"][0], point, (12, 10, 8))
 
 
 @pytest.mark.parametrize("peak", ["gaussian(t, 1, a)", "lorentzian(t, 1, a)", "voigt(t, 1, a, b)"])
