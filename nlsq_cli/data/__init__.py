@@ -47,7 +47,7 @@ def open_table(source: DataSource, along: int | None = None, content: Content | 
 
                 return TextTable(content, source)
             case Format.WORKBOOK:
-                from nlsq_cli.data.workbook import SheetTable
+                from nlsq_cli.data.workbook.table import SheetTable
 
                 return SheetTable(content, source)
             case Format.HDF5:

@@ -5,6 +5,7 @@ from engine.errors import InputError
 LINE_CHARACTERS = 1_000_000
 UNPACKED_BYTES = 2**30
 COLUMN_VALUES = 500_000_000
+SHEET_CELLS = 100_000_000
 
 
 def check_unpacked(size: int, remedy: str) -> None:

@@ -113,7 +113,7 @@ def test_what_is_not_a_number_is_refused(sample, name, selector, message):
 
 @pytest.mark.parametrize(
     ("name", "module", "extra"),
-    [("pandas.parquet", "pyarrow.parquet", "arrow"), ("formulas.xlsx", "openpyxl", "excel")],
+    [("pandas.parquet", "pyarrow.parquet", "arrow"), ("kinds.xls", "xlrd", "excel")],
 )
 def test_a_missing_extra_gives_its_install_command(sample, monkeypatch, name, module, extra):
     monkeypatch.setitem(sys.modules, module, None)

@@ -1,7 +1,7 @@
 """Write the sample files in this folder with the libraries whose formats they show.
 
-Needs pandas, tables, netCDF4, xarray, nexusformat, hdf5storage and XlsxWriter, which nlsq does not.
-Given names, it writes only those files.
+Needs pandas, tables, netCDF4, xarray, nexusformat, hdf5storage, XlsxWriter, xlwt and odfpy,
+which nlsq does not. Given names, it writes only those files.
 """
 
 import datetime
@@ -17,7 +17,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 import xlsxwriter
+import xlwt
 from nexusformat import nexus
+from odf import opendocument, style, table, text
 from scipy.io import savemat
 
 HERE = Path(__file__).resolve().parent
@@ -128,6 +130,70 @@ def write_workbook():
         for row in (1, 2):
             sheet.write(row, 0, row)
             sheet.write_formula(row, 1, f"=A{row + 1}/4", value=row / 4)
+    with xlsxwriter.Workbook("uncalculated.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["x", "single", "array", "zero"])
+        for row in (1, 2, 3):
+            sheet.write_row(row, 0, [row, 7, 7, 0])
+        sheet.write_formula(2, 1, "=A3/4")
+        sheet.write_array_formula(1, 2, 3, 2, "{=A2:A4*2}")
+
+
+KINDS = ["run", "x", "y", "when", "lasted", "on", "ratio"]
+"""Both older workbooks hold one table with these columns, after a hidden sheet."""
+
+
+def write_xls():
+    book = xlwt.Workbook()
+    hidden, sheet = book.add_sheet("Hidden"), book.add_sheet("Data")
+    hidden.write(0, 0, 1)
+    hidden.visibility = 1
+    for column, name in enumerate(KINDS):
+        sheet.write(0, column, name)
+    sheet.write_merge(1, 2, 0, 0, "#16")
+    for row in (1, 2):
+        sheet.write(row, 1, row)
+        sheet.write(row, 2, row / 3)
+        sheet.write(row, 3, datetime.datetime(1970, 1, row, 12), xlwt.easyxf(num_format_str="d/m/yy h:mm"))
+        sheet.write(row, 4, (0.0003, 129_600)[row - 1] / 86_400, xlwt.easyxf(num_format_str="h:mm:ss"))
+        sheet.write(row, 5, row == 1)
+    sheet.write(1, 6, 0.5)
+    sheet.row(2).set_cell_error(6, "#DIV/0!")
+    book.save("kinds.xls")
+
+
+def write_ods():
+    def cell(shown="", **attributes):
+        element = table.TableCell(**attributes)
+        element.addElement(text.P(text=shown))
+        return element
+
+    def add_sheet(rows, **attributes):
+        book.spreadsheet.addElement(sheet := table.Table(**attributes))
+        for cells in rows:
+            sheet.addElement(row := table.TableRow())
+            for each in [*cells, table.TableCell(numbercolumnsrepeated=16_000)]:
+                row.addElement(each)
+        sheet.addElement(table.TableRow(numberrowsrepeated=1_000_000))
+
+    book = opendocument.OpenDocumentSpreadsheet()
+    book.automaticstyles.addElement(hidden := style.Style(name="hidden", family="table"))
+    hidden.addElement(style.TableProperties(display="false"))
+    add_sheet([[cell(valuetype="float", value=1)]], name="Hidden", stylename=hidden)
+    rows = [
+        [
+            cell("#16", valuetype="string", numberrowsspanned=2) if row == 1 else table.CoveredTableCell(),
+            cell(valuetype="float", value=row),
+            cell("0.3", valuetype="float", value=row / 3),
+            cell(valuetype="date", datevalue=f"1970-01-0{row}T12:00:00"),
+            cell(valuetype="time", timevalue=("PT00H00M00.0003S", "PT36H00M00S")[row - 1]),
+            cell(valuetype="boolean", booleanvalue=row == 1),
+            cell(valuetype="float", value=0.5) if row == 1 else cell("#DIV/0!", valuetype="float", value=0),
+        ]
+        for row in (1, 2)
+    ]
+    add_sheet([[cell(name, valuetype="string") for name in KINDS], *rows], name="Data")
+    book.save("kinds.ods")
 
 
 with TemporaryDirectory() as scratch, chdir(scratch):
@@ -139,6 +205,8 @@ with TemporaryDirectory() as scratch, chdir(scratch):
         write_nexus,
         write_matlab,
         write_workbook,
+        write_xls,
+        write_ods,
     ):
         write()
     # Compressed, because pandas reserves a megabyte even for three rows.
