@@ -19,6 +19,7 @@ from nlsq_cli.commands.help import Command, Group
 from nlsq_cli.commands.methods import methods
 from nlsq_cli.commands.models import models
 from nlsq_cli.commands.predict import predict
+from nlsq_cli.commands.select import select
 from nlsq_cli.exits import Exit
 from nlsq_cli.report import console
 from nlsq_cli.threads import use_one_thread
@@ -35,7 +36,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (fit, batch, predict, check, compare, models, methods):
+for command in (fit, batch, select, predict, check, compare, models, methods):
     app.command(cls=Command)(command)
 
 

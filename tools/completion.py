@@ -7,6 +7,7 @@ from engine.expression import library
 from engine.methods import METHODS, PRESETS
 from nlsq_cli.commands.help import arguments, options, summary
 from nlsq_cli.main import SHELLS
+from nlsq_cli.rivals.ranking import CRITERIA
 from nlsq_cli.spec.blocks import LOSSES
 from nlsq_cli.spec.schema import INTERVALS
 from tools.method_options import users
@@ -19,6 +20,7 @@ _WORDS = {
     "--option": [f"{key}=" for key in users()],
     "--loss": list(LOSSES),
     "--intervals": list(INTERVALS),
+    "--criterion": list(CRITERIA),
     "--show-completion": list(SHELLS),
     "--shape": list(library()),
 }

@@ -9,6 +9,7 @@ from nlsq_cli.main import app
 from tools import completion, manual
 from tools.problem_schema import problem_schema
 from tools.result_schema import result_schema
+from tools.selection_schema import selection_schema
 
 ROOT = Path(__file__).parent.parent
 
@@ -20,7 +21,7 @@ def stale() -> dict[Path, str]:
 
 def _texts() -> dict[Path, str]:
     root = get_command(app)
-    schemas = {"problem": problem_schema(), "result": result_schema()}
+    schemas = {"problem": problem_schema(), "result": result_schema(), "selection": selection_schema()}
     scripts = {"bash": completion.bash, "zsh": completion.zsh, "fish": completion.fish}
     return {
         **{page: manual.refreshed(_read(page), page.stem, root) for page in sorted(ROOT.glob("man/*.[1-9]"))},

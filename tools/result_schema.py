@@ -69,6 +69,7 @@ _BLOCK = {
     "number": said("Its place among the problem's blocks, from 1.", COUNT),
     "columns": said("The header or HDF5 path behind each name.", table_of(TEXT)),
     "scalars": said("The single numbers that it read from its data file.", table_of(_FIGURE)),
+    "ranges": said("The least and the greatest fitted value of each input.", table_of(list_of(_FIGURE))),
     "noise": said("The standard deviation of a weighted residual; 1 with absolute errors.", _FIGURE),
 }
 _RESULT = {

@@ -59,9 +59,9 @@ def fit(
     from nlsq_cli.report import console, terminal
     from nlsq_cli.report.for_make import write_depfile, write_problem
     from nlsq_cli.report.log import logging_to
-    from nlsq_cli.report.outputs import Destinations, failed_name
+    from nlsq_cli.report.outputs import Destinations, failed_name, write_by_outcome
     from nlsq_cli.report.progress import tracked
-    from nlsq_cli.report.result_files import RESULT_SUFFIXES, as_document, to_json, write_verdict
+    from nlsq_cli.report.result_files import RESULT_SUFFIXES, as_document, to_json, write_result
     from nlsq_cli.report.tables import TABLE_SUFFIXES, write_table
     from nlsq_cli.running.fit import exit_code, prepare, run
 
@@ -92,7 +92,7 @@ def fit(
         write_problem(save_problem, job.document)
     if depfile and output:
         write_depfile(depfile, output, job.inputs)
-    written = write_verdict(output, result, document, is_success=not code) if output else None
+    written = output and write_by_outcome(output, lambda path: write_result(path, result, document), not code)
     if as_json:
         console.out().write(to_json(document))
     elif not quiet:

@@ -20,6 +20,12 @@ def predict(
         str | None, Argument(metavar="[DATA]", help="A file of points; - is standard input.")
     ] = None,
     at: Annotated[list[str] | None, Option(metavar="NAME=VALUES", help=_AT_HELP)] = None,
+    solve_for: Annotated[
+        str | None, Option(metavar="NAME", help="Find this input, given the observed side.")
+    ] = None,
+    bounds: Annotated[
+        list[str] | None, Option("--bound", metavar="NAME=LO:HI", help="Look there, not in the fitted range.")
+    ] = None,
     columns: flags.Columns = None,
     block: Annotated[int | None, Option(metavar="N", help="Only this block of residuals, from 1.")] = None,
     output: Annotated[
@@ -27,15 +33,17 @@ def predict(
     ] = None,
     strict: flags.Strict = False,
 ) -> None:
-    """Evaluate a fit at new points, with 95% bands.
+    """Evaluate a fit at new points, or invert it, with 95% bands.
 
     \b
       nlsq predict decay.json --at t=0:10:101
       nlsq predict decay.json times.csv -o expected.csv
+      nlsq predict standards.json --solve-for conc --at od=0.4,0.9
 
     Writes CSV. Several inputs give every combination of their values.
     """
     from nlsq_cli.prediction.fitted import load_fitted
+    from nlsq_cli.prediction.inverse import sought
     from nlsq_cli.prediction.table import predictions
     from nlsq_cli.report import console
     from nlsq_cli.report.outputs import Destinations
@@ -43,11 +51,14 @@ def predict(
     from nlsq_cli.report.terminal import show_warnings
     from nlsq_cli.spec.flags import column_sources
 
+    if bounds and solve_for is None:
+        raise InputError("--bound goes with --solve-for, and says where to look for that input")
     lists, file = _lists_and_file(at or [], data)
     fitted = load_fitted(result)
     Destinations([str(result), file or "", *fitted.files]).claim("-o", output, TABLE_SUFFIXES)
     mapped = column_sources(columns)
-    header, rows, warnings = predictions(fitted, lists, file, mapped, block)
+    unknown = None if solve_for is None else sought(fitted, solve_for, bounds or [], lists)
+    header, rows, warnings = predictions(fitted, lists, file, mapped, block, unknown)
     is_success = not (strict and warnings)
     if output is None:
         print_table(header, rows)

@@ -11,24 +11,26 @@ _nlsq() {
 
     case $command/$before in
         /--show-completion) flag=--show-completion ;;
-        fit/-p|fit/--param|fit/--fix|fit/--bound|fit/--per|fit/-c|fit/--constant|fit/-d|fit/--define|fit/--column|fit/-D|fit/--data-option|fit/--where|fit/--sigma|fit/--weights|fit/-j|fit/--jobs|fit/--scheduler|batch/--by|batch/--each|batch/--along|batch/-p|batch/--param|batch/--fix|batch/--bound|batch/--per|batch/-c|batch/--constant|batch/-d|batch/--define|batch/--column|batch/-D|batch/--data-option|batch/--where|batch/--sigma|batch/--weights|batch/-j|batch/--jobs|batch/--scheduler|predict/--at|predict/--column|predict/--block|check/-p|check/--param|check/--fix|check/--bound|check/--per|check/-c|check/--constant|check/-d|check/--define|check/--column|check/-D|check/--data-option|check/--where|check/--sigma|check/--weights|compare/--scale-start|compare/-c|compare/--constant|compare/-j|compare/--jobs|compare/--scheduler) flag=text ;;
-        fit/--start-from|fit/-o|fit/--output|fit/--curve|fit/--log|fit/--plot|fit/--plot-log|fit/--depfile|fit/--save-problem|batch/--files-from|batch/--start-from|batch/-o|batch/--output|batch/--curve|batch/--plot|batch/--panels|batch/--depfile|batch/--save-problem|predict/-o|predict/--output|check/--start-from|compare/-o|compare/--output|compare/--plot) flag=path ;;
-        fit/--loss|batch/--loss|check/--loss) flag=--loss ;;
-        fit/--intervals|batch/--intervals|check/--intervals) flag=--intervals ;;
-        fit/-m|fit/--method|batch/-m|batch/--method|check/-m|check/--method|compare/-m|compare/--method) flag=--method ;;
-        fit/-O|fit/--option|batch/-O|batch/--option|check/-O|check/--option|compare/-O|compare/--option) flag=--option ;;
+        fit/-p|fit/--param|fit/--fix|fit/--bound|fit/--per|fit/-c|fit/--constant|fit/-d|fit/--define|fit/--column|fit/-D|fit/--data-option|fit/--where|fit/--sigma|fit/--weights|fit/-j|fit/--jobs|fit/--scheduler|batch/--by|batch/--each|batch/--along|batch/-p|batch/--param|batch/--fix|batch/--bound|batch/--per|batch/-c|batch/--constant|batch/-d|batch/--define|batch/--column|batch/-D|batch/--data-option|batch/--where|batch/--sigma|batch/--weights|batch/-j|batch/--jobs|batch/--scheduler|select/--vary|select/-p|select/--param|select/--fix|select/--bound|select/--per|select/-c|select/--constant|select/-d|select/--define|select/--column|select/-D|select/--data-option|select/--where|select/--sigma|select/--weights|select/-j|select/--jobs|predict/--at|predict/--solve-for|predict/--bound|predict/--column|predict/--block|check/-p|check/--param|check/--fix|check/--bound|check/--per|check/-c|check/--constant|check/-d|check/--define|check/--column|check/-D|check/--data-option|check/--where|check/--sigma|check/--weights|compare/--scale-start|compare/-c|compare/--constant|compare/-j|compare/--jobs|compare/--scheduler) flag=text ;;
+        fit/--start-from|fit/-o|fit/--output|fit/--curve|fit/--log|fit/--plot|fit/--plot-log|fit/--depfile|fit/--save-problem|batch/--files-from|batch/--start-from|batch/-o|batch/--output|batch/--curve|batch/--plot|batch/--panels|batch/--depfile|batch/--save-problem|select/--data|select/--start-from|select/-o|select/--output|select/--plot|select/--depfile|predict/-o|predict/--output|check/--start-from|compare/-o|compare/--output|compare/--plot) flag=path ;;
+        fit/--loss|batch/--loss|select/--loss|check/--loss) flag=--loss ;;
+        fit/--intervals|batch/--intervals|select/--intervals|check/--intervals) flag=--intervals ;;
+        fit/-m|fit/--method|batch/-m|batch/--method|select/-m|select/--method|check/-m|check/--method|compare/-m|compare/--method) flag=--method ;;
+        fit/-O|fit/--option|batch/-O|batch/--option|select/-O|select/--option|check/-O|check/--option|compare/-O|compare/--option) flag=--option ;;
+        select/--criterion) flag=--criterion ;;
     esac
     if [[ -z $flag ]]; then
         case $command/$word in
             /-*) words="--version --show-completion --help" ;;
             fit/-*) words="-p --param --start-from --fix --bound --per -c --constant -d --define --column -D --data-option --where --sigma --weights --loss --intervals -m --method -O --option --search --json -o --output --curve --log -v --verbose --plot --plot-log --strict --depfile --save-problem -j --jobs --scheduler -q --quiet --help" ;;
             batch/-*) words="--files-from --by --each --along -p --param --start-from --fix --bound --per -c --constant -d --define --column -D --data-option --where --sigma --weights --loss --intervals -m --method -O --option --search --warm-start -o --output --resume --curve --plot --panels --strict --depfile --save-problem -j --jobs --scheduler -q --quiet --help" ;;
-            predict/-*) words="--at --column --block -o --output --strict --help" ;;
+            select/-*) words="--data --vary --criterion -p --param --start-from --fix --bound --per -c --constant -d --define --column -D --data-option --where --sigma --weights --loss --intervals -m --method -O --option --search --json -o --output --plot --strict --depfile -j --jobs -q --quiet --help" ;;
+            predict/-*) words="--at --solve-for --bound --column --block -o --output --strict --help" ;;
             check/-*) words="-p --param --start-from --fix --bound --per -c --constant -d --define --column -D --data-option --where --sigma --weights --loss --intervals -m --method -O --option --search --help" ;;
             compare/-*) words="-m --method --scale-start -c --constant -O --option -o --output --plot -j --jobs --scheduler -q --quiet --help" ;;
             models/-*) words=" --help" ;;
             methods/-*) words=" --help" ;;
-            /*) words="fit batch predict check compare models methods" ;;
+            /*) words="fit batch select predict check compare models methods" ;;
             methods/*) flag=--method ;;
             models/*) flag=--shape ;;
             *) return ;;
@@ -39,6 +41,7 @@ _nlsq() {
         --option) words="storage= max_iterations= max_evaluations= max_seconds= derivatives= difference_floor= seed= search= recover= draws= norm= first_radius= radius_factor= relative_weight= max_radius= accept_above= shrink_below= shrink_min= shrink_max= grow_above= growth= step_multiple= stopping= tolerance= tol1= tol2= tol3= gradient_below= cost_below= decrease_below= cosine_below= factor= step= hessian= theta= switch= update= scaling= s1= s5= way= s2= s3= s4= restart_below= project= phi= secant= sizing= gn_below= delta= line_search= sigma= rho= sigma2= max_trials= damping= gamma= singularity= singular_below= epsilon= c= c_negative= alpha= alpha_far= far_above= safeguard=" ;;
         --loss) words="linear huber soft_l1 cauchy tukey poisson" ;;
         --intervals) words="linear profile bootstrap none" ;;
+        --criterion) words="aicc aic bic" ;;
         --show-completion) words="bash zsh fish" ;;
         --shape) words="line polynomial hinge erf_step decay stretched power_law arrhenius gaussian lorentzian voigt pseudo_voigt pearson7 emg skew_gaussian fano gaussian2d sine damped_sine logistic4 logistic5 michaelis_menten hill langmuir gompertz richards weibull" ;;
         path) return ;;

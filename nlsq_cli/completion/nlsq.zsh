@@ -6,7 +6,8 @@ _nlsq() {
     local -a commands=(
         'fit:Fit a model to data.'
         'batch:Fit one problem to many data sets.'
-        'predict:Evaluate a fit at new points, with 95% bands.'
+        'select:Fit rival models to the same data, and rank them.'
+        'predict:Evaluate a fit at new points, or invert it, with 95% bands.'
         'check:Read a problem or a data file, without fitting.'
         'compare:Race methods over problems and starts.'
         'models:List the named shapes, or show one'\''s formula.'
@@ -16,6 +17,7 @@ _nlsq() {
     local -a option_words=(storage= max_iterations= max_evaluations= max_seconds= derivatives= difference_floor= seed= search= recover= draws= norm= first_radius= radius_factor= relative_weight= max_radius= accept_above= shrink_below= shrink_min= shrink_max= grow_above= growth= step_multiple= stopping= tolerance= tol1= tol2= tol3= gradient_below= cost_below= decrease_below= cosine_below= factor= step= hessian= theta= switch= update= scaling= s1= s5= way= s2= s3= s4= restart_below= project= phi= secant= sizing= gn_below= delta= line_search= sigma= rho= sigma2= max_trials= damping= gamma= singularity= singular_below= epsilon= c= c_negative= alpha= alpha_far= far_above= safeguard=)
     local -a loss_words=(linear huber soft_l1 cauchy tukey poisson)
     local -a intervals_words=(linear profile bootstrap none)
+    local -a criterion_words=(aicc aic bic)
     local -a show_completion_words=(bash zsh fish)
     local -a shape_words=(line polynomial hinge erf_step decay stretched power_law arrhenius gaussian lorentzian voigt pseudo_voigt pearson7 emg skew_gaussian fano gaussian2d sine damped_sine logistic4 logistic5 michaelis_menten hill langmuir gompertz richards weibull)
     _arguments -C \
@@ -113,8 +115,49 @@ _nlsq() {
             '--quiet[Show only warnings and failures.]' \
             '--help[Show the help.]' \
             '*:argument:_files' ;;
+        select) _arguments -s \
+            '*--data=[Data in place of each SPEC'\''s.]:FILE:_files' \
+            '*--vary=[A rival for each value of a constant.]:NAME=LO..HI: ' \
+            '--criterion=[aicc, aic or bic (the default with --vary).]:NAME:{compadd -a criterion_words}' \
+            '*-p+[A parameter'\''s start.]:NAME=START: ' \
+            '*--param=[A parameter'\''s start.]:NAME=START: ' \
+            '--start-from=[Take the starts from an earlier result.]:RESULT:_files' \
+            '*--fix=[Hold a parameter at a value.]:NAME=VALUE: ' \
+            '*--bound=[Bound a parameter; a side may be empty.]:NAME=LO\:HI: ' \
+            '*--per=[A value for each group, or for each `file`.]:NAME=COLUMN: ' \
+            '*-c+[A constant.]:NAME=VALUE: ' \
+            '*--constant=[A constant.]:NAME=VALUE: ' \
+            '*-d+[A derived value, or a function: f(x, k)=...]:NAME=EXPR: ' \
+            '*--define=[A derived value, or a function: f(x, k)=...]:NAME=EXPR: ' \
+            '*--column=[Name a column by header, position or HDF5 path.]:NAME=SOURCE: ' \
+            '*-D+[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
+            '*--data-option=[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
+            '--where=[Fit only the rows where this holds.]:EXPR: ' \
+            '--sigma=[Known standard deviations: errors are absolute.]:EXPR: ' \
+            '--weights=[Relative weights on the squared residuals.]:EXPR: ' \
+            '--loss=[huber, soft_l1, cauchy, tukey or poisson.]:NAME:{compadd -a loss_words}' \
+            '--intervals=[linear, profile, bootstrap; none skips errors.]:KIND:{compadd -a intervals_words}' \
+            '-m+[A method or preset; see `nlsq methods`.]:NAME:{compadd -a method_words}' \
+            '--method=[A method or preset; see `nlsq methods`.]:NAME:{compadd -a method_words}' \
+            '*-O+[An option of the method.]:KEY=VALUE:{compadd -S "" -a option_words}' \
+            '*--option=[An option of the method.]:KEY=VALUE:{compadd -S "" -a option_words}' \
+            '--search[Search widely even though starts are given.]' \
+            '--json[Print the ranking as JSON, and nothing else.]' \
+            '-o+[The ranking: .csv, .jsonl, .json or .h5.]:FILE:_files' \
+            '--output=[The ranking: .csv, .jsonl, .json or .h5.]:FILE:_files' \
+            '--plot=[The rivals over the data; - is the terminal.]:FILE:_files' \
+            '--strict[Exit with 3 if there is a warning.]' \
+            '--depfile=[A Make rule for -o, naming every file read.]:FILE:_files' \
+            '-j+[Cores to use; by default, all.]:N: ' \
+            '--jobs=[Cores to use; by default, all.]:N: ' \
+            '-q[Show only warnings and failures.]' \
+            '--quiet[Show only warnings and failures.]' \
+            '--help[Show the help.]' \
+            '*:argument:_files' ;;
         predict) _arguments -s \
             '*--at=[An input'\''s values: V1,V2,... or LO:HI:COUNT\[:log\].]:NAME=VALUES: ' \
+            '--solve-for=[Find this input, given the observed side.]:NAME: ' \
+            '*--bound=[Look there, not in the fitted range.]:NAME=LO\:HI: ' \
             '*--column=[Name a column by header, position or HDF5 path.]:NAME=SOURCE: ' \
             '--block=[Only this block of residuals, from 1.]:N: ' \
             '-o+[Write the table here: .csv or .jsonl.]:FILE:_files' \

@@ -59,9 +59,18 @@ def write_image(path: Path, chart: Chart) -> None:
                 _label_bottom(plots[-1], panel.x, wide)
         legend.pop("", None)
         if legend:
-            lines = math.ceil(sum(len(label) + 7 for label in legend) / (width * (_LETTERS_AN_INCH + 1)))
-            columns = math.ceil(len(legend) / lines)
+            columns = _columns([len(label) + 7 for label in legend], width * (_LETTERS_AN_INCH + 1))
             figure.legend(list(legend.values()), list(legend), loc="outside lower center", ncols=columns)
+
+
+def _columns(lengths: list[int], room: float) -> int:
+    """The most that a legend has room for. Its entries run down the columns."""
+
+    def width(columns: int) -> int:
+        return sum(max(column) for column in np.array_split(lengths, columns))
+
+    counts = (math.ceil(len(lengths) / lines) for lines in range(1, len(lengths)))
+    return next((columns for columns in counts if width(columns) <= room), 1)
 
 
 def _heading(chart: Chart, letters: int) -> list[tuple[str, dict[str, Any]]]:

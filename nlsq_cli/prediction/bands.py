@@ -72,7 +72,7 @@ def bands(fitted: Fitted, points: Points) -> tuple[Bands, list[Notice]]:
         ),
         ("no-prediction-band", np.isfinite(stderr) & np.isnan(noise), why_no_noise),
     ]
-    return Bands(value, stderr, *ends), list(_notices(causes))
+    return Bands(value, stderr, *ends), list(notices(causes))
 
 
 def why_no_errors(fitted: Fitted) -> Notice | None:
@@ -139,7 +139,7 @@ def _noise(points: Points, value: Array, rows: Rows, lower: Lowering) -> tuple[A
     ), f"`{key}` is not a positive number, so there is no prediction band"
 
 
-def _notices(causes: list[tuple[str, Mask, str]]) -> Iterator[Notice]:
+def notices(causes: list[tuple[str, Mask, str]]) -> Iterator[Notice]:
     for code, applies, cause in causes:
         if applies.any():
             rows = (np.flatnonzero(applies) + 1).tolist()

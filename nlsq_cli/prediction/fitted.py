@@ -27,6 +27,8 @@ class FittedBlock(NamedTuple):
     """Of the fitted data, by name."""
     scalars: dict[str, Array]
     """Of the fitted data file. They hold until new ones are given."""
+    ranges: dict[str, tuple[float, float]]
+    """Of the fitted inputs. A result of release 0.1 has none."""
     noise: float
     inputs: list[str]
     """The columns that the model's right side reads, those that tell groups apart first."""
@@ -54,6 +56,9 @@ class Fitted(NamedTuple):
     definitions: Mapping[str, Expr]
     meanings: dict[str, Meaning]
     groups: dict[str, list[str]]
+    free: list[str]
+    """The parameters that were fitted."""
+    rows: int
     x: Array
     factors: Factors | None
     coverage_factor: float
@@ -106,6 +111,8 @@ def _fitted(result: dict[str, Any]) -> Fitted:
         meanings={name: meaning_of(value) for name, value in constants.items()}
         | {each.name: each.meaning for each in parameters},
         groups=groups,
+        free=[each.name for each in free],
+        rows=int(figures["rows"]),
         x=np.concatenate([each.start.ravel() for each in free]),
         factors=_factors(result["covariance"], names) if result.get("covariance") else None,
         coverage_factor=NORMAL_95 if figures["errors"] == "absolute" else student_95(dof) if dof else np.nan,
@@ -142,6 +149,8 @@ def _block(record: Mapping[str, Any], problem: ProblemSpec) -> FittedBlock | Non
         return None
     headers = {name: str(header) for name, header in record["columns"].items()}
     scalars = {name: _numbers(value).reshape(()) for name, value in record["scalars"].items()}
+    ends = {name: _numbers(pair) for name, pair in record.get("ranges", {}).items()}
+    ranges = {name: (float(low), float(high)) for name, (low, high) in ends.items()}
 
     def columns_in(*expressions: Expr | None) -> list[str]:
         names = FreeNames(problem.definitions)(*filter(None, expressions))
@@ -161,6 +170,7 @@ def _block(record: Mapping[str, Any], problem: ProblemSpec) -> FittedBlock | Non
         spec.model.predicted,
         headers,
         scalars,
+        ranges,
         noise,
         inputs,
         further,

@@ -20,6 +20,9 @@ def block_records(problem: CompiledProblem, result: Result) -> list[dict[str, An
             **({"part": block.part} if block.part else {}),
             "columns": headers(problem, block),
             "scalars": block.scalars,
+            "ranges": {
+                name: [own.min(), own.max()] for name, own in block.columns.items() if name in block.inputs
+            },
             "noise": noise_factor(term, result),
         }
         for block, term in zip(problem.blocks, result.regression.terms, strict=False)

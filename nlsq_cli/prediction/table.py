@@ -10,6 +10,7 @@ from nlsq_cli.data.table import Selector
 from nlsq_cli.notice import Notice
 from nlsq_cli.prediction.bands import Bands, bands, why_no_errors
 from nlsq_cli.prediction.fitted import Fitted, FittedBlock
+from nlsq_cli.prediction.inverse import Sought, inverted, solutions
 from nlsq_cli.prediction.new_data import NewData
 from nlsq_cli.prediction.points import MissingInput, Points, given_values, points_for
 
@@ -28,27 +29,35 @@ def predictions(
     file: str | None,
     mapped: Mapping[str, Selector],
     number: int | None,
+    unknown: Sought | None = None,
 ) -> Predictions:
-    """`mapped` names columns of `file`, and `number` picks one block."""
+    """`mapped` names columns of `file`, and `number` picks one block. An `unknown` is solved for."""
     blocks = [block for block in fitted.blocks if number in (None, block.number)]
     if not blocks:
         choices = listing(sorted({block.number for block in fitted.blocks}), last="or")
         raise InputError(f"--block {number}: there is no such block with a `model`; choose {choices}")
+    columns = list(Bands._fields)
+    if unknown:
+        blocks, columns[0] = inverted(fitted, blocks, unknown.name), _named(unknown.name, columns[1:])
     _refuse_unused(mapped, file, blocks)
     chosen = _points(fitted, blocks, at, NewData(file, mapped) if file else None)
     is_numbered = len({block.number for block in fitted.blocks}) > 1
     warnings, parts = list(filter(None, [why_no_errors(fitted)])), []
-    for points in chosen:
-        place = f"block {points.block.number}" * is_numbered
+    for asked in chosen:
+        place = f"block {asked.block.number}" * is_numbered
         with located(place):
-            figures, doubts = bands(fitted, points)
+            points, figures, doubts = (
+                solutions(fitted, asked, unknown) if unknown else (asked, *bands(fitted, asked))
+            )
         warnings += points.warnings
         warnings += [Notice(code, f"{place}: {message}" if place else message) for code, message in doubts]
         own = {"block": np.full(points.rows, points.block.number)} if is_numbered else {}
         own |= {"part": np.full(points.rows, points.block.part)} if points.block.part else {}
-        parts.append(own | _inputs(fitted, points, [*own, *Bands._fields]) | figures._asdict())
-    inputs = dict.fromkeys(name for part in parts for name in part if name not in Bands._fields)
-    header = [*inputs, *Bands._fields]
+        parts.append(
+            own | _inputs(fitted, points, [*own, *columns]) | dict(zip(columns, figures, strict=True))
+        )
+    inputs = dict.fromkeys(name for part in parts for name in part if name not in columns)
+    header = [*inputs, *columns]
     return Predictions(header, _rows(parts, header), list(dict.fromkeys(warnings)))
 
 
@@ -95,12 +104,16 @@ def _inputs(fitted: Fitted, points: Points, taken: Sequence[str]) -> dict[str, A
     for name in columns.keys() & fitted.groups.keys():
         labels = np.array(["", *fitted.groups[name]], dtype=object)
         columns[name] = labels[np.nan_to_num(columns[name]).astype(np.intp)]
-    return {f"{name}_input" if name in taken else name: values for name, values in columns.items()}
+    return {_named(name, taken): values for name, values in columns.items()}
+
+
+def _named(name: str, taken: Sequence[str]) -> str:
+    return f"{name}_input" if name in taken else name
 
 
 def _rows(parts: Sequence[Mapping[str, Any]], header: Sequence[str]) -> Iterator[tuple[object, ...]]:
     for part in parts:
-        blank = np.full_like(part["fitted"], np.nan)
+        blank = np.full_like(part["stderr"], np.nan)
         for first in range(0, len(blank), _ROWS_AT_ONCE):
             columns = (part.get(name, blank)[first : first + _ROWS_AT_ONCE].tolist() for name in header)
             yield from zip(*columns, strict=True)

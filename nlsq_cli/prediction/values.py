@@ -18,11 +18,11 @@ _FORMS = "expected V1,V2,... or LO:HI:COUNT"
 def numbers(text: str, constants: Mapping[str, Array]) -> Array:
     """A list, LO:HI:COUNT or LO:HI:COUNT:log. A value may be an expression of constants."""
     if ":" not in text:
-        return np.array([_number(item, constants) for item in text.split(",")])
+        return np.array([number(item, constants) for item in text.split(",")])
     parts = [part.strip() for part in text.split(":")]
     if len(parts) < 3 or parts[3:] not in ([], ["log"]):
         raise InputError(f"{_FORMS}, which may end in :log")
-    low, high, count = (_number(part, constants) for part in parts[:3])
+    low, high, count = (number(part, constants) for part in parts[:3])
     if not (count.is_integer() and 1 + (low != high) <= count <= MAX_POINTS):
         raise InputError(
             f"in LO:HI:COUNT, the count is a whole number from 2 to {MAX_POINTS:,}, not {parts[2]}"
@@ -60,16 +60,16 @@ def _as_number(text: str) -> float | str:
         return text
 
 
-def _number(text: str, constants: Mapping[str, Array]) -> float:
+def number(text: str, constants: Mapping[str, Array]) -> float:
     if not text.strip():
         raise InputError(f"a value is missing; {_FORMS}")
     if text.count("-") >= 2 and not text.strip("-0123456789T ") and text.strip()[:4].isdecimal():
         raise InputError(f"{text.strip()} looks like a date; give dates in a data file")
     try:
-        number = float(text)
+        value = float(text)
     except ValueError:
-        lower = Lowering({name: meaning_of(value) for name, value in constants.items()})
-        number = float(evaluate(parse(text), lower, Rows())[0])
-    if not math.isfinite(number):
+        lower = Lowering({name: meaning_of(each) for name, each in constants.items()})
+        value = float(evaluate(parse(text), lower, Rows())[0])
+    if not math.isfinite(value):
         raise InputError(f"{text.strip()} is not a finite number")
-    return number
+    return value

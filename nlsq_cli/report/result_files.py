@@ -13,7 +13,7 @@ from nlsq_cli.analysis.result import STATES, Estimate, Result, entries
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.data.results import JSON_IN_HDF5, RESULT_FORMAT
 from nlsq_cli.prediction.record import block_records, problem_record
-from nlsq_cli.report.outputs import failed_name, replacing, writing_to
+from nlsq_cli.report.outputs import replacing
 from nlsq_cli.report.tables import jsonable, write_table
 
 RESULT_SUFFIXES = (".json", ".csv", ".h5")
@@ -70,17 +70,7 @@ def _indented(value: Any, newline: str) -> Iterator[str]:
         yield _ENCODER.encode(value)
 
 
-def write_verdict(path: Path, result: Result, document: Mapping[str, Any], is_success: bool) -> Path:
-    """Only a success goes to `path`, so that Make never takes a failed fit for a fresh target."""
-    target = path if is_success else failed_name(path)
-    _write(target, result, document)
-    if is_success:
-        with writing_to(failed_name(path)):
-            failed_name(path).unlink(missing_ok=True)
-    return target
-
-
-def _write(path: Path, result: Result, document: Mapping[str, Any]) -> None:
+def write_result(path: Path, result: Result, document: Mapping[str, Any]) -> None:
     suffix = path.suffix.lower()
     if suffix == ".csv":
         listed = (
@@ -93,17 +83,25 @@ def _write(path: Path, result: Result, document: Mapping[str, Any]) -> None:
             _CSV_HEADER,
             ((*entry[:-1], entry.state or "derived", document["status"]) for entry in listed),
         )
-        return
-    with replacing(path) as scratch:
-        if suffix == ".json":
-            scratch.write_text(to_json(document), encoding="utf-8", newline="\n")
-        else:
-            import h5py
+    elif suffix == ".h5":
+        write_hdf5(path, document)
+    else:
+        write_text(path, to_json(document))
 
-            # In memory first, since the library can crash when a disk is full.
-            with h5py.File(image := io.BytesIO(), "w") as file:
-                _write_group(file, document)
-            scratch.write_bytes(image.getbuffer())
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_hdf5(path: Path, document: Mapping[str, Any]) -> None:
+    import h5py
+
+    # In memory first, since the library can crash when a disk is full.
+    with h5py.File(image := io.BytesIO(), "w") as file:
+        _write_group(file, document)
+    with replacing(path) as scratch:
+        scratch.write_bytes(image.getbuffer())
 
 
 def _covariance(result: Result) -> dict[str, Any] | None:

@@ -137,7 +137,7 @@ def test_every_warning_has_its_remedy():
     source = "".join(
         path.read_text(encoding="utf-8")
         for path in (ROOT / "nlsq_cli").rglob("*.py")
-        if "prediction" not in path.parts
+        if {"prediction", "rivals"}.isdisjoint(path.parts)
     )
     codes = set(re.findall(r'Notice\(\s*"([\w-]+)"', source))
     section = (
