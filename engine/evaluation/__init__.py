@@ -2,7 +2,16 @@
 
 from engine.evaluation.assembly import as_problem
 from engine.evaluation.block import Block
-from engine.evaluation.checks import Fault, index_fault, non_finite_fault
+from engine.evaluation.checks import Fault, index_fault, is_exact, largest_error, non_finite_fault
 from engine.evaluation.rows import Rows
 
-__all__ = ["Block", "Fault", "Rows", "as_problem", "index_fault", "non_finite_fault"]
+__all__ = [
+    "Block",
+    "Fault",
+    "Rows",
+    "as_problem",
+    "index_fault",
+    "is_exact",
+    "largest_error",
+    "non_finite_fault",
+]

@@ -69,6 +69,24 @@ def non_finite_fault(block: Block, x: Array, spans: Mapping[Node, Span]) -> Faul
     return None
 
 
+@np.errstate(all="ignore")
+def largest_error(block: Block, x: Array, of_derivatives: bool) -> float:
+    """The largest relative error at `x` of any operation that estimates its own, as an integral does."""
+    nodes = in_order(block.derivatives.values() if of_derivatives else [block.root])
+    errors = (
+        estimate(*chunk.outputs)
+        for node in nodes
+        if (estimate := node.operation.error)
+        for chunk in Program(node.args, block.axes).chunks(block.rows, x)
+    )
+    return max(errors, default=0.0)
+
+
+def is_exact(root: Node) -> bool:
+    """Whether every operation is right to rounding."""
+    return not any(node.operation.error for node in in_order([root]))
+
+
 def _excess(node: Node, rows: Rows) -> str | None:
     """Why `node` is too large to evaluate, if it is."""
     try:

@@ -4,7 +4,7 @@ The graph tells where the integrand has a corner, a jump or a peak's centre, and
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ from engine.expression.graph import (
     chain,
     constant,
     in_order,
+    intern,
 )
 from engine.expression.limits import MAX_MOVING_CUTS
 from engine.expression.logic import EQUAL, IF
@@ -45,6 +46,7 @@ def integral(variable: Node, low: Node, high: Node, body: Node) -> Node:
     """A corner or jump that moves becomes the end of two integrals, so that its motion is differentiated."""
     inside, is_shared = readers([body], variable), _have_a_common_leaf([low, high], [body])
     cuts: dict[Node, None] = {}
+    jumps = []
     for node in in_order([body]):
         if node not in inside or not node.operation.kink:
             continue
@@ -58,18 +60,43 @@ def integral(variable: Node, low: Node, high: Node, body: Node) -> Node:
                 "write it with min or max, or make that place an end of the range"
             )
         cuts |= dict.fromkeys(places)
+        jumps += [node] * (node.operation.partials is None)
     if len(cuts) > MAX_MOVING_CUTS:
         raise InputError(
             f"the integrand has over {MAX_MOVING_CUTS} corners that move; write several integrals"
         )
-    return _cut(variable, low, high, body, list(cuts))
+    total = constant(0)
+    for first, last in _pieces(low, high, list(cuts)):
+        # Within a piece a jump's value is settled, which at its ends it would not be.
+        within = _inside(first, last)
+        settled = {jump: _replaced(jump, {variable: within}) for jump in jumps}
+        total += _smooth(variable, first, last, _replaced(body, settled))
+    return total
 
 
-def _cut(variable: Node, low: Node, high: Node, body: Node, cuts: Sequence[Node]) -> Node:
+def _pieces(low: Node, high: Node, cuts: Sequence[Node]) -> list[tuple[Node, Node]]:
+    """The order of the cuts is not known, so each is built in every piece; most pieces are then empty."""
     if not cuts:
-        return _smooth(variable, low, high, body)
+        return [(low, high)]
     middle = _BETWEEN(cuts[0], low, high)
-    return _cut(variable, low, middle, body, cuts[1:]) + _cut(variable, middle, high, body, cuts[1:])
+    return _pieces(low, middle, cuts[1:]) + _pieces(middle, high, cuts[1:])
+
+
+def _inside(low: Node, high: Node) -> Node:
+    for end, other in ((low, high), (high, low)):
+        if _is_infinite(end):
+            return other + math.copysign(1, end.value) * (1 + ABS(other))
+    return (low + high) / 2
+
+
+def _replaced(root: Node, new: Mapping[Node, Node]) -> Node:
+    """From the top down, so that what is replaced may itself hold another such node."""
+    built = dict(new)
+    inside = set().union(*(readers([root], each) for each in new))
+    for node in in_order([root], lambda node: node in inside and node not in new):
+        if node in inside and node not in new:
+            built[node] = intern(node.operation, tuple(built.get(arg, arg) for arg in node.args))
+    return built.get(root, root)
 
 
 def _smooth(variable: Node, low: Node, high: Node, body: Node) -> Node:
@@ -110,7 +137,7 @@ class Integral(Binder):
         """
         low, high, body = self.low, self.high, self.body
         of_low, of_high, of_body = (derivative(each, leaf) for each in (low, high, body))
-        at_low, at_high = (opened(body, end, ()) for end in (low, high))
+        at_low, at_high = (_AT_END(opened(body, end, ()), end) for end in (low, high))
         if of_body.equals(0) or (of_low.equals(0) and of_high.equals(0)):
             return _smooth(VARIABLE, low, high, of_body) + chain(of_high, at_high) - chain(of_low, at_low)
         if _is_infinite(low) or _is_infinite(high):
@@ -237,5 +264,9 @@ def _between_partials(result: Node, place: Node, low: Node, high: Node) -> tuple
     return is_place, is_low, (1 - is_place - is_low) * _SAME(result, high)
 
 
+# Where the integral exists and the integrand is undefined at a far end, it has died away and then overflowed.
+_AT_END = Operation(
+    "at an end", lambda u, end: np.where(np.isnan(u) & (end != 0), 0.0, u), lambda f, u, end: (_SAME(f, u), 0)
+)
 _SAME = Operation("same", lambda u, v: np.asarray(u == v, dtype=float))
 _BETWEEN = Operation("between", _between, _between_partials)

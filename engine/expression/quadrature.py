@@ -6,7 +6,7 @@ width at an end, and makes a singularity there, or an algebraic tail, a power la
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -65,6 +65,13 @@ def integrate(f: Integrand, low: Array, high: Array, breakpoints: Array, care: C
             if len(own):
                 reach = (b - a)[own] / 2 if finite else None
                 pieces[:, own] += _outwards(_of(f, owners[own]), end[own], direction, reach, care)
+
+    # A formula may overflow long after it has died away, as exp(u)/expm1(u)^2 does. A scan stops before that.
+    (own,) = np.nonzero(np.isnan(pieces[0]) & is_finite)
+    if len(own):
+        cut_off = partial(_up_to, _of(f, owners[own]), b[own])
+        again = _outwards(cut_off, a[own], 1.0, None, care)
+        pieces[:, own] = np.where(again[1] < _TOLERANCE * again[2], again, np.nan)
 
     totals = _added(pieces, owners, len(low))
     totals[0] *= np.where(np.isnan(least), np.nan, np.where(high < low, -1, 1))
@@ -175,6 +182,11 @@ def _clenshaw_curtis() -> tuple[Array, Array, Array]:
 
 def _of(f: Integrand, owners: Indices) -> Integrand:
     return lambda places, own: f(places, owners[own])
+
+
+def _up_to(f: Integrand, end: Array, places: Array, own: Indices) -> Array:
+    """Undefined beyond the end, so that only an integrand that has died away by then has an integral."""
+    return np.where(places < end[own, None], f(places, own), np.nan)
 
 
 def _added(figures: Array, own: Indices, count: int) -> Array:

@@ -83,6 +83,7 @@ def _newton(with_slope: Formula, below: Array, above: Array, args: list[Array]) 
     found, own = np.full(len(below), np.nan), np.arange(len(below))
     direction, v = np.sign(above - below), below / 2 + above / 2
     last = before_last = np.abs(above - below)
+    blur = 2.0**-44 * np.where(last < _FOR_INFINITY[0], last, 1.0)
     for count in range(_MOST_STEPS):
         if not len(own):
             break
@@ -102,7 +103,9 @@ def _newton(with_slope: Formula, below: Array, above: Array, args: list[Array]) 
         v, before_last, last = following, last, np.abs(following - v)
         if is_done.any():
             # Beside a pole the sign changes against the slope, and at a jump Newton's step stays long.
-            is_root = (f == 0) | is_settled | ((direction * slope > 0) & (step <= 2.0**-20 * np.abs(v)))
+            is_root = (
+                (f == 0) | is_settled | ((direction * slope > 0) & (step <= 2.0**-20 * np.abs(v) + blur[own]))
+            )
             found[own[is_done]] = np.where(is_root, v, np.nan)[is_done]
             own, v, below, above, direction, last, before_last, *args = (
                 each[~is_done] for each in (own, v, below, above, direction, last, before_last, *args)

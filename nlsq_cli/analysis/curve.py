@@ -23,13 +23,22 @@ def curve(problem: CompiledProblem, x: Array) -> tuple[list[str], Iterator[tuple
     inputs = dict.fromkeys(
         name for each in problem.blocks for name in _inputs(problem, each, each.term.thinned(1))
     )
-    header = ["block"] * (len(specs) > 1) + [*inputs, *(_OWN[1:] if is_weighted else _OWN[1:-1])]
+    numbers = {key: number for number, key in enumerate(dict.fromkeys(map(id, specs)), 1)}
+    has_parts = any(each.part for each in problem.blocks)
+    header = (
+        ["block"] * (len(numbers) > 1)
+        + ["part"] * has_parts
+        + [*inputs, *(_OWN[1:] if is_weighted else _OWN[1:-1])]
+    )
 
     def rows() -> Iterator[tuple[object, ...]]:
-        for number, block in (pair for part in problem.parts() for pair in enumerate(part.blocks, 1)):
+        for spec, block in (
+            pair for part in problem.parts() for pair in zip(specs, part.blocks, strict=True)
+        ):
             for term in _in_runs(block.term):
                 columns = (
-                    {"block": np.full(term.rows.count, number)}
+                    {"block": np.full(term.rows.count, numbers[id(spec)])}
+                    | ({"part": np.full(term.rows.count, block.part)} if block.part else {})
                     | _inputs(problem, block, term)
                     | _outputs(term, x)
                 )
@@ -47,8 +56,15 @@ def _in_runs(term: Term) -> Iterator[Term]:
 def _inputs(problem: CompiledProblem, block: CompiledBlock, term: Term) -> dict[str, Any]:
     columns = term.rows.columns
     labels = {key.column: problem.groups[key.column].named(columns[key]) for key in block.group_keys}
-    named = labels | {name: columns[name] for name in block.columns}
-    return {f"{name}_input" if name in _OWN else name: values for name, values in named.items()}
+    named = dict(labels)
+    for name, values in ((name, columns[name]) for name in block.columns):
+        named |= (
+            {f"{name}_re": values.real, f"{name}_im": values.imag}
+            if np.iscomplexobj(values)
+            else {name: values}
+        )
+    taken = (*_OWN, *["part"] * any(each.part for each in problem.blocks))
+    return {f"{name}_input" if name in taken else name: values for name, values in named.items()}
 
 
 def _outputs(term: Term, x: Array) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import numpy as np
 from engine.arrays import Array
 from engine.fitting import Fit
 from engine.inference import Uncertainty, statistics
+from nlsq_cli.analysis.accuracy import inexact_integrals
 from nlsq_cli.analysis.diagnosis import diagnose
 from nlsq_cli.analysis.expectations import judge
 from nlsq_cli.analysis.intervals import Figures, Tracker, measured, untracked
@@ -53,7 +54,12 @@ def analyse(problem: CompiledProblem, fit: Fit, track: Tracker = untracked) -> R
             Minimum(end.cost, {each.name: each.part_of(end.x) for each in layout.free})
             for end in solution.minima
         ],
-        warnings=[*problem.warnings, *diagnose(problem, fit, figures, at_minimum), *doubts],
+        warnings=[
+            *problem.warnings,
+            *diagnose(problem, fit, figures, at_minimum),
+            *doubts,
+            *inexact_integrals(problem, solution.x),
+        ],
         expectations=judge(problem, parameters | derived, figures._asdict()),
         uncertainty=reported,
     )

@@ -78,8 +78,19 @@ class CompiledBlock(NamedTuple):
         return [key for key in self.term.rows.columns if isinstance(key, GroupNumber)]
 
     @property
+    def convolves(self) -> bool:
+        return TABLE_ROW in self.term.rows.columns and column(TABLE_ROW) in in_order([self.term.predicted])
+
+    @property
     def inputs(self) -> list[str]:
         """The columns that the model's right side reads."""
+        if self.convolves:
+            observed = {
+                node.value
+                for node in in_order(filter(None, [self.term.observed, self.term.scale]))
+                if node.operation is COLUMN
+            }
+            return [name for name in self.columns if name not in observed]
         errors = {each.predicted for each in self.latent}
         nodes = in_order([self.term.predicted], lambda node: errors.isdisjoint(node.args))
         keys = (node.value for node in nodes if node.operation is COLUMN)

@@ -59,6 +59,18 @@ class Panel(NamedTuple):
     x: Axis
     frames: Sequence[Frame]
     """One above another."""
+    has_equal_axes: bool = False
+    """It has one frame, in which a unit must be as long across as up."""
+
+    def shaped(self, ratio: float) -> "Panel":
+        """With equal axes, for a frame that is `ratio` times as wide as high. One of them is lengthened."""
+        if not self.has_equal_axes:
+            return self
+        x, (frame,) = self.x, self.frames
+        high = max(frame.y.high - frame.y.low, (x.high - x.low) / ratio)
+        return self._replace(
+            x=_spanning(x, high * ratio), frames=[frame._replace(y=_spanning(frame.y, high))]
+        )
 
 
 class Chart(NamedTuple):
@@ -69,6 +81,11 @@ class Chart(NamedTuple):
     """What a reader must not miss."""
     is_stacked: bool = False
     """Wide panels in one column."""
+
+
+def _spanning(axis: Axis, length: float) -> Axis:
+    middle = (axis.low + axis.high) / 2
+    return axis._replace(low=middle - length / 2, high=middle + length / 2)
 
 
 def abridged(text: str, most: int) -> str:

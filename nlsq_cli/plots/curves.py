@@ -14,6 +14,7 @@ from nlsq_cli.plots.observations import Observations
 
 _STEPS = 500
 _MOST_ROWS_ON_THE_CURVE = 1000
+_MOST_ROWS_OF_A_CONVOLUTION = 8192
 _MOST_UNKNOWNS_FOR_A_BAND = 5000
 """Each point of a band costs a solve with the covariance."""
 _STEPS_OF_A_CONTOUR = 200
@@ -36,7 +37,10 @@ def curve(rows: Observations, key: str | None, inputs: Array, axis: Axis, solved
     own = np.unique(inputs[:: -(-len(inputs) // _MOST_ROWS_ON_THE_CURVE)])
     steps = np.union1d(steps, [*own, inputs.min()]) if key else steps
     grid = _with_columns(rows, {key: steps})
-    if index_fault(predicted, grid, rows.block.spans):  # there is nothing between two values of an index
+    if rows.block.convolves:  # it has a value only in the table's own rows
+        order = np.argsort(inputs, kind="stable")[:: -(-len(inputs) // _MOST_ROWS_OF_A_CONVOLUTION)]
+        steps, grid = inputs[order], Rows(len(inputs), rows.columns).part(order)
+    elif index_fault(predicted, grid, rows.block.spans):  # there is nothing between two values of an index
         steps, grid = own, _with_columns(rows, {key: own})
     block = Block(predicted, grid)
     values = block.values(x)

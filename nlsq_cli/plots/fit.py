@@ -10,6 +10,7 @@ from nlsq_cli.analysis.result import Entry, Result, entries
 from nlsq_cli.compiler.blocks import CompiledBlock
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.plots.chart import MOST_PANELS, Chart, Panel
+from nlsq_cli.plots.complex_plane import PANELS, complex_panels
 from nlsq_cli.plots.convergence import convergence
 from nlsq_cli.plots.curves import Solved
 from nlsq_cli.plots.observations import Observations, group_numbers, observations
@@ -30,16 +31,28 @@ def fit_chart(problem: CompiledProblem, result: Result, log: Sequence[LogRow]) -
         return log_chart(problem, result, log)
     is_parameter = np.arange(len(result.solution.x)) < problem.layout.size
     solved = Solved(np.where(is_parameter, result.solution.x, 0.0), is_parameter, result.uncertainty)
+    drawn = [each for each in drawn if not (each[1].part == "im" and _is_a_pair(problem, each[0] - 1))]
+    widths = [PANELS if _is_a_pair(problem, index) else 1 for index, _, _ in drawn]
     counts = [1 if numbers is None else int(numbers.max()) + 1 for _, _, numbers in drawn]
     panels: list[Panel] = []
-    for (index, block, numbers), share in zip(drawn, _shares(counts), strict=False):
-        rows = observations(problem, result, index, solved.x)
+    for (index, block, numbers), width, share in zip(
+        drawn, widths, _shares(counts, max(widths)), strict=False
+    ):
+        parts = [
+            observations(problem, result, each, solved.x) for each in range(index, index + 1 + (width > 1))
+        ]
         name = _name(block, [each for _, each, _ in drawn])
         for number in range(share):
-            own = rows if numbers is None else rows.part(np.flatnonzero(numbers == number))
-            group = "" if numbers is None else _group(problem, result, own)
-            panels.append(panel("; ".join(filter(None, [name, group])), own, solved))
-    notes = [_values(result), "; ".join(_remarks(problem, result, len(panels), sum(counts)))]
+            own = [
+                rows if numbers is None else rows.part(np.flatnonzero(numbers == number)) for rows in parts
+            ]
+            title = "; ".join(
+                filter(None, [name, "" if numbers is None else _group(problem, result, own[0])])
+            )
+            panels += (
+                complex_panels(title, own[0], own[1], solved) if width > 1 else [panel(title, own[0], solved)]
+            )
+    notes = [_values(result), "; ".join(_remarks(problem, result, len(panels), int(np.dot(counts, widths))))]
     return Chart(_title(problem), notes, panels, _alert(result))
 
 
@@ -55,15 +68,25 @@ def _has_data(block: CompiledBlock) -> bool:
     return bool(block.source) or (block.term.observed is not None and block.term.rows.count > 1)
 
 
-def _shares(counts: Sequence[int]) -> list[int]:
-    """How many panels each block gets, dealt in turn so that the groups of one crowd out no other."""
-    turns = [index for turn in range(MOST_PANELS) for index, count in enumerate(counts) if turn < count]
-    return [turns[:MOST_PANELS].count(index) for index in range(min(len(counts), MOST_PANELS))]
+def _is_a_pair(problem: CompiledProblem, index: int) -> bool:
+    """Whether this block and the next are the two parts of complex observations, in the same rows."""
+    first, second = problem.blocks[index], problem.blocks[min(index + 1, len(problem.blocks) - 1)]
+    has_all_rows = first.term.rows.count == second.term.rows.count
+    return first.part == "re" and first.term.observed is not None and has_all_rows
+
+
+def _shares(counts: Sequence[int], width: int) -> list[int]:
+    """How many groups of each block are shown, dealt in turn so that those of one crowd out no other."""
+    most = MOST_PANELS // width
+    turns = [index for turn in range(most) for index, count in enumerate(counts) if turn < count]
+    return [turns[:most].count(index) for index in range(min(len(counts), most))]
 
 
 def _name(block: CompiledBlock, drawn: Sequence[CompiledBlock]) -> str:
     if len(drawn) == 1:
         return ""
+    if block.part and sum(each.spec is block.spec for each in drawn) > 1:
+        return f"{block.part} of {block.spec.text}"
     is_shared = sum(each.spec.text == block.spec.text for each in drawn) > 1
     if not (is_shared and block.source and block.spec.data):
         return block.spec.text

@@ -98,7 +98,7 @@ def _inputs(problem: CompiledProblem, block: CompiledBlock) -> list[str | GroupN
     """The graph also reads the columns of `sigma_x`, which are none."""
     named = {*FreeNames(problem.spec.definitions)(block.spec.sides[-1]), *block.group_keys}
     keys = (node.value for node in in_order([block.term.predicted]) if node.operation is COLUMN)
-    return [key for key in keys if key in named]
+    return [key for key in (block.inputs if block.convolves else keys) if key in named]
 
 
 def _sigma(block: CompiledBlock, fitted: Array, x: Array, noise: float) -> Array | None:

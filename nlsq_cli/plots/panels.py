@@ -18,22 +18,22 @@ _RATIO_FOR_A_LOG_RESPONSE = 300
 
 
 def panel(title: str, rows: Observations, solved: Solved) -> Panel:
-    keys = [key for key in rows.inputs if np.ptp(rows.columns[key]) > 0]
-    names = [key for key in keys if isinstance(key, str)]
+    keys = [key for key in rows.inputs if np.ptp(rows.columns[key]) != 0]
+    names = [key for key in keys if isinstance(key, str) and np.isrealobj(rows.columns[key])]
     if rows.observed is None:
         is_plane = len(names) == len(keys) == 2 and _is_continuous(rows, names)
         return _implicit(title, rows, names, solved.x) if is_plane else _residuals_alone(title, rows, names)
     if len(keys) > 1 or keys != names:
         return _against_fitted(title, rows, rows.observed)
     name = names[0] if names else None
-    inputs, along = _input_axis(rows, name)
+    inputs, along = input_axis(rows, name)
     model = curve(rows, name, inputs, along, solved)
     points = Points(
         inputs, rows.observed, _data_label(rows), Ink.DATA, rows.sigma, rows.sigma_x.get(name or "")
     )
     response = _response_axis(rows, rows.observed, model)
     layers = [*scatter(points, along, rows.is_outlier), *model]
-    return Panel(title, along, [Frame(response, layers), _residual_frame(rows, inputs, along)])
+    return Panel(title, along, [Frame(response, layers), residual_frame(rows, inputs, along)])
 
 
 def _against_fitted(title: str, rows: Observations, observed: Array) -> Panel:
@@ -44,7 +44,7 @@ def _against_fitted(title: str, rows: Observations, observed: Array) -> Panel:
     points = Points(rows.fitted, observed, _data_label(rows), y_error=rows.sigma)
     layers = [*scatter(points, along, rows.is_outlier), Line(ends, ends, "observed = fitted")]
     frame = Frame(response._replace(label=f"observed {response.label}"), layers)
-    return Panel(title, along, [frame, _residual_frame(rows, rows.fitted, along)])
+    return Panel(title, along, [frame, residual_frame(rows, rows.fitted, along)])
 
 
 def _implicit(title: str, rows: Observations, names: Sequence[str], x: Array) -> Panel:
@@ -61,15 +61,15 @@ def _implicit(title: str, rows: Observations, names: Sequence[str], x: Array) ->
         *scatter(points, along, shown.is_outlier),
         zero_contour(rows, {first: along, second: across}, x),
     ]
-    return Panel(title, along, [Frame(across, layers), _residual_frame(rows, u, along)])
+    return Panel(title, along, [Frame(across, layers), residual_frame(rows, u, along)])
 
 
 def _residuals_alone(title: str, rows: Observations, names: Sequence[str]) -> Panel:
-    inputs, along = _input_axis(rows, names[0] if len(names) == 1 else None)
-    return Panel(title, along, [_residual_frame(rows, inputs, along)])
+    inputs, along = input_axis(rows, names[0] if len(names) == 1 else None)
+    return Panel(title, along, [residual_frame(rows, inputs, along)])
 
 
-def _residual_frame(rows: Observations, inputs: Array, along: Axis) -> Frame:
+def residual_frame(rows: Observations, inputs: Array, along: Axis) -> Frame:
     layers = scatter(Points(inputs, rows.residuals), along, rows.is_outlier)
     zero = Line(
         np.array([np.nanmin(inputs, initial=np.inf), np.nanmax(inputs, initial=-np.inf)]), np.zeros(2)
@@ -85,7 +85,7 @@ def _is_continuous(rows: Observations, names: Sequence[str]) -> bool:
     return index_fault(rows.block.term.predicted, Rows(1, between), rows.block.spans) is None
 
 
-def _input_axis(rows: Observations, name: str | None) -> tuple[Array, Axis]:
+def input_axis(rows: Observations, name: str | None) -> tuple[Array, Axis]:
     if name is None:
         numbers = np.arange(1.0, len(rows.fitted) + 1)
         return numbers, Axis.over("row", numbers, is_whole=True)
@@ -100,7 +100,7 @@ def _response_axis(rows: Observations, observed: Array, model: Sequence[Layer]) 
     """It has room for the data and their bars, and for as much of the model as leaves them legible."""
     assert rows.block.spec.model
     text = rows.block.spec.model.observed.span.text
-    label, is_log = rows.labels.get(text, text), _is_logarithmic(observed, rows.fitted)
+    label, is_log = _of_part(rows, rows.labels.get(text, text)), _is_logarithmic(observed, rows.fitted)
     data = Axis.over(label, observed, is_log=is_log)
     extras = [rows.fitted, *(each.y for each in model if isinstance(each, Line))]
     extras += [side for each in model if isinstance(each, Band) for side in (each.low, each.high)]
@@ -109,6 +109,10 @@ def _response_axis(rows: Observations, observed: Array, model: Sequence[Layer]) 
     middle, reach = (data.low + data.high) / 2, (data.high - data.low) * (0.6 if is_log else 1.0)
     near = [each[np.abs(data.places(each) - middle) <= reach] for each in extras]
     return Axis.over(label, observed, *near, is_log=is_log)
+
+
+def _of_part(rows: Observations, label: str) -> str:
+    return f"{rows.block.part}({label})" if rows.block.part else label
 
 
 def _is_logarithmic(observed: Array, fitted: Array) -> bool:

@@ -17,6 +17,7 @@ _DOTS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
 _STYLES = {Ink.DATA: "bold", Ink.MODEL: "yellow", Ink.ALERT: "red", Ink.FAINT: "dim"}
 _MARKS = {Ink.DATA: "●", Ink.ALERT: "x", Ink.FAINT: "·"}
 _SERIES = (("■", "bold"), ("●", "green"), ("▲", "yellow"), ("◆", "red"), ("+", "green"), ("*", "yellow"))
+_USUAL_MARGIN = 8
 _ASCII = str.maketrans(
     dict(zip("●·■▲◆░│┤└─┬−", "o.#^@:|++-+-", strict=True))
     | {"σ": "sd", "±": "+/-", "√": "sqrt "}
@@ -52,6 +53,7 @@ def _can_show_braille(stream: TextIO) -> bool:
 
 def _panel(panel: Panel, width: int, rows: int) -> list[list[tuple[str, str]]]:
     """Lines of text in parts, each with its style."""
+    panel = panel.shaped((width - _USUAL_MARGIN) / (2 * (rows | 1)))  # a cell is twice as high as wide
     total = sum(frame.height for frame in panel.frames)
     heights = [round(rows * frame.height / total) | 1 for frame in panel.frames]  # odd, to have a middle
     ticks = [frame.y.ticks(max(3, height // 2)) for frame, height in zip(panel.frames, heights, strict=True)]

@@ -42,8 +42,9 @@ def _ranges(problem: CompiledProblem) -> list[tuple[str, str, str, str]]:
     ends: dict[tuple[int, str, str], list[float]] = {}
     for number, each in (pair for part in problem.parts() for pair in enumerate(part.blocks)):
         for name, values in each.columns.items() if each.source else ():
-            ends.setdefault((number, name, repr(each.selectors[name])), []).extend(
-                (values.min(), values.max())
+            shown, sizes = (f"abs({name})", np.abs(values)) if np.iscomplexobj(values) else (name, values)
+            ends.setdefault((number, shown, repr(each.selectors[name])), []).extend(
+                (sizes.min(), sizes.max())
             )
     return [(name, source, plain(min(own)), plain(max(own))) for (_, name, source), own in ends.items()]
 
