@@ -1,4 +1,4 @@
-"""Writes the simulated data of `everyday/`, `global/` and `pipeline/`. Run it from this folder."""
+"""Writes the simulated data of `everyday/`, `models/`, `global/` and `pipeline/`. Run it from this folder."""
 
 from pathlib import Path
 
@@ -62,6 +62,30 @@ def pipeline(rng: np.random.Generator) -> None:
         write(f"pipeline/{name}.csv", t=t, y=np.round(rng.normal(10 * np.exp(-t / tau) + 1, 0.1), 2))
 
 
+def models(rng: np.random.Generator) -> None:
+    f = np.geomspace(0.01, 1e5, 57)
+    s = 2j * np.pi * f
+    z = 12 + 1 / (1 / (85 + 30 / np.sqrt(s)) + 4e-5 * s**0.88)
+    z += 0.005 * np.abs(z) * (rng.normal(size=len(f)) + 1j * rng.normal(size=len(f)))
+    write("models/impedance.csv", f=f, zr=z.real, zi=z.imag)
+
+    # The current is explicit in the voltage across the junction, so the data need no root.
+    junction = np.concatenate([np.linspace(-0.1, 0.4, 14), np.linspace(0.42, 0.59, 18)])
+    current = 0.76 - 3e-7 * np.expm1(junction / (1.48 * 0.02638)) - junction / 50
+    write("models/solar-cell.csv", V=junction - 0.036 * current, I=np.round(rng.normal(current, 0.001), 4))
+
+    t = 0.025 * np.arange(512)
+
+    def response(t: np.ndarray) -> np.ndarray:
+        return 0.1 * np.exp(-(((t - 1.5) / 0.09) ** 2) / 2) + 0.01 * np.exp(-(((t - 1.8) / 0.15) ** 2) / 2)
+
+    decay = 6000 * np.exp(-t / 0.6) + 2500 * np.exp(-t / 3)
+    write(
+        "models/lifetime.csv", t=t, counts=rng.poisson(8 + np.convolve(response(t - 0.04), decay)[: len(t)])
+    )
+    write("models/response.csv", t=t[:120], response=np.round(response(t[:120]), 7))
+
+
 if __name__ == "__main__":
-    for seed, make in enumerate((everyday, kinetics, bundle, pipeline)):
+    for seed, make in enumerate((everyday, kinetics, bundle, pipeline, models)):
         make(np.random.default_rng(seed))

@@ -264,9 +264,9 @@ def _between_partials(result: Node, place: Node, low: Node, high: Node) -> tuple
     return is_place, is_low, (1 - is_place - is_low) * _SAME(result, high)
 
 
+_SAME = Operation("same", lambda u, v: np.asarray(u == v, dtype=float))
 # Where the integral exists and the integrand is undefined at a far end, it has died away and then overflowed.
 _AT_END = Operation(
     "at an end", lambda u, end: np.where(np.isnan(u) & (end != 0), 0.0, u), lambda f, u, end: (_SAME(f, u), 0)
 )
-_SAME = Operation("same", lambda u, v: np.asarray(u == v, dtype=float))
 _BETWEEN = Operation("between", _between, _between_partials)

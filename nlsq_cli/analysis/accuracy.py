@@ -24,7 +24,7 @@ def inexact_integrals(problem: CompiledProblem, x: Array) -> Iterator[Notice]:
             if (error := largest_error(block, x, of_derivatives=allowed == _OF_DERIVATIVES)) > allowed:
                 yield Notice(
                     "inexact-integral",
-                    f"{what} may be wrong by {min(error, 1):.0e} of its size; cut its range at any singularity "
-                    "or narrow peak, or end an oscillating tail",
+                    f"{what} may be wrong by {min(error, 1):.0e} of its size; cut its range at any "
+                    "singularity or narrow peak, or end an oscillating tail",
                 )
                 return

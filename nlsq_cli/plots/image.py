@@ -26,6 +26,7 @@ _SERIES = (
 _DASHES = ((), (5, 3), (1.5, 2.5), (8, 3, 1.5, 3), (3, 4), (8, 6))
 _LETTERS_AN_INCH = 12
 _LONGEST_NAME = 24
+_PLANE_RATIO = 1.1
 _LINE_HEIGHT = 0.2
 _FURTHER_FRAME = 0.9
 """Inches, both."""
@@ -37,6 +38,8 @@ def write_image(path: Path, chart: Chart) -> None:
     down = math.ceil(count / across)
     wide, high = (8.0 - across, 1.7) if chart.is_stacked else (7.0, 4.6) if count == 1 else (4.2, 3.4)
     high += _FURTHER_FRAME * max(len(chart.panels[0].frames) - 2, 0)
+    if any(panel.has_equal_axes for panel in chart.panels):  # it comes with two others
+        across, down = 3, math.ceil(count / 3)
     width = wide * across
     heading = _heading(chart, int(width * _LETTERS_AN_INCH))
     top = _LINE_HEIGHT * (len(heading) + 0.8)
@@ -84,6 +87,7 @@ def _heading(chart: Chart, letters: int) -> list[tuple[str, dict[str, Any]]]:
 
 def _draw_panel(plots: list[Any], panel: Panel, wide: float, high: float) -> dict[str, Any]:
     """Gives the legend's handles. Matplotlib sees only places, so that every scale is linear to it."""
+    panel = panel.shaped(_PLANE_RATIO)
     handles, total = {}, sum(frame.height for frame in panel.frames)
     longest = max(map(len, panel.x.ticks(6).values()), default=1)
     for plot, frame in zip(plots, panel.frames, strict=True):
@@ -96,6 +100,7 @@ def _draw_panel(plots: list[Any], panel: Panel, wide: float, high: float) -> dic
         _set_axis(plot.yaxis, frame.y, max(4, int(inches * 2.5)))
         plot.set(xlim=(panel.x.low, panel.x.high), ylim=(frame.y.low, frame.y.high), axisbelow=True)
         plot.set_ylabel(_shown(frame.y.label, max(17, int(inches * _LETTERS_AN_INCH))))
+        plot.set_aspect("equal" if panel.has_equal_axes else "auto")
         plot.tick_params(labelbottom=False)
         plot.grid()
     plots[0].set_title("\n".join(_wrapped(panel.title, int(wide * (_LETTERS_AN_INCH - 1)), 2)))

@@ -11,6 +11,7 @@ TRUTH = {
     "everyday/dose-response": {"bottom": 5, "top": 97, "ec50": 4e-7, "slope": 1.3},
     "everyday/ring-down": {"a": 1.5, "tau": 0.007, "f": 440, "phase": 0.6},
     "everyday/spectrum": {"n1": 250, "e1": 650, "n2": 900, "e2": 662, "width": 4, "background": 2},
+    "models/impedance": {"R0": 12, "R1": 85, "W": 30, "Q": 4e-5, "n": 0.88},
     "global/kinetics": {"k310": 0.008, "Ea": 52_000, "blank": 0.05},
 }
 
