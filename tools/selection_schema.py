@@ -26,7 +26,7 @@ def selection_schema() -> Schema:
     result, figure = result_schema(), of_type("number", "null")
     of_result = result["properties"]
     model = {
-        "model": said("The SPEC as it was typed, and then the values of --vary, as in n=2.", TEXT),
+        "model": said("The SPEC as it was typed, and then the values of --vary, as in [n=2].", TEXT),
         "status": of_result["status"],
         "parameters": said("k, the rank of the Jacobian.", either(COUNT, NULL)),
         "rss": said("The weighted sum of squares.", figure),

@@ -1,9 +1,10 @@
 """The rivals over the data, with the residuals of each."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 from nlsq_cli.plots.axes import Axis
-from nlsq_cli.plots.chart import MOST_PANELS, Band, Chart, Frame, Ink, Line, Panel, Points, abridged
+from nlsq_cli.plots.chart import MOST_PANELS, Chart, Frame, Ink, Layer, Line, Panel, Points, abridged
 from nlsq_cli.plots.fit import fit_chart
 from nlsq_cli.rivals.ranking import Ranked
 from nlsq_cli.rivals.report import Selection
@@ -13,34 +14,37 @@ _MOST_DRAWN = 6
 """As many as have a colour of their own."""
 _LONGEST_NAME = 48
 _RESIDUALS_HEIGHT = 0.22
+_COMPARABLE = 3
+"""Residuals within this factor of the least share a scale. Larger ones would flatten them."""
 
 
 def rivals_chart(selection: Selection, has_colour: bool) -> Chart:
-    """One panel, if every rival is a curve along the same input. Otherwise each has panels of its own."""
+    """The rivals share panels if each is a curve along the same inputs. Otherwise each has its own."""
     ranking, criterion, _ = selection
     drawn = ranking[:_MOST_DRAWN]
     own = [fit_chart(each.rival.job.problem, each.result, []).panels for each in drawn]
     names = [_name(number, each) for number, each in enumerate(drawn, 1)]
-    notes = [sentence(ranking, criterion)]
-    if len(drawn) < len(ranking):
-        notes.append(f"The best {len(drawn)} of {len(ranking)} rivals")
-    if has_colour and all(len(each) == 1 and _curve(each[0]) and each[0].x == own[0][0].x for each in own):
-        notes.append(f"Beneath the curves, {own[0][0].frames[-1].y.label} for each")
-        return Chart("Rival models", notes, [_overlaid(names, [each[0] for each in own])])
-    share = min(MOST_PANELS // len(drawn), *map(len, own))
-    if share < max(map(len, own)):
-        notes.append(f"The first {share} of each rival's panels")
-    panels = [
-        each[index]._replace(title="; ".join(filter(None, [name, each[index].title])))
-        for index in range(share)
-        for name, each in zip(names, own, strict=True)
-    ]
-    return Chart("Rival models", notes, panels)
+    remarks = [f"the best {len(drawn)} of {len(ranking)} rivals"] * (len(drawn) < len(ranking))
+    axes = [[panel.x for panel in each] for each in own]
+    if has_colour and all(each == axes[0] for each in axes) and all(map(_curve, chain(*own))):
+        panels = [_overlaid(names, alike, is_alone=len(own[0]) == 1) for alike in zip(*own, strict=True)]
+        remarks += [f"beneath the curves, {own[0][0].frames[-1].y.label} of each"] * (len(panels) == 1)
+    else:
+        share = min(MOST_PANELS // len(drawn), *map(len, own))
+        remarks += [f"the first {share} of each rival's panels"] * (share < max(map(len, own)))
+        panels = [
+            panel._replace(title="; ".join(filter(None, [name, panel.title])))
+            for name, each in zip(names, own, strict=True)
+            for panel in each[:share]
+        ]
+    specs = {each.rival.spec for each in ranking}
+    title = specs.pop() if len(specs) == 1 else "Rival models"
+    return Chart(title, [sentence(ranking, criterion), "; ".join(remarks)], panels)
 
 
 def _name(number: int, entry: Ranked) -> str:
     remark = "" if entry.result.solution.converged else f" ({entry.standing.status})"
-    return f"{number}: {abridged(entry.rival.name, _LONGEST_NAME)}{remark}"
+    return f"{number}: {abridged(entry.short_name, _LONGEST_NAME)}{remark}"
 
 
 def _curve(panel: Panel) -> Line | None:
@@ -48,29 +52,36 @@ def _curve(panel: Panel) -> Line | None:
     return next(lines, None)
 
 
-def _overlaid(names: Sequence[str], panels: Sequence[Panel]) -> Panel:
-    """The residuals share one scale, so that their sizes can be compared by eye."""
-    tops = [each.frames[0] for each in panels]
+def _overlaid(names: Sequence[str], panels: Sequence[Panel], is_alone: bool) -> Panel:
+    """A panel that is alone has room for a frame of residuals for each rival."""
+    best, (tops, bottoms) = panels[0], zip(*(each.frames for each in panels), strict=True)
     alike = [each.y for each in tops if each.y.is_log == tops[0].y.is_log]
-    top = tops[0]._replace(
-        y=alike[0]._replace(low=min(each.low for each in alike), high=max(each.high for each in alike))
-    )
-    reach = max(each.frames[-1].y.high for each in panels)
+    response = alike[0]._replace(low=min(each.low for each in alike), high=max(each.high for each in alike))
     data = [
         each._replace(ink=Ink.FAINT) if each.ink is Ink.DATA else each
-        for each in top.layers
+        for each in tops[0].layers
         if isinstance(each, Points) or each.ink is Ink.FAINT
     ]
-    curves, residuals = [], []
-    for series, (name, panel) in enumerate(zip(names, panels, strict=True)):
-        curve, own = _curve(panel), panel.frames[-1]
-        assert curve
-        curves.append(curve._replace(label=name, ink=series))
-        layers = [
-            each._replace(ink=series if isinstance(each, Points) else Ink.FAINT, label="")
-            if each.ink in (Ink.DATA, Ink.MODEL) and not isinstance(each, Band)
-            else each
-            for each in own.layers
+    curves = [
+        curve._replace(label=name, ink=series)
+        for series, (name, curve) in enumerate(zip(names, filter(None, map(_curve, panels)), strict=True))
+    ]
+    residuals = [_in_colour(each.layers, series) for series, each in enumerate(bottoms)]
+    reaches = [each.y.high for each in bottoms]
+    if is_alone:
+        common = max(each for each in reaches if each <= _COMPARABLE * min(reaches))
+        axes = [
+            Axis(f"rival {number}", -max(own, common), max(own, common))
+            for number, own in enumerate(reaches, 1)
         ]
-        residuals.append(Frame(Axis(f"rival {series + 1}", -reach, reach), layers, _RESIDUALS_HEIGHT))
-    return Panel("", panels[0].x, [Frame(top.y, [*data, *curves]), *residuals])
+        beneath = [Frame(*each, _RESIDUALS_HEIGHT) for each in zip(axes, residuals, strict=True)]
+    else:
+        widest = bottoms[reaches.index(max(reaches))]
+        beneath = [widest._replace(layers=list(chain(*reversed(residuals))))]
+    return best._replace(frames=[Frame(response, [*data, *curves]), *beneath])
+
+
+def _in_colour(residuals: Sequence[Layer], series: int) -> list[Layer]:
+    """With a faint line at zero, and no band about the means of bins."""
+    points = [each._replace(ink=series, label="") for each in residuals if isinstance(each, Points)]
+    return [*(each._replace(ink=Ink.FAINT) for each in residuals if isinstance(each, Line)), *points]

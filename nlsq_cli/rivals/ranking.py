@@ -42,6 +42,7 @@ class Ranked(NamedTuple):
     standing: Standing
     score: float
     """The criterion that ranks it."""
+    short_name: str
 
     @property
     def is_eligible(self) -> bool:
@@ -54,7 +55,8 @@ class Ranked(NamedTuple):
 
 def ranked(fits: Sequence[tuple[Rival, Result]], criterion: str) -> list[Ranked]:
     """Best first, and of equals the simplest. Those that did not converge come last."""
-    entries = sorted((_scored(rival, result, criterion) for rival, result in fits), key=_order)
+    rivals = [rival for rival, _ in fits]
+    entries = sorted((_scored(rival, result, criterion, rivals) for rival, result in fits), key=_order)
     best = entries[0].score if entries[0].is_eligible else math.nan
     weights = _akaike_weights(
         [each.standing.aicc if each.result.solution.converged else math.nan for each in entries]
@@ -74,14 +76,14 @@ def _order(entry: Ranked) -> tuple[bool, bool, float, int]:
     return not entry.is_eligible, not entry.result.solution.converged, score, entry.unknowns
 
 
-def _scored(rival: Rival, result: Result, criterion: str) -> Ranked:
+def _scored(rival: Rival, result: Result, criterion: str, rivals: Sequence[Rival]) -> Ranked:
     figures, deviance = result.statistics, _deviance(result)
     rank = math.nan if figures.rank is None else figures.rank
     criteria = _criteria(deviance, rank, figures.rows)
     standing = Standing(rival.name, str(result.solution.status), figures.rank, figures.rss, **criteria)
     # A peak too many shrinks onto one noisy row, where its three unknowns have the rank of one.
     charged = _criteria(deviance, _free(result), figures.rows) if rival.constants else criteria
-    return Ranked(rival, result, standing, charged[criterion])
+    return Ranked(rival, result, standing, charged[criterion], rival.name_among(rivals))
 
 
 def _free(result: Result) -> int:

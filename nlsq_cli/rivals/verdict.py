@@ -64,4 +64,4 @@ def cautions(ranking: Sequence[Ranked], criterion: str) -> Iterator[Notice]:
 
 
 def _quoted(entry: Ranked) -> str:
-    return f'"{entry.rival.name}"'
+    return f'"{entry.short_name}"'

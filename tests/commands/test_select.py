@@ -72,10 +72,10 @@ def test_the_report_has_the_table_the_verdict_and_the_best_fit(nlsq):
 
 def test_vary_ranks_by_bic_and_warns_at_the_end_of_its_range(select, write):
     found = select(write("p.toml", POLYNOMIAL), "--vary", "n=1..3")
-    assert (found["best"], found["criterion"], codes(found)) == ("p.toml n=2", "bic", [])
+    assert (found["best"], found["criterion"], codes(found)) == ("p.toml [n=2]", "bic", [])
     assert column(found, "constants") == [{"n": 2}, {"n": 3}, {"n": 1}]
     found = select("p.toml", "y = b*t", "line.csv", "--vary", "n=1,2", "--criterion", "aic")
-    assert column(found, "model") == ["p.toml n=2", "y = b*t", "p.toml n=1"]
+    assert column(found, "model") == ["p.toml [n=2]", "y = b*t", "p.toml [n=1]"]
     assert codes(found) == ["end-of-range"]
     select("p.toml", "--vary", "n=1,2", "--strict", code=3)
 
@@ -85,7 +85,7 @@ def test_a_varied_rival_pays_for_unknowns_that_are_not_determined(select, write)
     found = select(spec, "--vary", "n=3,2")
     assert column(found, "parameters") == [2, 2]
     assert column(found, "delta") == pytest.approx([0, np.log(8)])
-    assert found["best"] == "p.toml n=2"
+    assert found["best"] == "p.toml [n=2]"
 
 
 def test_of_two_spellings_of_one_curve_the_simpler_is_first(select):
@@ -129,6 +129,12 @@ def test_a_flag_applies_to_the_rivals_that_use_its_name(select):
     }
 
 
+def test_a_derived_value_is_for_the_rivals_that_can_compute_it(select):
+    flags = ["-d", "zero=-a/b", "-d", "twice=two*a", "-c", "two=2", "-p", "a=1,b=1"]
+    found = select(LEVEL, LINE, "line.csv", *flags)
+    assert [list(each["derived"]) for each in column(found, "result")] == [["zero", "twice"], ["twice"]]
+
+
 def test_the_files(nlsq, select, write):
     args = ["--data", "line.csv", *STARTS[:4], LEVEL, write("=1+1.toml", f'model = "{LINE}"')]
     found = select(*args, "-o", "s.json", "--depfile", "s.d", "--plot", "s.svg")
@@ -153,6 +159,12 @@ def test_the_picture_has_each_curve_and_its_residuals(select):
     assert [
         text for text in (f"1: {LINE}", f"2: {PARABOLA}", "rival 1", "rival 2") if f">{text}<" not in picture
     ] == []
+
+
+def test_groups_have_a_panel_each(select):
+    select(LINE, PARABOLA, "line.csv", *STARTS, "--per", "a=batch", "--plot", "s.svg")
+    picture = Path("s.svg").read_text()
+    assert [picture.count(text) for text in (">batch = A", ">batch = B", f": {PARABOLA}<")] == [1, 1, 1]
 
 
 def test_data_on_standard_input_serve_all_rivals(nlsq_process, line):
