@@ -62,7 +62,7 @@ def write_image(path: Path, chart: Chart) -> None:
                 _label_bottom(plots[-1], panel.x, wide)
         legend.pop("", None)
         if legend:
-            columns = _columns([len(label) + 7 for label in legend], width * (_LETTERS_AN_INCH + 1))
+            columns = _columns([len(label) + 9 for label in legend], width * (_LETTERS_AN_INCH + 1))
             figure.legend(list(legend.values()), list(legend), loc="outside lower center", ncols=columns)
 
 

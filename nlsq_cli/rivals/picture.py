@@ -49,7 +49,7 @@ def _name(number: int, entry: Ranked) -> str:
 
 def _curve(panel: Panel) -> Line | None:
     lines = (each for each in panel.frames[0].layers if isinstance(each, Line) and each.label == "fit")
-    return next(lines, None)
+    return next(lines, None) if len(panel.frames) == 2 else None
 
 
 def _overlaid(names: Sequence[str], panels: Sequence[Panel], is_alone: bool) -> Panel:
