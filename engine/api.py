@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from engine.arrays import Array
 from engine.box import Box
 from engine.errors import InputError
+from engine.fitting.story import fit
 from engine.methods.setup import configure
+from engine.model.regression import Regression
 from engine.problem import Problem, Sparsity
 from engine.solver.outcome import Observer, Solution
 
@@ -47,7 +49,8 @@ def solve(
         raise InputError("the start must lie within the bounds")
     if problem.jacobian is None and configure(method).options["derivatives"] == "exact":
         options.setdefault("derivatives", "central")
-    return configure(method, options).solve(problem, x, observer)
+    regression, is_missing = Regression.of(problem, len(x)), np.zeros(len(x), dtype=bool)
+    return fit(regression, configure(method, options), x, is_missing, observer).solution
 
 
 def _box(bounds: tuple[ArrayLike, ArrayLike], x: Array) -> Box | None:

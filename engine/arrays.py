@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[np.floating[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
+PerFit: TypeAlias = Any
+"""A figure of one fit, or an array of them for a stack of fits."""
 
 EPS = 2.0**-52
 # Between these, a norm's squares neither overflow nor lose digits to underflow.
@@ -24,11 +26,11 @@ def norm(vector: Array) -> float:
 
 
 def column_norms(matrix: Array) -> Array:
-    """The Euclidean norm of each column, with the same care as `norm`."""
-    norms: Array = np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
+    """The Euclidean norm of each column, with the same care as `norm`. Leading axes hold a stack."""
+    norms: Array = np.sqrt(np.einsum("...ij,...ij->...j", matrix, matrix))
     unsafe = ~((norms > _SAFE_LOW) & (norms < _SAFE_HIGH))
     if unsafe.any():
-        norms[unsafe] = np.hypot.reduce(matrix[:, unsafe], axis=0, initial=0.0)
+        norms[unsafe] = np.hypot.reduce(matrix.swapaxes(-1, -2)[unsafe], axis=-1, initial=0.0)
     return norms
 
 

@@ -1,11 +1,11 @@
 """All that the solvers know of a problem."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from engine.arrays import Array, Mask
+from engine.arrays import Array, Indices, Mask
 from engine.box import Box
 from engine.sparse.pattern import Pattern
 
@@ -58,6 +58,10 @@ class Effort(NamedTuple):
     """The start was given, so of mirror solutions the nearest to it is wanted."""
 
 
+Guess: TypeAlias = Callable[[Array, Mask, Effort], list[Array]]
+"""Promising points, best first, given a start and the unknowns whose values in it are to be ignored."""
+
+
 class Problem(NamedTuple):
     """Minimize the cost r(x)'r(x)/2, for m residuals of n unknowns. Only `residuals` is required."""
 
@@ -76,5 +80,17 @@ class Problem(NamedTuple):
     sparsity: Sparsity | None = None
     stands_for: int | None = None
     """The number of rows, if r and J are their reduction: only products at one point then mean anything."""
-    guess: Callable[[Array, Mask, Effort], list[Array]] | None = None
-    """Promising points, best first, given a start and the unknowns whose values in it are to be ignored."""
+    guess: Guess | None = None
+
+
+class StackedProblem(NamedTuple):
+    """Many problems with the same unknowns. Each function takes some of the fits, and a point for each."""
+
+    gram: Callable[[Indices, Array], Array]
+    """[J r]'[J r], with the fits on the last axis."""
+    residuals: Callable[[Indices, Array], Array]
+    rounding: Callable[[Indices, Array], Array]
+    observed: Callable[[Indices, Array], Array]
+    """Weighted as the residuals are."""
+    box: Box | None
+    """For all fits, or with a leading axis of them."""

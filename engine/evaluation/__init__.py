@@ -3,12 +3,13 @@
 from engine.evaluation.assembly import as_problem
 from engine.evaluation.block import Block
 from engine.evaluation.checks import Fault, index_fault, is_exact, largest_error, non_finite_fault
-from engine.evaluation.rows import Rows
+from engine.evaluation.rows import Rows, StackedRows
 
 __all__ = [
     "Block",
     "Fault",
     "Rows",
+    "StackedRows",
     "as_problem",
     "index_fault",
     "is_exact",

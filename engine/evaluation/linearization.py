@@ -13,7 +13,7 @@ from engine.evaluation.block import Block
 from engine.evaluation.program import CHUNK_ROWS, compiled
 from engine.evaluation.rows import Rows
 from engine.expression.factoring import factored
-from engine.expression.graph import Node, chain, constant
+from engine.expression.graph import Node, constant
 
 _ROWS_A_QR = 1024
 """So that each factorization stays in cache."""
@@ -22,10 +22,10 @@ _SMALL_GRAM = 4096
 
 
 class Linearization:
-    """Its columns are the derivatives by `unknowns`, each times `weight`, and then the residuals."""
+    """Its columns are the derivatives by `unknowns`, and then the residuals."""
 
-    def __init__(self, root: Node, unknowns: tuple[int, ...], weight: Node | None) -> None:
-        self._root, self._unknowns, self._weight, self.size = root, unknowns, weight, len(unknowns) + 1
+    def __init__(self, root: Node, unknowns: tuple[int, ...]) -> None:
+        self._root, self._unknowns, self.size = root, unknowns, len(unknowns) + 1
         block = Block(root, Rows())
         self._quick = self._factors = self._careful = None
         if any(position.axes for position in block.derivatives):
@@ -33,7 +33,7 @@ class Linearization:
         columns = dict.fromkeys(unknowns, constant(0))
         for position, derivative in zip(block.positions, block.derivatives.values(), strict=True):
             if position.item() in columns:
-                columns[position.item()] += chain(weight or 1, derivative)
+                columns[position.item()] += derivative
         outputs = (*columns.values(), root)
         self._quick = self._careful = compiled(outputs, block.axes)
         if block.axes == 1:
@@ -45,7 +45,6 @@ class Linearization:
         if self._careful is None:
             block = Block(self._root, rows)
             J = block.jacobian(X).swapaxes(1, 2)[:, self._unknowns]
-            J = J * Block(self._weight, rows).values(X)[:, None] if self._weight else J
             return np.concatenate([J, block.values(X)[:, None]], axis=1)
         matrix = np.empty((len(X), self.size, rows.count))
         for chunk in self._careful.chunks(rows, X):
@@ -102,8 +101,8 @@ class Linearization:
 
 
 @lru_cache(maxsize=64)
-def linearization(root: Node, unknowns: tuple[int, ...], weight: Node | None = None) -> Linearization:
-    return Linearization(root, unknowns, weight)
+def linearization(root: Node, unknowns: tuple[int, ...]) -> Linearization:
+    return Linearization(root, unknowns)
 
 
 def joined(triangles: Sequence[Array]) -> Array:

@@ -18,7 +18,7 @@ class Rows:
 
     def __init__(self, count: int = 1, columns: Mapping[Any, Array] | None = None) -> None:
         self.count = count
-        self.columns: Mapping[Hashable, Array] = columns or {}
+        self.columns: Mapping[Hashable, Array] = {} if columns is None else columns
         self.bound: dict[object, Any] = {}
         """What each program has made of these rows."""
         self._kept: dict[Node, Any] = {}
@@ -29,6 +29,10 @@ class Rows:
 
     def with_columns(self, further: Mapping[Any, Array]) -> "Rows":
         return Rows(self.count, {**self.columns, **further})
+
+    def stacked(self, fits: int) -> "Rows":
+        """A stack whose fits all share these rows, until they are given columns of their own."""
+        return StackedRows(self.columns, np.ones((fits, self.count), dtype=bool))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Rows, (self.count, self.columns)

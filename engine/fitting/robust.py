@@ -1,107 +1,111 @@
-"""Fits under a robust loss, whose scale may have to be found too."""
+"""Descent under a robust loss, whose scale may have to be found too. One fit is a stack of one."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from engine.arrays import Array, is_finite
-from engine.methods.setup import Setup
-from engine.model.losses import robust_deviation
-from engine.model.regression import Fit, Regression
-from engine.model.term import Term
-from engine.solver.evaluator import Account
-from engine.solver.outcome import Observer, Status
+from engine.arrays import Array, Indices, Mask
+from engine.evaluation.rows import StackedRows
+from engine.model.losses import NOT_CONVEX
+from engine.model.regression import Regression
+from engine.model.scales import noise_levels
 
+Run: TypeAlias = Callable[[Regression, Array, Indices, Array], tuple[Array, Mask]]
+"""Descends some fits of a stack from these points: gives their ends, and whether it is worth going on.
+
+The last argument is how far each scale last moved, which tells how exact an end has to be.
+"""
+
+# These are all empirical.
 _MOST_ROUNDS = 200
-_SETTLED = 1e-7
+_SETTLED = 1e-8
+"""A scale that is off by this share moves a parameter by about as many standard errors."""
 _ROUGHLY_SETTLED = 0.02
+_LONGEST_STRIDE = 2.0
+_CLEARLY_LOWER = 0.95
 
 
-def robust_fit(
-    given: Regression,
-    setup: Setup,
-    starts: list[Array],
-    observer: Observer | None,
-    account: Account,
-    is_drawn: bool,
-) -> Fit:
+class Scaled(NamedTuple):
+    scales: Array
+    """Terms by fits; NaN where a term has none."""
+    X: Array
+    is_usable: Mask
+    unsettled: Array
+    """By how much of itself a scale still moves; 0 once all stay."""
+
+
+def robust_descent(given: Regression, X: Array, run: Run, is_near: bool = False) -> Scaled:
     """A loss that is not convex has a minimum at every cluster of rows, so it is tried from two sides.
 
     Huber's fit leads there from a poor start. But many outliers on one side draw that fit away, and then the
     start itself may be the better guide.
     """
-
-    def settled(regression: Regression, x: Array, tolerance: float = _SETTLED) -> Fit:
-        return _settled(regression, setup.without_search(), x, tolerance, observer, account)
-
-    convex = replace(given, terms=[_made_convex(term) for term in given.terms])
-    first = setup.solve_from(_rescaled(convex, starts[0]).problem, starts, observer, account, is_drawn)
-    if first.status not in (Status.CONVERGED, Status.STALLED):
-        return Fit(_rescaled(given, first.x), first)
-    last = settled(given, settled(convex, first.x, _ROUGHLY_SETTLED).solution.x)
-    if (
-        convex.terms != list(given.terms)
-        and not first.recovered
-        and last.solution.status is not Status.INTERRUPTED
-    ):
-        direct = settled(given, starts[0], _ROUGHLY_SETTLED)
+    convex = given.with_terms(replace(t, loss="huber") if t.loss in NOT_CONVEX else t for t in given.terms)
+    if convex is not given and not is_near:
+        led = _settled(given, _settled(convex, X, run, _ROUGHLY_SETTLED).X, run, _ROUGHLY_SETTLED)
+        direct = _settled(given, X, run, _ROUGHLY_SETTLED)
         # At the narrower of their scales, the cost counts the rows that each fit leaves out.
-        narrower = min(direct.regression, last.regression, key=lambda each: _scales(each).prod()).problem
-        costs = [np.sum(np.square(narrower.residuals(each.solution.x))) for each in (direct, last)]
-        if direct.solution.status is Status.INTERRUPTED:
-            last = direct
-        elif direct.solution.converged and costs[0] < 0.95 * costs[1]:
-            last = settled(given, direct.solution.x)
-    if setup.searching.search and last.solution.status is not Status.INTERRUPTED:
-        wide = setup.solve_from(last.regression.problem, [last.solution.x], observer, account, False)
-        first, last = first._replace(minima=wide.minima), settled(given, wide.x)
-    kept = {key: getattr(first, key) for key in ("start", "recovered", "minima", "options")}
-    return last._replace(solution=last.solution._replace(**kept))
+        narrower = with_scales(given, np.fmin(led.scales, direct.scales), np.arange(len(X)))
+        costs = [narrower.total("loss_sum", _points(given, each.X)) for each in (direct, led)]
+        is_better = ~(costs[0] >= _CLEARLY_LOWER * costs[1]) | ~led.is_usable
+        X = np.where((direct.is_usable & is_better)[:, None], direct.X, led.X)
+    return _settled(given, X, run, _SETTLED)
 
 
-def _settled(
-    given: Regression, setup: Setup, x: Array, tolerance: float, observer: Observer | None, account: Account
-) -> Fit:
-    """Fit, and estimate the scales again, until they stay."""
-    regression, last_change = _rescaled(given, x), np.zeros(len(given.terms))
-    stride = np.ones(len(given.terms))
+def with_scales(given: Regression, scales: Array, fits: Indices) -> Regression:
+    """Some of the fits, with these scales for their losses."""
+    is_stack, pairs = _is_stack(given), zip(given.of_fits(fits).terms, scales, strict=True)
+    return given.with_terms(
+        term.with_loss_scale(own if is_stack else float(own[0]))
+        if term.robust_loss and term.loss_scale is None and (is_stack or np.isfinite(own[0]))
+        else term
+        for term, own in pairs
+    )
+
+
+def _settled(given: Regression, X: Array, run: Run, tolerance: float) -> Scaled:
+    """Descend, and estimate the scales again, until they stay. The secant method hastens that."""
+    X, fits, is_usable = X.copy(), np.arange(len(X)), np.ones(len(X), dtype=bool)
+    scales, floors = _estimates(given, X, None)
+    strides, limits = np.ones_like(scales), np.full_like(scales, _LONGEST_STRIDE)
+    changes, moved = np.zeros_like(scales), np.where(np.isnan(scales).all(axis=0), 0.0, 1.0)
     for _ in range(_MOST_ROUNDS):
-        solution = setup.solve_from(regression.problem, [x], observer, account, False)
-        x, scales = solution.x, _scales(regression)
-        change = np.log(_scales(_rescaled(given, x)) / scales)
-        if (
-            solution.status not in (Status.CONVERGED, Status.STALLED)
-            or np.abs(stride * change).max() <= tolerance
-        ):
-            return Fit(regression, solution)
+        X[fits], is_usable[fits] = run(with_scales(given, scales[:, fits], fits), X[fits], fits, moved[fits])
+        if not (fits := fits[is_usable[fits]]).size:
+            break
+        estimates, _ = _estimates(given.of_fits(fits), X[fits], floors[:, fits])
+        change, last = np.nan_to_num(np.log(estimates / scales[:, fits])), changes[:, fits]
         # A median can jump to and fro for ever; shorter strides then close in on the jump.
-        stride[change * last_change < -0.5 * last_change**2] /= 2
-        pairs = zip(regression.terms, scales * np.exp(stride * change), strict=True)
-        terms = [
-            replace(term, loss_scale=float(scale)) if term.robust_loss else term for term, scale in pairs
-        ]
-        regression, last_change = replace(regression, terms=terms), change
-    message = f"the scale of the loss still moves by {np.abs(change).max():.2g} of itself; give loss_scale"
-    return Fit(regression, solution._replace(status=Status.STALLED, message=message))
+        limits[:, fits] /= np.where(change * last < -0.5 * last**2, 2, 1)
+        secant = np.where(np.abs(change) < 0.9 * np.abs(last), strides[:, fits] * last / (last - change), 1.0)
+        strides[:, fits] = stride = np.minimum(np.where(np.abs(last) < 0.1, secant, 1.0), limits[:, fits])
+        is_moving = (np.abs(stride * change).max(axis=0) > tolerance) | (moved[fits] > 1e2 * tolerance)
+        changes[:, fits], moved[fits] = change, np.abs(stride * change).max(axis=0) * is_moving
+        scales[:, fits] *= np.exp(stride * change * is_moving)
+        if not (fits := fits[is_moving]).size:
+            break
+    return Scaled(scales, X, is_usable, moved)
 
 
-def _scales(regression: Regression) -> Array:
-    return np.array([term.loss_scale or 1.0 for term in regression.terms])
+def _estimates(given: Regression, X: Array, floors: Array | None) -> tuple[Array, Array]:
+    """Of each scale that is not given; and its floor, well above the rounding of rows that fit exactly."""
+    scales, x = np.full((len(given.terms), len(X)), np.nan), _points(given, X)
+    is_first, floors = floors is None, np.zeros_like(scales) if floors is None else floors
+    for index, (deviation, largest) in noise_levels(given, x).items():
+        term = given.terms[index]
+        assert term.robust_loss
+        if is_first:
+            floors[index] = 1e6 * np.median(term.weighted.rounding(x), axis=-1)
+        scale = term.robust_loss.tuning * np.maximum(deviation, floors[index] + 1e-12 * largest)
+        scales[index] = np.where(np.isfinite(scale), np.where(scale > 0, scale, 1.0), np.nan)
+    return scales, floors
 
 
-def _rescaled(given: Regression, x: Array) -> Regression:
-    """With an estimate at x for each scale that is not given."""
-
-    def rescaled(term: Term) -> Term:
-        if term.loss_scale or not term.robust_loss or not is_finite(residuals := term.weighted.values(x)):
-            return term
-        deviation = robust_deviation(residuals, given.n - given.latent)
-        # Where most rows fit exactly, the scale stops well above their rounding errors.
-        floor = 1e6 * float(np.median(term.weighted.rounding(x))) + 1e-12 * float(np.abs(residuals).max())
-        return replace(term, loss_scale=term.robust_loss.tuning * max(deviation, floor) or 1.0)
-
-    return replace(given, terms=[rescaled(term) for term in given.terms])
+def _is_stack(regression: Regression) -> bool:
+    return isinstance(regression.terms[0].rows, StackedRows)
 
 
-def _made_convex(term: Term) -> Term:
-    return replace(term, loss="huber") if term.robust_loss and not term.robust_loss.is_convex else term
+def _points(regression: Regression, X: Array) -> Array:
+    return X if _is_stack(regression) else X[0]

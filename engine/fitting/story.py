@@ -1,60 +1,82 @@
-"""Solving a regression, with a start found where none is given."""
+"""The story of a fit: plan, starts, descend, verify, recover, infer."""
 
-from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from engine.arrays import Array, Mask
-from engine.fitting.robust import robust_fit
+from engine.fitting.recovery import first_guesses, is_suspicious, recovered
+from engine.fitting.robust import robust_descent
+from engine.inference.fit import Fit
+from engine.methods.local import Local
 from engine.methods.setup import Setup
-from engine.model.regression import Fit, Regression
-from engine.solver.evaluator import Account
-from engine.solver.outcome import Observer, Solution, Status
+from engine.model.regression import Regression
+from engine.plan import storage_for
+from engine.solver.outcome import Observer, Status, Verdict
 
-__all__ = ["Fit", "fit"]
+if TYPE_CHECKING:
+    from engine.fitting.stacked import Stacked
 
 
 @np.errstate(all="ignore")
 def fit(
     regression: Regression, setup: Setup, start: Array, is_missing: Mask, observer: Observer | None = None
 ) -> Fit:
-    account, starts = Account(), [start]
-    if is_missing.any():
-        try:
-            starts = setup.guesses(
-                (regression.sampled() if regression.passes else regression).problem,
-                start,
-                is_missing,
-                account,
-            )
-        except KeyboardInterrupt:
-            stopped = setup.stopped_at(
-                regression.problem, start, account, "interrupted during the search for starts"
-            )
-            return Fit(regression, stopped)
+    """Every run ends with its verdict. The `Fit` infers errors and warnings when they are asked for."""
+    local, sample = Local(setup, storage_for(regression, setup), observer), regression.sampled()
+
+    # Starts, where some are missing.
+    try:
+        starts = first_guesses(local, sample, start, is_missing) if is_missing.any() else [start]
+    except KeyboardInterrupt:
+        verdict = Verdict(Status.INTERRUPTED, "interrupted during the search for starts")
+        return Fit(regression, local.stopped_at(regression.problem, start, verdict))
     is_drawn = bool(is_missing[: regression.n - regression.latent].all()) and starts[0] is not start
-    if regression.passes and setup.common.max_iterations is None:
-        return Fit(regression, _sample_first(regression, setup, starts, observer, account, is_drawn))
-    if any(term.robust_loss for term in regression.terms):
-        return robust_fit(regression, setup, starts, observer, account, is_drawn)
-    return Fit(regression, setup.solve_from(regression.problem, starts, observer, account, is_drawn))
+
+    # A tall table is fitted on its sample first, which leaves only a few passes over all the rows.
+    rough = None
+    if sample is not regression and setup.common.max_iterations is None:
+        rough = _descended(local, sample, starts[0])
+        if is_suspicious(rough, setup, is_drawn):
+            rough = recovered(local, sample, rough, starts[1:], is_drawn, _descended)
+
+    # Descend, and verify.
+    is_near = rough is not None and (rough.solution.converged or local.interruption is not None)
+    found = _descended(local, regression, rough.solution.x if rough and is_near else starts[0], is_near)
+    if is_near and found.solution.status is Status.NON_FINITE:  # in a row that the sample lacks
+        found = _descended(local, regression, starts[0])
+
+    # Recover.
+    if setup.searching.search or is_suspicious(found, setup, has_searched=is_drawn or rough is not None):
+        found = recovered(local, regression, found, starts[1:], is_drawn, _descended, setup.searching.search)
+
+    solution, needs_check = found.solution, found.solution.converged and not setup.verifies
+    return found.remarked(
+        start=starts[0],
+        recovered=solution.recovered or (rough.solution.recovered if rough and is_near else None),
+        unverified=local.doubt(found.regression.problem, solution.x) if needs_check else None,
+    )
 
 
-def _sample_first(
-    regression: Regression,
-    setup: Setup,
-    starts: list[Array],
-    observer: Observer | None,
-    account: Account,
-    is_drawn: bool,
-) -> Solution:
-    """From the sample's minimum, four passes over all the rows are usually enough."""
-    narrow = setup._replace(searching=replace(setup.searching, search=False))
-    rough = narrow.solve_from(regression.sampled().problem, starts, observer, account, is_drawn)
-    if rough.status is Status.INTERRUPTED:
-        return rough
-    if rough.converged and np.isfinite(regression.problem.residuals(rough.x)).all():
-        starts = [rough.x, *starts[1:]]
-    solution = setup.solve_from(regression.problem, starts, observer, account, is_drawn)
-    recovered = solution.recovered or (rough.recovered if rough.converged else None)
-    return solution._replace(start=rough.start, recovered=recovered)
+def fit_stacks(regression: Regression, setup: Setup, start: Array, is_missing: Mask) -> "Stacked":
+    """The same story for stacks of data sets like this one. Only a batch needs to load it."""
+    from engine.fitting.stacked import Stacked
+
+    return Stacked(regression, setup, start, is_missing)
+
+
+def _descended(local: Local, regression: Regression, x: Array, is_near: bool = False) -> Fit:
+    """One run of the method; under a robust loss, as many as its scale needs."""
+    if not regression.is_robust:
+        return Fit(regression, local.run(regression.problem, x))
+    runs: list[Fit] = []
+
+    def run(scaled: Regression, X: Array, *_: object) -> tuple[Array, Mask]:
+        runs[:] = [Fit(scaled, solution := local.run(scaled.problem, X[0]))]
+        return solution.x[None], np.array([solution.status in (Status.CONVERGED, Status.STALLED)])
+
+    unsettled = robust_descent(regression, x[None], run, is_near).unsettled[0]
+    if unsettled and runs[0].solution.converged:
+        message = f"the scale of the loss still moves by {unsettled:.2g} of itself; give loss_scale"
+        return runs[0].remarked(status=Status.STALLED, message=message)
+    return runs[0]

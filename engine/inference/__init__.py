@@ -1,25 +1,27 @@
-"""What a solution says about the parameters, and how far it can be trusted."""
+"""What a solution says about the parameters, and how far it can be trusted: for one fit, or a stack."""
 
 from engine.inference.bootstrap import REPLICATES, percentiles, replicates
 from engine.inference.covariance import Factors
-from engine.inference.distributions import NORMAL_95, chi_square_score, student_95
+from engine.inference.diagnostics import diagnose
+from engine.inference.distributions import NORMAL_95, student_95
+from engine.inference.fit import Fit
 from engine.inference.goodness import Statistics, statistics
-from engine.inference.patterns import MOST_INPUTS, serial_correlation
+from engine.inference.misfit import Finding
 from engine.inference.profile import Profiler
 from engine.inference.uncertainty import Uncertainty
 
 __all__ = [
-    "MOST_INPUTS",
     "NORMAL_95",
     "REPLICATES",
     "Factors",
+    "Finding",
+    "Fit",
     "Profiler",
     "Statistics",
     "Uncertainty",
-    "chi_square_score",
+    "diagnose",
     "percentiles",
     "replicates",
-    "serial_correlation",
     "statistics",
     "student_95",
 ]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from engine.arrays import EPS, Array, Mask, column_norms, dot, nonzero
+from engine.arrays import EPS, Array, Mask, PerFit, column_norms, dot, nonzero
 from engine.linalg.scaled_svd import ScaledSVD
 from engine.sparse.matrix import SINGULAR_SHIFT, SparseMatrix, Split
 
@@ -29,15 +29,15 @@ class Factors(NamedTuple):
     tolerance: float
 
     def of(self, gradients: Array) -> Errors:
-        """Of quantities whose gradients are the rows."""
-        scaled = (gradients * self.scales).T
+        """Of quantities whose gradients are the rows, by the delta method. Leading axes hold a stack."""
+        scaled = (gradients * self.scales).mT
         is_determined = column_norms(self.null_space @ scaled) <= self.tolerance * column_norms(scaled)
-        return Errors(column_norms(self.root @ gradients.T), is_determined)
+        return Errors(column_norms(self.root @ gradients.mT), is_determined)
 
 
 class Covariance(Protocol):
     @property
-    def rank(self) -> int: ...
+    def rank(self) -> PerFit: ...
 
     def diagonal(self) -> Errors: ...
 
@@ -53,36 +53,47 @@ class Covariance(Protocol):
         """Of that block."""
 
 
-class DenseCovariance:
-    """From the SVD of J with unit columns; J'J is never formed."""
+class DenseCovariance(NamedTuple):
+    """Of one fit, or of each of a stack."""
 
-    def __init__(self, svd: ScaledSVD) -> None:
-        self._svd, self._root, self.rank = svd, svd.inverse_root(), svd.rank
-        self.null_space = svd.right[svd.rank :]
+    whole: Factors
+    rank: PerFit
+
+    @classmethod
+    def of_jacobian(cls, jacobian: Array) -> "DenseCovariance":
+        """From the SVD of J with unit columns; J'J is never formed."""
+        svd = ScaledSVD(jacobian, np.zeros(len(jacobian)))
         # A singular subspace is uncertain by the size of what was dropped, over the gap to what was kept.
         dropped = max(np.append(svd.values, 0.0)[svd.rank], EPS)
-        self.accuracy = (
-            float(np.clip(100 * dropped / svd.values[svd.rank - 1], 1e-10, 1e-2)) if svd.rank else 0.0
-        )
+        accuracy = float(np.clip(100 * dropped / svd.values[svd.rank - 1], 1e-10, 1e-2)) if svd.rank else 0.0
+        return cls(Factors(svd.inverse_root(), svd.right[svd.rank :], 1 / svd.norms, accuracy), svd.rank)
+
+    @classmethod
+    def of_full_rank(cls, root: Array, is_held: Mask) -> "DenseCovariance":
+        n = root.shape[-1]
+        return cls(Factors(root, np.empty((0, n)), np.ones(n), 0.0), n - is_held.sum(axis=-1))
 
     def diagonal(self) -> Errors:
-        return Errors(column_norms(self._root), self.is_determined())
+        return Errors(column_norms(self.whole.root), self.is_determined())
 
     def is_determined(self) -> Mask:
-        return column_norms(self.null_space) <= self.accuracy
+        return column_norms(self.whole.null_space) <= self.whole.tolerance
 
     def of(self, gradients: Any) -> Errors:
-        gradients = gradients.toarray() if hasattr(gradients, "toarray") else gradients
-        scaled = (gradients / self._svd.norms).T
-        is_determined = column_norms(self.null_space @ scaled) <= self.accuracy * column_norms(scaled)
-        return Errors(column_norms(self._root @ gradients.T), is_determined)
+        return self.whole.of(gradients.toarray() if hasattr(gradients, "toarray") else gradients)
 
     def leading(self, count: int) -> Array:
-        return self._root[:, :count].T @ self._root[:, :count]
+        root = self.whole.root[..., :count]
+        return root.mT @ root
 
     def factors(self, count: int) -> Factors:
-        root = np.asarray(np.linalg.qr(self._root[:, :count], mode="r"))
-        return Factors(root, self.null_space[:, :count], 1 / self._svd.norms[:count], self.accuracy)
+        root, null_space, scales, tolerance = self.whole
+        return Factors(
+            np.asarray(np.linalg.qr(root[:, :count], mode="r")),
+            null_space[:, :count],
+            scales[:count],
+            tolerance,
+        )
 
 
 class SparseCovariance:

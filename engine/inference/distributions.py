@@ -2,6 +2,8 @@
 
 import math
 
+from engine.arrays import PerFit
+
 NORMAL_95 = 1.959963984540054
 """A standard normal variable lies within this of zero 95 times in 100."""
 
@@ -39,7 +41,7 @@ def _student_within(angle: float, dof: int) -> float:
     return 2 / math.pi * (angle + math.sin(angle) * total) if is_odd else math.sin(angle) * total
 
 
-def chi_square_score(chi_square: float, dof: int) -> float:
+def chi_square_score(chi_square: PerFit, dof: PerFit) -> PerFit:
     """About how many normal standard deviations a chi-square lies from what is expected. Source: [WH31]."""
     variance = 2 / (9 * dof)
-    return (math.cbrt(chi_square / dof) - (1 - variance)) / math.sqrt(variance)
+    return ((chi_square / dof) ** (1 / 3) - (1 - variance)) / variance**0.5

@@ -6,8 +6,7 @@ import numpy as np
 
 from engine.arrays import Array, scrambled
 
-MOST_INPUTS = 4
-"""Those along which a pattern is looked for."""
+# These are all empirical, on benchmarks/verdicts.py.
 _LEAST_ROWS = 12
 _BINS = 32
 _LEAST_CORRELATION = 0.25
@@ -17,13 +16,10 @@ _SCORE = 4.0
 """In standard deviations, so that noise passes for a pattern less than once in 10,000 fits."""
 
 
-def serial_correlation(residuals: Array, keys: Sequence[Array], is_unbiased: bool = True) -> float | None:
-    """That of neighbours when sorted by the keys, the last foremost; None unless it is beyond doubt."""
-    return float(serial_correlations(residuals[None], [key[None] for key in keys], is_unbiased)[0]) or None
-
-
 def serial_correlations(residuals: Array, keys: Sequence[Array], is_unbiased: bool = True) -> Array:
-    """The same for fits by rows, with 0 for none. Keys with one row are shared.
+    """For fits by rows, that of neighbours when sorted by the keys; 0 unless it is beyond doubt.
+
+    The last key is foremost, and one with a single row is shared.
 
     Means of runs of rows are tried too, since noise hides a broad pattern from neighbours. If the noise
     `is_unbiased`, as it need not be under a loss, residuals that lie to one side are a pattern too.

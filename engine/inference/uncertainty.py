@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Array, Mask, is_finite, norm
+from engine.arrays import Array, Mask, PerFit, is_finite
 from engine.inference.covariance import Covariance, DenseCovariance, Errors, Factors, SparseCovariance
 from engine.inference.distributions import NORMAL_95, student_95
 from engine.inference.infinity import unbounded
-from engine.linalg.scaled_svd import ScaledSVD
+from engine.linalg.batched import inverse_root
 from engine.methods.local import exact_point
 from engine.model.regression import Regression
+from engine.solver.outcome import Solution
 from engine.solver.sparse_point import SparsePoint
 from engine.sparse.matrix import SparseMatrix
 
@@ -21,60 +22,73 @@ _SMALL_ENOUGH_FOR_DENSE = 3e9
 
 
 class Uncertainty:
-    """The covariance s²(J'J)⁺. Unknowns on a bound count as fixed.
+    """The covariance s²(J'J)⁺, of one fit or of each of a stack. Unknowns on a bound count as fixed.
 
-    With absolute errors s = 1; otherwise s² is the sum of squares over the degrees of freedom. Nothing is
+    With absolute errors s = 1; otherwise s is `size` over the root of the degrees of freedom. Nothing is
     determined that depends on one of the `singular` unknowns, for which J is no guide.
     """
 
     def __init__(
-        self, covariance: Covariance, residuals: Array, absolute: bool, is_held: Mask, singular: Sequence[int]
+        self,
+        regression: Regression,
+        covariance: Covariance,
+        size: PerFit,
+        is_held: Mask,
+        singular: Sequence[int] = (),
     ) -> None:
-        self.covariance, self._residuals, self._absolute = covariance, residuals, absolute
-        self.is_held, self._is_singular = is_held, np.zeros_like(is_held)
+        self.covariance, self._size, self.is_held = covariance, size, is_held
+        self._rows, self._absolute = regression.rows, regression.absolute
+        self._is_singular, self.has_no_effect = np.zeros((2, regression.n), dtype=bool)
         self._is_singular[list(singular)] = True
-        self.has_no_effect = np.zeros_like(is_held)
         self.unbounded: list[int] = []
-        self._rows = len(residuals)
 
     @classmethod
-    def at(cls, regression: Regression, x: Array, singular: Sequence[int] = ()) -> "Uncertainty | None":
-        """None where J is not finite."""
-        point = exact_point(regression.plain_problem, x)
+    def at(cls, regression: Regression, solution: Solution, root: Array | None) -> "Uncertainty | None":
+        """None where J is not finite. A stack comes with the `root` of (J'J)⁻¹ that verified it."""
+        x = solution.x
+        is_held = regression.box.touches(x) if regression.box else np.zeros(x.shape, dtype=bool)
+        informative, size = _information(regression, x, (~is_held).sum(axis=-1) - regression.latent)
+        if root is not None:
+            squares = 2 * solution.cost
+            if informative is not regression:
+                G = informative.total("gram", x)
+                root, squares = inverse_root(G[:-1, :-1], is_held.T).transpose(2, 0, 1).copy(), G[-1, -1]
+            covariance = DenseCovariance.of_full_rank(root, is_held)
+            return cls(regression, covariance, np.sqrt(squares) if size is None else size, is_held)
+
+        point = exact_point(informative.problem, x)
         if not (is_finite(point.residuals) and point.linearize()):
             return None
-        is_held = regression.box.touches(x) if regression.box else np.zeros(len(x), dtype=bool)
-        fitted = int((~is_held).sum()) - regression.latent
-        residuals, scales = point.residuals, None
-        if any(term.loss for term in regression.terms):
-            parts = [term.information(x, fitted, regression.absolute) for term in regression.terms]
-            residuals = np.concatenate([part.residuals for part in parts])
-            scales = np.concatenate([np.ones(len(r)) if own is None else own for own, r in parts])
         try:
             if isinstance(point, SparsePoint):
-                covariance = _of_sparse(point, scales, is_held)
+                of_one = _of_sparse(point, is_held)
             else:
-                covariance = _of_dense(point.jacobian, scales, is_held)
+                of_one = DenseCovariance.of_jacobian(point.jacobian * ~is_held)
         except np.linalg.LinAlgError:
             return None
-        endless = unbounded(point)
-        uncertainty = cls(covariance, residuals, regression.absolute, is_held, [*singular, *endless])
-        uncertainty.unbounded, uncertainty._rows = endless, regression.rows
-        uncertainty.has_no_effect = (point.column_norms == 0) & ~is_held
+        endless = unbounded(point, regression.problem)
+        size = point.residual_norm if size is None else size
+        uncertainty = cls(regression, of_one, size, is_held, [*solution.singular, *endless])
+        uncertainty.unbounded, uncertainty.has_no_effect = endless, (point.column_norms == 0) & ~is_held
         return uncertainty
 
     @property
-    def dof(self) -> int:
+    def dof(self) -> PerFit:
         return self._rows - self.covariance.rank
 
     @cached_property
-    def spread(self) -> float:
-        return 1.0 if self._absolute else norm(self._residuals) / np.sqrt(self.dof) if self.dof else np.nan
+    def spread(self) -> PerFit:
+        return 1.0 if self._absolute else self._size / np.sqrt(np.where(self.dof > 0, self.dof, np.nan))
 
     @cached_property
-    def coverage_factor(self) -> float:
+    def coverage_factor(self) -> PerFit:
         """Standard errors from a value to either end of its 95% interval."""
-        return NORMAL_95 if self._absolute else student_95(self.dof) if self.dof else np.nan
+        if self._absolute:
+            return NORMAL_95
+        distinct, places = np.unique(self.dof, return_inverse=True)
+        return np.array([student_95(dof) if dof > 0 else np.nan for dof in distinct.tolist()])[
+            places.reshape(np.shape(self.dof))
+        ]
 
     @cached_property
     def is_free(self) -> Mask:
@@ -88,14 +102,17 @@ class Uncertainty:
     @cached_property
     def stderr(self) -> Array:
         """Of the unknowns; NaN where there is none."""
-        return np.where(self.is_free, self.spread * self.covariance.diagonal().stderr, np.nan)
+        return np.where(
+            self.is_free, np.expand_dims(self.spread, -1) * self.covariance.diagonal().stderr, np.nan
+        )
 
     def of(self, gradients: Any) -> Errors:
         """Of quantities whose gradients are the rows, dense or sparse."""
-        gradients = gradients * ~self.is_held
+        gradients = gradients * ~self.is_held[..., None, :]
         stderr, is_determined = self.covariance.of(gradients)
         is_determined = is_determined & (abs(gradients) @ self._is_singular.astype(float) == 0)
-        return Errors(np.where(is_determined & (stderr > 0), self.spread * stderr, np.nan), is_determined)
+        stderr = np.where(is_determined & (stderr > 0), np.expand_dims(self.spread, -1) * stderr, np.nan)
+        return Errors(stderr, is_determined)
 
     def matrix(self, count: int) -> Array:
         """Of the first unknowns; NaN in the rows and columns of those that are not free."""
@@ -120,8 +137,8 @@ class Uncertainty:
         )
         if not isinstance(self.covariance, DenseCovariance):
             return [loose.tolist()] if loose.size else []
-        null = self.covariance.null_space[:, loose]
-        links = (np.abs(null.T @ null) > self.covariance.accuracy) | np.eye(len(loose), dtype=bool)
+        null = self.covariance.whole.null_space[:, loose]
+        links = (np.abs(null.T @ null) > self.covariance.whole.tolerance) | np.eye(len(loose), dtype=bool)
         links |= np.outer(self._is_singular[loose], self._is_singular[loose])
         labels = np.arange(len(loose))
         while not np.array_equal(
@@ -131,17 +148,29 @@ class Uncertainty:
         return [loose[labels == label].tolist() for label in np.unique(labels)]
 
 
-def _of_dense(jacobian: Array, row_scales: Array | None, is_held: Mask) -> DenseCovariance:
-    jacobian = jacobian * ~is_held if is_held.any() else jacobian
-    jacobian = jacobian if row_scales is None else jacobian * row_scales[:, None]
-    return DenseCovariance(ScaledSVD(jacobian, np.zeros(len(jacobian))))
+def _information(regression: Regression, x: Array, fitted: PerFit) -> tuple[Regression, PerFit]:
+    """Plain least squares with the same errors; and the length of its residuals, unless that is their own.
+
+    A robust loss has Huber's corrected estimate [H81], unless the errors are absolute.
+    """
+    terms, squares = [term.informative() for term in regression.terms], 0.0
+    if regression.absolute or not regression.is_robust or regression.lacks_scale:
+        return regression.with_terms(terms), None
+    for index, parts in regression.parts("influence_sums", x, of=lambda term: term.robust_loss).items():
+        term, count = regression.terms[index], regression.terms[index].count
+        psi_squared, slope, slope_squared = np.sum(parts, axis=0) / count
+        slope = np.where(slope > 0, slope, np.nan)
+        correction = 1 + np.minimum(fitted, count) / count * (slope_squared / slope**2 - 1)
+        terms[index] = term.informative(gain=np.sqrt(np.nan_to_num(slope)))
+        squares += correction**2 * count * psi_squared / slope
+    squares += regression.total("squares", x, of=lambda term: not term.robust_loss)
+    return regression.with_terms(terms), np.sqrt(squares)
 
 
-def _of_sparse(point: SparsePoint, row_scales: Array | None, is_held: Mask) -> Covariance:
+def _of_sparse(point: SparsePoint, is_held: Mask) -> Covariance:
     pattern, (m, n) = point.evaluator.pattern, point.jacobian.shape
-    values = point.values * ~is_held[pattern.columns]
-    jacobian = pattern.matrix(values if row_scales is None else values * row_scales[pattern.rows])
+    jacobian = pattern.matrix(point.values * ~is_held[pattern.columns])
     sparse = SparseCovariance(SparseMatrix.gram(point.evaluator.elements(True), jacobian))
     if sparse.is_singular and max(m, n) * n**2 <= _SMALL_ENOUGH_FOR_DENSE:
-        return _of_dense(jacobian.toarray(), None, is_held)
+        return DenseCovariance.of_jacobian(jacobian.toarray())
     return sparse

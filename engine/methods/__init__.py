@@ -8,12 +8,10 @@ from engine.methods.setup import Setup, acceptable, configure, lookup, options_o
 from engine.solver.globalization.line_search import LineSearch
 from engine.solver.globalization.trust_region import TrustRegion
 from engine.solver.outcome import LogRow, Observer, Solution, Status
-from engine.solver.stopping.verification import OFFSET_TOLERANCE
 
 __all__ = [
     "BIBLIOGRAPHY",
     "METHODS",
-    "OFFSET_TOLERANCE",
     "PRESETS",
     "LineSearch",
     "LogRow",

@@ -1,58 +1,68 @@
-"""A method, ready to run from any start of one problem."""
-
-from typing import NamedTuple
+"""A method, ready to descend from any start."""
 
 import numpy as np
 
 from engine.arrays import Array
-from engine.errors import InputError, listing
+from engine.methods.setup import Setup
 from engine.problem import Problem
-from engine.solver.evaluator import CommonOptions, Evaluator
-from engine.solver.loop import Parts, Run
-from engine.solver.outcome import End, Halt, Observer, Status
+from engine.solver.evaluator import Account, CommonOptions, Evaluator
+from engine.solver.loop import Run
+from engine.solver.outcome import Halt, Observer, Solution, Status, Verdict
 from engine.solver.point import Point
 from engine.solver.sparse_point import SparseEvaluator, SparsePoint
 from engine.solver.stopping.verification import verify
 
-MAX_DENSE_ENTRIES = 250_000_000
-"""Of one matrix; a step holds several."""
 
+class Local:
+    """All its runs, on whatever forms of one problem, share one set of counts and limits."""
 
-def chosen_storage(problem: Problem, n: int) -> str:
-    """What `storage = "auto"` stands for."""
-    return "sparse" if problem.sparsity and problem.sparsity.pays(n) else "dense"
+    def __init__(self, setup: Setup, storage: str, observer: Observer | None = None) -> None:
+        self.setup, self._storage, self._observer, self._account = setup, storage, observer, Account()
+        self._parts = setup.forms[storage]()
+        self._evaluator: Evaluator | None = None
+        self._options = {**setup.options, "storage": storage} if "storage" in setup.options else setup.options
+        self.interruption: Verdict | None = None
+        """Once there has been one, every further run ends at its start."""
 
+    def evaluator(self, problem: Problem, start: Array) -> Evaluator:
+        """The same while the problem is, since a sparse one keeps what it has learnt of the pattern."""
+        if self._evaluator is None or self._evaluator.problem is not problem:
+            kind = Evaluator if self._storage == "dense" else SparseEvaluator
+            self._evaluator = kind(problem, start, self.setup.common, self._account)
+        return self._evaluator
 
-class Local(NamedTuple):
-    """All its runs share one evaluator, and so one set of counts and limits."""
-
-    parts: Parts
-    evaluator: Evaluator
-    observer: Observer | None
-
-    def run(self, start: Array, most_iterations: int | None = None) -> End:
+    @np.errstate(all="ignore")  # overflow at a trial point is an ordinary event, which the parts test for
+    def run(
+        self, problem: Problem, start: Array, most_iterations: int | None = None, is_logged: bool = True
+    ) -> Solution:
+        if self.interruption:
+            return self.stopped_at(problem, start, self.interruption)
         try:
-            run = Run(self.parts, point_at(start, self.evaluator), self.observer, most_iterations)
+            point = point_at(start, self.evaluator(problem, start))
         except Halt as halt:  # earlier runs have left nothing of the limits
-            residuals = np.asarray(self.evaluator.problem.residuals(start), dtype=float)
-            return End(start, start, residuals, float(residuals @ residuals / 2), halt.verdict)
-        verdict = run.to_the_end()
-        return End(start, run.point.x, run.point.residuals, float(run.point.cost), verdict)
+            return self.stopped_at(problem, start, halt.verdict)
+        run = Run(self._parts, point, self._observer if is_logged else None, most_iterations)
+        if (verdict := run.to_the_end()).status is Status.INTERRUPTED:
+            self.interruption = verdict
+        return self._solution(start, run.point.x, run.point.residuals, verdict)
 
-    def on(self, problem: Problem, start: Array) -> "Local":
-        """For a variant of the problem, on the same account but outside the log."""
-        own = self.evaluator
-        return Local(self.parts, type(own)(problem, start, own.options, own.account), None)
+    def stopped_at(self, problem: Problem, x: Array, verdict: Verdict) -> Solution:
+        return self._solution(x, x, np.asarray(problem.residuals(x), dtype=float), verdict)
 
-    def doubt(self, end: End) -> str | None:
+    def doubt(self, problem: Problem, x: Array) -> str | None:
         """Our own test, after a paper's. It is no part of the experiment, and so is not counted."""
-        options = CommonOptions(derivatives=self.evaluator.options.derivatives)
-        aside = type(self.evaluator)(self.evaluator.problem, end.x, options)
+        options = CommonOptions(derivatives=self.setup.common.derivatives)
         try:
-            verdict = verify(point_at(end.x, aside), end.x)
+            verdict = verify(point_at(x, type(self.evaluator(problem, x))(problem, x, options)), x)
         except Halt as halt:
             verdict = halt.verdict
         return None if verdict.status is Status.CONVERGED else verdict.message
+
+    def _solution(self, start: Array, x: Array, residuals: Array, verdict: Verdict) -> Solution:
+        cost, counts = float(residuals @ residuals / 2), self._account.counts
+        return Solution(
+            x, residuals, cost, *verdict[:2], counts, self.setup.name, self._options, start
+        ).judged(verdict)
 
 
 def point_at(x: Array, evaluator: Evaluator) -> Point:
@@ -61,20 +71,5 @@ def point_at(x: Array, evaluator: Evaluator) -> Point:
 
 def exact_point(problem: Problem, x: Array) -> Point:
     """For checks and statistics: with the problem's own Jacobian, in the storage that suits it."""
-    kind = Evaluator if chosen_storage(problem, len(x)) == "dense" else SparseEvaluator
+    kind = SparseEvaluator if problem.sparsity and problem.sparsity.pays(len(x)) else Evaluator
     return point_at(x, kind(problem, x, CommonOptions()))
-
-
-def refuse_if_too_large(problem: Problem, n: int, storages: list[str]) -> None:
-    """Before anything of that size exists. `storages` are those that the method has."""
-    m = problem.sparsity.rows if problem.sparsity else n
-    if (entries := n * max(m, n)) <= MAX_DENSE_ENTRIES:
-        return
-    others = [f"storage={each}" for each in storages if each != "dense"]
-    remedy = f"set -O {listing(others, last='or')}" if others else "it has no sparse form, so use -m auto"
-    if chosen_storage(problem, n) == "dense":
-        remedy = "fit fewer rows or unknowns"
-    raise InputError(
-        f"{m:,} residuals of {n:,} unknowns need dense matrices of {entries * 8e-9:,.1f} GB each, "
-        f"and the limit is {MAX_DENSE_ENTRIES * 8e-9:.0f} GB; {remedy}"
-    )

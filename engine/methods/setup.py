@@ -1,26 +1,19 @@
 """A method's name and a user's options → parts that are ready to run."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from engine.arrays import Array, Mask
 from engine.errors import InputError, closest, listing, located, suggestion
 from engine.methods.catalogue import METHODS, Form, Method
-from engine.methods.local import Local, chosen_storage, refuse_if_too_large
 from engine.methods.presets import PRESETS, Preset
-from engine.methods.recovery import SearchOptions, best_run, first_guesses
-from engine.options import Choice, Option, declared, filled
-from engine.problem import Problem
-from engine.solver.evaluator import Account, CommonOptions, Evaluator
+from engine.options import FLAG, Choice, Option, Whole, declared, filled, option
+from engine.solver.evaluator import CommonOptions
 from engine.solver.loop import Parts
-from engine.solver.outcome import Observer, Solution, Status
 from engine.solver.parts import StoppingRule
 from engine.solver.point import Point
-from engine.solver.sparse_point import SparseEvaluator
 from engine.solver.stopping.options import StoppingOptions
 from engine.solver.stopping.papers import LuksanMatonohaVlcek, WangLiQi, YabeTakahashi
 from engine.solver.stopping.verified import Verified
@@ -33,6 +26,13 @@ _RULES: dict[str, type[StoppingRule[StoppingOptions]]] = {
 }
 
 
+@dataclass(frozen=True)
+class SearchOptions:
+    search: bool = option(False, FLAG, "Search widely even if the starts given lead to a minimum.")
+    recover: bool = option(False, FLAG, "Search if the run ends at no minimum, or at a suspicious one.")
+    draws: int = option(1500, Whole(1), "The most points that a round of a search scores.")
+
+
 class Setup(NamedTuple):
     name: str
     options: Mapping[str, object]
@@ -40,88 +40,17 @@ class Setup(NamedTuple):
     common: CommonOptions
     searching: SearchOptions
     forms: Mapping[str, Callable[[], Parts]]
-    """By storage: the one chosen, or those that the problem's pattern will choose between."""
-
-    def storage_for(self, problem: Problem, start: Array) -> str:
-        """Refuses a problem that the method cannot take."""
-        method, _ = lookup(self.name)
-        storage = chosen_storage(problem, len(start)) if len(self.forms) > 1 else next(iter(self.forms))
-        with located(f"method {self.name}"):
-            if storage == "dense":
-                refuse_if_too_large(problem, len(start), list(method.forms))
-            if problem.box and not (method.globalization.honours_bounds and self._verifies):
-                bounded = np.flatnonzero(np.isfinite(problem.box).any(axis=0)).tolist()
-                names = listing([*map(problem.name_of, bounded[:8]), *bounded[8:]])
-                raise InputError(
-                    f"it cannot honour the bounds on {names}; "
-                    "use auto or another trust-region method, with stopping = verified"
-                )
-        return storage
-
-    def solve(self, problem: Problem, start: Array, observer: Observer | None = None) -> Solution:
-        return self.solve_from(problem, [start], observer, Account(), is_drawn=False)
-
-    @np.errstate(all="ignore")
-    def guesses(self, problem: Problem, start: Array, is_missing: Mask, account: Account) -> list[Array]:
-        """Starts with values found for the missing ones, best first."""
-        self.storage_for(problem, start)
-        return first_guesses(
-            Evaluator(problem, start, self.common, account), start, is_missing, self.searching
-        )
-
-    def stopped_at(self, problem: Problem, x: Array, account: Account, message: str) -> Solution:
-        residuals = np.asarray(problem.residuals(x))
-        cost = float(residuals @ residuals / 2)
-        return Solution(
-            x, residuals, cost, Status.INTERRUPTED, message, account.counts, self.name, self.options, x
-        )
-
-    def without_search(self) -> "Setup":
-        return self._replace(searching=SearchOptions(search=False, recover=False))
-
-    def solve_from(
-        self,
-        problem: Problem,
-        starts: Sequence[Array],
-        observer: Observer | None,
-        account: Account,
-        is_drawn: bool,
-    ) -> Solution:
-        """From the first of `starts`; the others serve a search. `is_drawn` if no value in them was given."""
-        start = starts[0]
-        storage = self.storage_for(problem, start)
-        evaluator = (Evaluator if storage == "dense" else SparseEvaluator)(
-            problem, start, self.common, account
-        )
-        local = Local(self.forms[storage](), evaluator, observer)
-        # Overflow at a trial point is an ordinary event, which the parts test for.
-        with np.errstate(all="ignore"):
-            end, recovered, minima = best_run(local, starts, self.searching, is_drawn)
-            needs_check = end.verdict.status is Status.CONVERGED and not self._verifies
-            unverified = local.doubt(end) if needs_check else None
-        return Solution(
-            x=end.x,
-            residuals=end.residuals,
-            cost=end.cost,
-            status=end.verdict.status,
-            message=end.verdict.message,
-            counts=evaluator.counts,
-            method=self.name,
-            options={**self.options, "storage": storage} if "storage" in self.options else self.options,
-            start=start,
-            singular=end.verdict.singular,
-            unverified=unverified,
-            recovered=recovered,
-            minima=minima,
-        )
+    """By storage: the one chosen, or those that the plan will choose between."""
+    follows: bool = False
+    """The start is an earlier fit's end, and its minimum is wanted even if another is lower."""
 
     @property
-    def takes_tall(self) -> bool:
-        is_exact = self.common.derivatives == "exact"
-        return is_exact and self._verifies and "dense" in self.forms and not lookup(self.name)[0].needs_rows
+    def method(self) -> Method:
+        return lookup(self.name)[0]
 
     @property
-    def _verifies(self) -> bool:
+    def verifies(self) -> bool:
+        """It stops by our own rule, and not by a paper's."""
         return self.options["stopping"] == "verified"
 
 
@@ -143,8 +72,8 @@ def options_of(name: str, storage: str | None = None) -> dict[str, Option]:
     method, defaults = lookup(name)
     form = next(iter(_forms(method, storage or defaults.get("storage", "dense")).values()))
     return {
-        key: option._replace(default=defaults[key], instead=()) if key in defaults else option
-        for key, option in _declared(method, form).items()
+        key: each._replace(default=defaults[key], instead=()) if key in defaults else each
+        for key, each in _declared(method, form).items()
         if key not in form.fixed
     }
 
@@ -156,11 +85,9 @@ def configure(name: str, options: Mapping[str, object] | None = None) -> Setup:
 
     def settle(form: Form) -> dict[str, object]:
         settled = dict(form.fixed)
-        for key, option in _declared(method, form).items():
-            if key not in settled and option.applies(settled):
-                settled[key] = option.parse(
-                    key, given.get(key, defaults.get(key, option.default_given(settled)))
-                )
+        for key, each in _declared(method, form).items():
+            if key not in settled and each.applies(settled):
+                settled[key] = each.parse(key, given.get(key, defaults.get(key, each.default_given(settled))))
         return settled
 
     with located(f"method {name}"):
@@ -212,7 +139,7 @@ def _declared(method: Method, form: Form) -> dict[str, Option]:
         StoppingOptions,
     )
     return {"storage": _storage_option(method)} | {
-        key: option for record in records for key, option in declared(record).items()
+        key: each for record in records for key, each in declared(record).items()
     }
 
 

@@ -1,80 +1,104 @@
 """Other costs than the sum of squares, each written as one: a residual u becomes ±√ρ(u).
 
-Every method can then minimize them, with exact derivatives and the same test of convergence.
+Every method can then minimize them, with exact derivatives and the same test of convergence. Each is u times
+a factor that is smooth at 0, and states its slope outright, which is cheaper than the product rule's.
 """
 
-import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from engine.arrays import Array
 from engine.evaluation.block import Block
 from engine.evaluation.rows import Rows
-from engine.expression.derivatives import gradient
-from engine.expression.functions import ABS, HYPOT, LOG1P, SIGN, SQRT
-from engine.expression.graph import LOG, Node, column
+from engine.expression.functions import ABS, HYPOT, LOG1P, MAX, MIN, SQRT
+from engine.expression.graph import Node, Operation, column
 from engine.expression.indexing import unknown
-from engine.expression.logic import AT_MOST, EQUAL, IF, LESS
+from engine.expression.logic import IF, LESS
 
 POISSON = "poisson"
-_MAD_OF_A_NORMAL = 0.6744897501960817
+_TINY = 1e-300
+_SERIES_BELOW = 1e-3
+"""Derived: here the series in (mean - count)/count and the closed form are both right to 1e-13."""
 
 
-def _huber(u: Node) -> Node:
-    """ρ = u² up to 1, then 2|u| - 1."""
-    return IF(AT_MOST(ABS(u), 1), u, SIGN(u) * SQRT(2 * ABS(u) - 1))
+class RobustLoss:
+    """ρ(u) = (u·shrinkage(u))², and ρ'(u)/2 = u·weight(u).
 
+    `tuning` is the scale, in standard deviations, that keeps 95% of the efficiency for normal noise [HW77].
+    """
 
-def _soft_l1(u: Node) -> Node:
-    """ρ = 2(√(1 + u²) - 1)."""
-    return u * SQRT(2 / (1 + HYPOT(1, u)))
+    def __init__(
+        self, name: str, shrinkage: Callable[[Node], Node], weight: Callable[[Node], Node], tuning: float
+    ) -> None:
+        self._shrinkage, self.weight, self.tuning = shrinkage, weight, tuning
+        self._product = Operation(f"{name} residual", np.multiply, lambda f, u, q: (weight(u) / q, 0))
 
-
-def _cauchy(u: Node) -> Node:
-    """ρ = log(1 + u²), by its series where the root has no derivative."""
-    return IF(LESS(ABS(u), 1e-3), u * (1 - u**2 / 4 + 13 / 96 * u**4), SIGN(u) * SQRT(LOG1P(u**2)))
-
-
-def _tukey(u: Node) -> Node:
-    """ρ = (1 - (1 - u²)³)/3 up to 1, then 1/3."""
-    return IF(LESS(ABS(u), 1), u * SQRT(1 - u**2 + u**4 / 3), SIGN(u) / math.sqrt(3))
-
-
-class RobustLoss(NamedTuple):
-    root: Callable[[Node], Node]
-    tuning: float
-    """The scale, in standard deviations, that keeps 95% of the efficiency for normal noise. [HW77]."""
-    is_convex: bool
+    def root(self, u: Node) -> Node:
+        return self._product(u, self._shrinkage(u))
 
     def influence(self, u: Array) -> tuple[Array, Array]:
         """ψ = ρ'/2, and its derivative."""
-        (psi,) = gradient(self.root(column("u") + unknown(0)) ** 2 / 2).values()
-        block, zero = Block(psi, Rows(len(u), {"u": u})), np.zeros(1)
-        return block.values(zero), block.jacobian(zero)[:, 0]
+        moved, zero = column("u") + unknown(0), np.zeros(1)
+        psi = Block(moved * self.weight(moved), Rows(u.size, {"u": u.ravel()}))
+        return psi.values(zero).reshape(u.shape), psi.jacobian(zero).reshape(u.shape)
+
+
+def _beyond_one(u: Node) -> Node:
+    return MAX(ABS(u), 1)
 
 
 ROBUST_LOSSES = {
-    "huber": RobustLoss(_huber, 1.345, is_convex=True),
-    "soft_l1": RobustLoss(_soft_l1, 1.287, is_convex=True),
-    "cauchy": RobustLoss(_cauchy, 2.385, is_convex=False),
-    "tukey": RobustLoss(_tukey, 4.685, is_convex=False),
+    # ρ = u² up to 1, then 2|u| - 1.
+    "huber": RobustLoss(
+        "huber", lambda u: SQRT(2 * (a := _beyond_one(u)) - 1) / a, lambda u: 1 / _beyond_one(u), 1.345
+    ),
+    # ρ = 2(√(1 + u²) - 1).
+    "soft_l1": RobustLoss("soft_l1", lambda u: SQRT(2 / (1 + HYPOT(1, u))), lambda u: 1 / HYPOT(1, u), 1.287),
+    # ρ = log(1 + u²).
+    "cauchy": RobustLoss(
+        "cauchy", lambda u: SQRT(LOG1P(v := MAX(u**2, 1e-20)) / v), lambda u: 1 / (1 + u**2), 2.385
+    ),
+    # ρ = (1 - (1 - u²)³)/3 up to 1, then 1/3.
+    "tukey": RobustLoss(
+        "tukey",
+        lambda u: SQRT(1 - (v := MIN(u**2, 1)) + v**2 / 3) / _beyond_one(u),
+        lambda u: (1 - MIN(u**2, 1)) ** 2,
+        4.685,
+    ),
 }
-
-
-def robust_deviation(residuals: Array, fitted: int) -> float:
-    """The noise's standard deviation, from the median size of the residuals.
-
-    The smallest are left out, as in [SCR88]: `fitted` parameters can bring as many to zero.
-    """
-    sizes = np.sort(np.abs(residuals))[min(max(fitted - 1, 0), len(residuals) // 2) :]
-    return float(np.median(sizes)) / _MAD_OF_A_NORMAL
+NOT_CONVEX = ("cauchy", "tukey")
 
 
 def poisson_deviance(mean: Node, count: Node) -> Node:
     """±√(2(mean - count + count log(count/mean))), whose squares add up to the deviance."""
+    return _DEVIANCE_RESIDUAL(mean - count, _DEVIANCE_FACTOR(mean, count))
+
+
+def _deviance_factor(mean: Array, count: Array) -> Array:
+    """The deviance residual over mean - count."""
+    mean, count = np.broadcast_arrays(mean, count)
+    ratio = np.array(mean / count, ndmin=1)
+    t = ratio - 1
+    square = np.subtract(t, np.log(ratio, out=ratio), out=ratio)
+    square /= t * t * count
+    if (is_odd := ~(np.abs(t) >= _SERIES_BELOW) | (count == 0)).any():
+        t, m, c = (np.atleast_1d(each)[is_odd] for each in (t, mean, count))
+        series = (1 / 2 + t * (-1 / 3 + t * (1 / 4 + t * (-1 / 5 + t / 6)))) / c
+        square[is_odd] = np.where(c == 0, 1 / np.where(m < 0, np.nan, np.maximum(m, _TINY)), series)
+    square *= 2
+    return np.sqrt(square, out=square).reshape(mean.shape)
+
+
+def _factor_slope(factor: Node, mean: Node, count: Node) -> tuple[Node, float]:
     t = (mean - count) / count
-    series = 1 + t * (-2 / 3 + t * (1 / 2 + t * (-2 / 5 + t * (1 / 3 + t * (-2 / 7 + t / 4)))))
-    beside = IF(LESS(ABS(t), 0.01), t * SQRT(series), SIGN(t) * SQRT(2 * (t - LOG(mean / count))))
-    return IF(EQUAL(count, 0), SQRT(2 * mean), SQRT(count) * beside)
+    series = (-1 / 3 + t * (7 / 18 - 73 / 180 * t)) / (count * SQRT(count))
+    return IF(
+        LESS(ABS(mean - count), _SERIES_BELOW * count),
+        series,
+        (1 / (mean * factor) - factor) / (mean - count),
+    ), 0
+
+
+_DEVIANCE_FACTOR = Operation("deviance factor", _deviance_factor, _factor_slope)
+_DEVIANCE_RESIDUAL = Operation("deviance residual", np.multiply, lambda f, d, q: (1 / (q.args[0] * q), 0))

@@ -1,46 +1,50 @@
-"""All the rows as n + 1 residuals.
+"""Passes over all the rows of a tall regression, a piece at a time, wherever the pieces are.
 
 The triangle R of [J r] has the same J'J, J'r and r'r, so its last column can stand for r and the rest for J.
-Any method that needs no more than those products runs on it unchanged.
+Any method that needs no more than those products runs on it unchanged. It comes from the Gram matrix where
+that keeps enough digits, and otherwise by TSQR.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from operator import methodcaller
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from engine.arrays import Array, dot
-from engine.evaluation.linearization import joined, linearization
+from engine.evaluation.linearization import joined
 from engine.evaluation.rows import Rows
-from engine.expression.graph import Node
 from engine.linalg.cholesky import cholesky
+from engine.model.term import Term
+
+GRAM_CONDITION = 1e4
+"""Derived: up to this condition number of J with unit columns, J'J keeps eight digits of every error."""
+_REMEMBERED = 4
+
+Measure: TypeAlias = Callable[[Term], Any]
+"""It must survive pickling."""
 
 
 class Piece(Protocol):
     """Some of the rows, in memory or in a file. It can be pickled."""
 
-    def rows(self) -> Rows: ...
-
-
-_GRAM_CONDITION = 1e4
-"""Up to this condition number of J with unit columns, J'J keeps eight digits of every standard error."""
-_REMEMBERED = 4
+    def rows(self) -> Mapping[int, Rows]:
+        """By the index of the term that they belong to."""
 
 
 @dataclass(frozen=True)
 class Request:
-    """What a pass asks of each piece. It can be pickled."""
+    """What a pass asks of each piece."""
 
-    root: Node
-    x: Array
-    by_qr: bool
+    terms: Mapping[int, Term]
+    """Without their rows."""
+    measure: Measure
 
-    def __call__(self, piece: Piece, /) -> Array:
-        own = linearization(self.root, tuple(range(len(self.x))))
-        return (
-            own.triangle(piece.rows(), self.x) if self.by_qr else own.gram(piece.rows(), self.x[None])[..., 0]
-        )
+    @np.errstate(all="ignore")
+    def __call__(self, piece: Piece, /) -> dict[int, Any]:
+        own = ((index, rows) for index, rows in piece.rows().items() if index in self.terms)
+        return {index: self.measure(replace(self.terms[index], rows=rows)) for index, rows in own}
 
 
 Spread: TypeAlias = Callable[[Callable[[Piece], Any]], Iterable[Any]]
@@ -48,9 +52,26 @@ Spread: TypeAlias = Callable[[Callable[[Piece], Any]], Iterable[Any]]
 
 
 class Passes:
-    def __init__(self, root: Node, pieces: Sequence[Piece], count: int, total_squares: float) -> None:
-        self.root, self.pieces, self.count, self.total_squares = root, pieces, count, total_squares
+    def __init__(self, pieces: Sequence[Piece], count: int) -> None:
+        self.pieces, self.count = pieces, count
         self.spread: Spread = lambda request: map(request, pieces)
+
+
+def measured(terms: Mapping[int, Term], passes: Passes | None, measure: Measure) -> dict[int, list[Any]]:
+    """For each of some terms, the measure of each piece of its rows. One that is not tall is one piece."""
+    found = {index: [] if term.census else [measure(term)] for index, term in terms.items()}
+    tall = {index: replace(term, rows=Rows(), census=None) for index, term in terms.items() if term.census}
+    for answer in passes.spread(Request(tall, measure)) if passes and tall else ():
+        for index, part in answer.items():
+            found[index].append(part)
+    return found
+
+
+class Reduction:
+    """All the rows as n + 1 residuals."""
+
+    def __init__(self, terms: Sequence[Term], passes: Passes) -> None:
+        self._terms, self._passes = dict(enumerate(terms)), passes
         self._recent: dict[bytes, Array] = {}
         self._needs_qr = False
 
@@ -63,14 +84,17 @@ class Passes:
     @np.errstate(all="ignore")
     def _pass(self, x: Array) -> Array:
         if not self._needs_qr:
-            gram: Array = np.sum(list(self.spread(Request(self.root, x, by_qr=False))), axis=0)
+            gram: Array = np.sum(self._parts(methodcaller("gram", x[None])), axis=0)[..., 0]
             if np.isnan(gram[-1, -1]):
                 return np.full_like(gram, np.nan)
             if (R := _from_gram(gram)) is not None:
                 return R
-        R = joined(list(self.spread(Request(self.root, x, by_qr=True))))
+        R = joined(self._parts(methodcaller("triangle", x)))
         self._needs_qr = not _is_well_conditioned(R[:-1, :-1] / np.hypot.reduce(R[:, :-1]))
         return R
+
+    def _parts(self, measure: Measure) -> list[Array]:
+        return [part for own in measured(self._terms, self._passes, measure).values() for part in own]
 
 
 def _from_gram(gram: Array) -> Array | None:
@@ -88,4 +112,4 @@ def _from_gram(gram: Array) -> Array | None:
 
 
 def _is_well_conditioned(unit: Array) -> bool:
-    return bool(np.isfinite(unit).all() and np.linalg.cond(unit) <= _GRAM_CONDITION)
+    return bool(np.isfinite(unit).all() and np.linalg.cond(unit) <= GRAM_CONDITION)

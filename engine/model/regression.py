@@ -1,18 +1,19 @@
-"""All the terms of a fit together."""
+"""All the terms of a fit together: of one data set, of a tall table, or of a stack of data sets."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, reduce
+from operator import methodcaller
+from typing import Any
 
-from engine.arrays import Array, Mask
+import numpy as np
+
+from engine.arrays import Array, Indices, PerFit
 from engine.box import Box
 from engine.evaluation.assembly import as_problem
-from engine.model.passes import Passes
+from engine.model.passes import Passes, Reduction, measured
 from engine.model.term import Term
-from engine.problem import Effort, Problem
-from engine.solver.outcome import Solution
+from engine.problem import Guess, Problem, StackedProblem
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,58 +26,87 @@ class Regression:
     box: Box | None = None
     name_of: Callable[[int], str] = "x[{}]".format
     passes: Passes | None = None
-    """Over all the rows of a tall problem. `terms` then hold a sample of them."""
+    """Over all the rows of a tall regression, whose long terms hold only a sample."""
+    guess: Guess | None = None
+    """Its own way to find starts, in place of the search that reads the terms' graphs."""
+    given: Problem | None = None
+    """A Python caller's functions, in place of terms."""
+
+    @classmethod
+    def of(cls, problem: Problem, n: int) -> "Regression":
+        return cls((), n, box=problem.box, name_of=problem.name_of, guess=problem.guess, given=problem)
 
     @property
-    def rows(self) -> int:
+    def rows(self) -> PerFit:
         """The latent terms' included."""
-        return self.passes.count if self.passes else sum(term.rows.count for term in self.terms)
+        return sum(term.count for term in self.terms)
 
     @property
     def latent(self) -> int:
         return sum(term.rows.count for term in self.terms if term.is_latent)
 
-    @cached_property
-    def problem(self) -> Problem:
-        problem = as_problem([term.minimized for term in self.terms], self.n)
-        if passes := self.passes:
-            rounding, weight = problem.rounding, self._sample_weight
-            problem = Problem(
-                residuals=lambda x: passes.triangle(x)[:, -1],
-                jacobian=lambda x: passes.triangle(x)[:, :-1],
-                rounding=rounding and (lambda x: weight * rounding(x)),
-                stands_for=passes.count,
-            )
-        return problem._replace(name_of=self.name_of, box=self.box, guess=self._guess)
-
-    def sampled(self) -> "Regression":
-        """The sample alone, weighted so that its cost estimates that of all the rows."""
-        terms = [replace(term, scale=term.scale * self._sample_weight) for term in self.terms]
-        return replace(self, terms=terms, passes=None)
+    @property
+    def is_robust(self) -> bool:
+        return any(term.robust_loss for term in self.terms)
 
     @property
-    def _sample_weight(self) -> float:
-        return math.sqrt(self.rows / sum(term.rows.count for term in self.terms))
+    def lacks_scale(self) -> bool:
+        """Of a robust loss, which until then is the sum of squares."""
+        return any(term.robust_loss and term.loss_scale is None for term in self.terms)
 
     @cached_property
-    def plain_problem(self) -> Problem:
-        """Before any loss."""
-        if all(term.plain is term.minimized for term in self.terms):
-            return self.problem
-        return as_problem([term.plain for term in self.terms], self.n)
+    def problem(self) -> Problem:
+        """What a method minimizes."""
+        if self.given:
+            return self.given
+        if self.passes:
+            triangle = Reduction(self.terms, self.passes).triangle
+            problem = Problem(
+                residuals=lambda x: triangle(x)[:, -1],
+                jacobian=lambda x: triangle(x)[:, :-1],
+                rounding=self.sampled().problem.rounding,
+                stands_for=self.rows,
+            )
+        else:
+            problem = as_problem([term.minimized for term in self.terms], self.n)
+        return problem._replace(name_of=self.name_of, box=self.box)
 
-    def _guess(self, x: Array, is_open: Mask, effort: Effort) -> list[Array]:
-        from engine.starts.guesses import Target, guesses
+    @property
+    def stacked(self) -> StackedProblem:
+        """What the batched solver minimizes: each data set of a stack, or one data set from many points."""
 
-        is_open = is_open.copy()
-        is_open[self.n - self.latent :] = False
-        targets = [Target(*term.rough()) for term in self.terms if not term.is_latent]
-        found = guesses(targets, self.box, any(term.robust_loss for term in self.terms), x, is_open, effort)
-        # Until a robust loss has its scale, the caller would rank these by their squares.
-        return found[:1] if any(term.robust_loss and not term.loss_scale for term in self.terms) else found
+        def per_row(of_term: Callable[[Term, Array], Array]) -> Callable[[Indices, Array], Array]:
+            return lambda fits, X: np.hstack([of_term(term.of_fits(fits), X) for term in self.terms])
 
+        return StackedProblem(
+            lambda fits, X: reduce(np.add, (term.gram(X, fits) for term in self.terms)),
+            per_row(lambda term, X: term.graph.values(X)),
+            per_row(lambda term, X: term.graph.rounding(X)),
+            per_row(Term.weighted_observations),
+            self.box,
+        )
 
-class Fit(NamedTuple):
-    regression: Regression
-    """With the scales that its losses ended at."""
-    solution: Solution
+    def with_terms(self, terms: Iterable[Term]) -> "Regression":
+        """Itself, with all that it has worked out, if they are the terms that it has."""
+        terms = list(terms)
+        return self if terms == list(self.terms) else replace(self, terms=terms)
+
+    def of_fits(self, fits: Indices) -> "Regression":
+        """These fits of a stack. A fit may come several times."""
+        return self.with_terms(term.of_fits(fits) for term in self.terms)
+
+    def sampled(self) -> "Regression":
+        """Of a tall regression the sample alone, weighted so that its cost estimates that of all the rows."""
+        if not self.passes:
+            return self
+        terms = [replace(term, census=None, multiplicity=term.count / term.rows.count) for term in self.terms]
+        return replace(self, terms=terms, passes=None)
+
+    def parts(self, measure: str, *args: Any, of: Callable[[Term], object] = bool) -> dict[int, list[Any]]:
+        """What a method of `Term` gives for each piece of the rows, by term. `of` picks the terms."""
+        chosen = {index: term for index, term in enumerate(self.terms) if of(term)}
+        return measured(chosen, self.passes, methodcaller(measure, *args))
+
+    def total(self, measure: str, *args: Any, of: Callable[[Term], object] = bool) -> Any:
+        """The sum of all those parts."""
+        return sum(part for own in self.parts(measure, *args, of=of).values() for part in own)

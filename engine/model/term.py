@@ -1,28 +1,38 @@
-"""One block of observations, with its model and what is known of its noise."""
+"""One block of observations, with its model and what is known of its noise.
 
+Its rows are those of one data set or of a stack of them. For a stack, x and every result have a leading axis
+of fits.
+"""
+
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Array
+from engine.arrays import Array, Indices, PerFit
 from engine.evaluation.block import Block
+from engine.evaluation.linearization import linearization
 from engine.evaluation.rows import Rows
 from engine.expression.functions import MAX, SQRT
-from engine.expression.graph import Node, column, constant
+from engine.expression.graph import Node, Operation, column, constant
+from engine.expression.logic import IF, LESS
 from engine.model.losses import POISSON, ROBUST_LOSSES, RobustLoss, poisson_deviance
 from engine.model.whitened import Whitened
 
-_SIMULATED = ("simulated",)
-"""The key of a column, which no name can be."""
+# Keys of columns, which no name can be.
+_SIMULATED, _LOSS_SCALE, _GAIN = ("simulated",), ("loss scale",), ("gain",)
+
+WEIGHT = Operation("weight", np.positive)
+"""Its argument, but with no derivative: a weight that follows the fit, and yet counts as known."""
 
 
-class Information(NamedTuple):
-    """A least-squares problem with the same errors: J times `row_scales`, and these residuals."""
+class Census(NamedTuple):
+    """What is known of all the rows of a tall term."""
 
-    row_scales: Array | None
-    residuals: Array
+    rows: int
+    total_squares: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +44,24 @@ class Term:
     scale: Node = constant(1)  # noqa: RUF009
     """What the residual is multiplied by."""
     loss: str | None = None
-    loss_scale: float | None = None
+    loss_scale: PerFit = None
     """Until a robust loss has one, it is the sum of squares."""
     whitening: Array | None = None
     is_latent: bool = False
     """Its unknowns are the errors of an input, and it observes that they are zero."""
+    inputs: tuple[str, ...] = ()
+    """The columns along which its residuals should show no pattern."""
+    groups: tuple[Hashable, ...] = ()
+    """The columns that tell its groups of rows apart."""
+    census: Census | None = None
+    """If it is tall, and `rows` are only a sample."""
+    multiplicity: float = 1.0
+    """How many rows each one stands for in the cost."""
+
+    @property
+    def count(self) -> PerFit:
+        """Of all its rows."""
+        return self.census.rows if self.census else self.rows.counts
 
     @property
     def robust_loss(self) -> RobustLoss | None:
@@ -48,45 +71,41 @@ class Term:
     def weighted(self) -> Block:
         """Each residual over its standard deviation; for counts, Pearson's residuals."""
         return Block(
-            self._difference * (1 / SQRT(self.predicted) if self.loss == POISSON else self.scale), self.rows
+            self._difference * (self._over_counts if self.loss == POISSON else self.scale), self.rows
         )
-
-    @cached_property
-    def plain(self) -> Block | Whitened:
-        """What J is the Jacobian of, for standard errors."""
-        if self.loss == POISSON:
-            return Block(self._difference, self.rows)
-        return self.weighted if self.whitening is None else Whitened(self.weighted, self.whitening)
 
     @cached_property
     def graph(self) -> Block:
         """The residuals under the loss, before any whitening."""
+        root = self.weighted.root
         if self.loss == POISSON and self.observed:
-            return Block(poisson_deviance(self.predicted, self.observed), self.rows)
-        if self.robust_loss and self.loss_scale:
-            return Block(
-                self.loss_scale * self.robust_loss.root(self.weighted.root / self.loss_scale), self.rows
-            )
-        return self.weighted
+            root = poisson_deviance(self.predicted, self.observed)
+        elif self.robust_loss and self.loss_scale is not None:
+            root = self._loss_scale * self.robust_loss.root(root * (1 / self._loss_scale))
+        root *= self.multiplicity**0.5
+        return self.weighted if root is self.weighted.root else Block(root, self.rows)
 
     @property
     def minimized(self) -> Block | Whitened:
-        return self.graph if self.loss else self.plain
+        return self.graph if self.whitening is None else Whitened(self.graph, self.whitening)
+
+    def at(self, node: Node, x: Array) -> Array:
+        return Block(node, self.rows).values(x)
 
     def standardized(self, x: Array) -> Array:
         """The residuals whose squares add up to `rss`."""
-        if self.loss == POISSON:
-            return np.nan_to_num(self.weighted.values(x))  # 0/0 where none is expected and none is counted
-        return self.plain.values(x)
+        residuals = self.weighted.values(x)
+        return residuals if self.whitening is None else residuals @ self.whitening.T
 
-    def rough(self) -> tuple[Block, Block]:
-        """Weighted residuals that are linear wherever the model is, and the observations weighted alike."""
-        observed, scale = self.observed or constant(0), self.scale
-        if self.loss == POISSON:
-            scale = 1 / SQRT(MAX(observed, 1))
-        elif self.whitening is not None:
-            scale = constant(np.abs(self.whitening.diagonal()).mean())
-        return Block(self._difference * scale, self.rows), Block(observed * scale, self.rows)
+    def weighted_observations(self, x: Array) -> Array:
+        """Zero if it has none."""
+        return self.at((self.observed or constant(0)) * self.rough().scale, x)
+
+    # Terms made from this one.
+
+    def of_fits(self, fits: Indices) -> "Term":
+        scales = self.loss_scale[fits] if np.ndim(self.loss_scale) else self.loss_scale
+        return replace(self, rows=self.rows.of_fits(fits), loss_scale=scales)
 
     def thinned(self, most: int = 20_000) -> "Term":
         """With evenly spaced rows, for checks that gain nothing from more."""
@@ -95,45 +114,130 @@ class Term:
             return self
         return replace(self, rows=self.rows.part(slice(None, None, stride)))
 
-    def at(self, node: Node, x: Array) -> Array:
-        return Block(node, self.rows).values(x)
+    def with_loss_scale(self, scale: PerFit) -> "Term":
+        return replace(self, rows=self._holding(_LOSS_SCALE, scale), loss_scale=scale)
 
-    def information(self, x: Array, fitted: int, absolute: bool) -> Information:
-        """Fisher's for counts. For a robust loss, Huber's corrected estimate [H81].
+    def rough(self) -> "Term":
+        """Plain weighted least squares with about the same minimum, which is linear wherever the model is."""
+        scale = self.scale
+        if self.loss == POISSON and self.observed:
+            scale = 1 / SQRT(MAX(self.observed, 1))
+        elif self.whitening is not None:
+            scale = constant(np.abs(self.whitening.diagonal()).mean())
+        return replace(self, scale=scale, loss=None, loss_scale=None, whitening=None)
 
-        Under absolute errors a robust loss instead counts each row by the weight that it gave it.
+    def informative(self, gain: PerFit = None) -> "Term":
+        """Plain least squares whose J'J is this term's information: Fisher's for counts.
+
+        Under a robust loss each row counts by `gain` squared; or with none, by the weight that the loss gave
+        it.
         """
-        residuals = self.standardized(x)
+        rows, scale = self.rows, self.scale
         if self.loss == POISSON:
-            return Information(np.nan_to_num(self.at(self.predicted, x) ** -0.5, posinf=0), residuals)
-        if not (self.robust_loss and self.loss_scale):
-            return Information(None, residuals)
-        u = residuals / self.loss_scale
-        psi, slopes = self.robust_loss.influence(u)
-        if absolute:
-            return Information(np.sqrt(np.where(u == 0, 1.0, psi / u)), residuals)
-        slope = slopes.mean() if slopes.mean() > 0 else np.nan
-        correction = 1 + min(fitted, len(u)) / len(u) * slopes.var() / slope**2
-        return Information(
-            np.full(len(u), np.sqrt(np.nan_to_num(slope))),
-            correction * self.loss_scale * psi / np.sqrt(slope),
-        )
+            scale = WEIGHT(self._over_counts)
+        elif gain is not None:
+            rows, scale = self._holding(_GAIN, gain), scale * _figure(_GAIN, gain)
+        elif self.robust_loss and self.loss_scale is not None:
+            scale *= WEIGHT(SQRT(self.robust_loss.weight(self.weighted.root / self._loss_scale)))
+        return replace(self, rows=rows, scale=scale, loss=None, loss_scale=None) if self.loss else self
 
-    def simulated(self, x: Array, noise: Array, rng: "np.random.Generator") -> "Term":
-        """With new observations: the model at x less this standardized noise, or Poisson counts."""
-        means = self.at(self.predicted, x)
+    def simulated(self, x: Array, noise: Array, rng: "np.random.Generator") -> Array:
+        """Replicates by rows of new observations: the model at x less this standardized noise, or counts."""
+        means = self.at(self._model, x)
         if self.loss == POISSON:
-            observed = rng.poisson(means).astype(float)
-        elif self.whitening is None:
-            observed = means - noise / self.at(self.scale, x)
-        else:
-            observed = means - np.linalg.solve(self.whitening, noise)
-        predicted = self.predicted
-        if self.observed and not self.observed.is_static:  # then only the difference is a model
-            predicted, observed = self._difference, observed - self.at(self.observed, x)
-        rows = Rows(self.rows.count, {**self.rows.columns, _SIMULATED: observed})
-        return replace(self, rows=rows, predicted=predicted, observed=column(_SIMULATED))
+            return rng.poisson(means, noise.shape).astype(float)
+        if self.whitening is None:
+            return means - noise / self.at(self.scale, x)
+        return means - np.linalg.solve(self.whitening, noise.T).T
+
+    def observing(self, simulated: Array) -> "Term":
+        """With those in place of its own. Several replicates make a stack."""
+        rows = self.rows.stacked(len(simulated)) if simulated.ndim > 1 else self.rows
+        rows = rows.with_columns({_SIMULATED: simulated})
+        return replace(self, rows=rows, predicted=self._model, observed=column(_SIMULATED))
+
+    # Sums over the rows, which for a tall term are added up over its pieces.
+
+    def gram(self, X: Array, fits: Indices | None = None) -> Array:
+        """[J r]'[J r] for a stack of points, which are on its last axis. They may be those of some `fits`."""
+        rows = self.rows if fits is None else self.rows.of_fits(fits)
+        return linearization(self.graph.root, tuple(range(X.shape[1]))).gram(rows, X)
+
+    def triangle(self, x: Array) -> Array:
+        return linearization(self.graph.root, tuple(range(len(x)))).triangle(self.rows, x)
+
+    def squares(self, x: Array) -> PerFit:
+        residuals = self.standardized(x)
+        return np.vecdot(residuals, residuals)
+
+    def loss_sum(self, x: Array) -> PerFit:
+        """Twice its cost."""
+        residuals = self.minimized.values(x)
+        return np.vecdot(residuals, residuals)
+
+    def sizes_within(self, x: Array, low: float, high: float, stride: int) -> tuple[int, int, Array]:
+        """How many residuals are smaller than a range, how many lie in it, and the sizes of some of those."""
+        sizes = np.abs(self.standardized(x))
+        inside = sizes[(sizes >= low) & (sizes <= high)]
+        return int(np.count_nonzero(sizes < low)), len(inside), inside[::stride].copy()
+
+    def influence_sums(self, x: Array) -> Array:
+        """Of ψ², ψ' and ψ'², for a robust loss, in the residuals' own units."""
+        assert self.robust_loss
+        scale, is_kept = np.asarray(self.loss_scale)[..., None], self.rows.is_kept()
+        psi, slopes = self.robust_loss.influence(self.standardized(x) / scale)
+        psi, slopes = psi * scale, slopes if is_kept is None else slopes * is_kept
+        return np.array([np.vecdot(psi, psi), slopes.sum(axis=-1), np.vecdot(slopes, slopes)])
+
+    def pearson(self, x: Array, least_mean: float) -> Array:
+        """The sum of squares of the rows with a smaller mean than this, and their number."""
+        is_small = self.at(LESS(self.predicted, least_mean), x)
+        return np.array([np.vecdot(np.square(self.standardized(x)), is_small), is_small.sum(axis=-1)])
+
+    def moments(self, x: Array) -> Array:
+        """The observations' total weight, their weighted mean, and their weighted squares about it."""
+        if self.observed is None:
+            return np.full((3, *x.shape[:-1]), np.nan)
+        observed, ones = self.at(self.observed, x), self.at(self.scale, x)
+        # From the first, so that observations that are all equal leave exactly nothing.
+        first = observed[..., :1]
+        y = (observed - first) * ones
+        if self.whitening is not None:
+            y, ones = self.whitening @ y, self.whitening @ ones
+        weight = np.vecdot(ones, ones)
+        mean = np.vecdot(y, ones) / weight
+        y -= mean[..., None] * ones
+        return np.array([weight, first[..., 0] + mean, np.vecdot(y, y)])
+
+    def total_squares(self, parts: Array) -> PerFit:
+        """The sum of squares that the best constant would leave, from the `moments` of its pieces."""
+        weights, means, squares = np.moveaxis(parts, 1, 0)
+        mean = means[0] + np.sum(weights * (means - means[0]), axis=0) / weights.sum(axis=0)
+        total = np.sum(squares + weights * (means - mean) ** 2, axis=0)
+        return total / mean if self.loss == POISSON else total
 
     @property
     def _difference(self) -> Node:
         return self.predicted if self.observed is None else self.predicted - self.observed
+
+    @property
+    def _model(self) -> Node:
+        """If the left side reads an unknown, only the difference of the two is a model."""
+        return self._difference if self.observed and not self.observed.is_static else self.predicted
+
+    @property
+    def _over_counts(self) -> Node:
+        """One over their standard deviation; 0 where none is expected."""
+        return IF(LESS(0, self.predicted), 1 / SQRT(self.predicted), 0)
+
+    @property
+    def _loss_scale(self) -> Node:
+        return _figure(_LOSS_SCALE, self.loss_scale)
+
+    def _holding(self, key: Hashable, figure: PerFit) -> Rows:
+        return self.rows.with_columns({key: figure[:, None]}) if np.ndim(figure) else self.rows
+
+
+def _figure(key: Hashable, figure: PerFit) -> Node:
+    """A figure of one fit is a constant. In a stack it is a column."""
+    return column(key) if np.ndim(figure) else constant(figure)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple, TypeAlias
 
-from engine.arrays import Array
+from engine.arrays import Array, PerFit
 
 
 class Status(StrEnum):
@@ -29,19 +29,9 @@ class Verdict(NamedTuple):
     """The residuals are zero but for rounding, so that no point can be better."""
 
 
-class End(NamedTuple):
-    """Where one run began, and what it came to."""
-
-    start: Array
-    x: Array
-    residuals: Array
-    cost: float
-    verdict: Verdict
-
-
 @dataclass
 class Counts:
-    iterations: int = 0
+    iterations: PerFit = 0
     """Accepted steps."""
     residual_evaluations: int = 0
     """Difference quotients included."""
@@ -75,12 +65,14 @@ Observer: TypeAlias = Callable[[LogRow], None]
 
 
 class Solution(NamedTuple):
+    """Of a stack of fits, the figures and the message have a leading axis."""
+
     x: Array
     """The best point found, whatever the status."""
     residuals: Array
-    cost: float
+    cost: PerFit
     status: Status
-    message: str
+    message: PerFit
     counts: Counts
     method: str
     options: Mapping[str, object]
@@ -92,8 +84,17 @@ class Solution(NamedTuple):
     """Why our own test fails at a point where a paper's rule holds."""
     recovered: str | None = None
     """How the run from the start ended, if a search then found this better point."""
-    minima: tuple[End, ...] = ()
+    minima: tuple["Solution", ...] = ()
     """The distinct ones that a wide search found, best first."""
+    lacks_rank: bool = False
+    is_exact: bool = False
+
+    @property
+    def verdict(self) -> Verdict:
+        return Verdict(self.status, self.message, self.singular, self.lacks_rank, self.is_exact)
+
+    def judged(self, verdict: Verdict) -> "Solution":
+        return self._replace(**verdict._asdict())
 
     @property
     def converged(self) -> bool:

@@ -1,6 +1,6 @@
 """Starts from nothing but the form of the residuals and the data. No model is known by name.
 
-`scalar_form` simplifies the graph, `shape` reads it, `draws` proposes points with `clues` from the residuals,
-`stack` improves many at once on a `landscape`, and `natural` picks among mirror images. `exploration` is the
-search that uses them, and `guesses` its entry.
+`scalar_form` simplifies the graph and `shape` reads it. `draws` proposes points, with `clues` from the
+residuals, and `projection` improves many at once on a `landscape`. `canonical` picks among mirror images.
+One data set gets the `multistart`, through `guesses`; the many of a stack share their draws, in `screening`.
 """

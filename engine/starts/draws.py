@@ -14,11 +14,12 @@ Every size is thus taken from the data, so that units and offsets do not matter.
 
 from collections.abc import Callable, Iterable, Mapping
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from engine.arrays import Array, Mask
+from engine.evaluation.block import Block
 from engine.expression.graph import Node, Role
 from engine.expression.indexing import index_of, is_unknown
 from engine.starts import clues
@@ -54,9 +55,12 @@ class Drawing:
         self._versions = np.where(is_open, 0, 1)
         X[:, is_open] = self._spread(0.1, 10, (len(X), int(is_open.sum())))
 
-    def through(self, sample: Sample, residuals: Array) -> None:
-        """`residuals` are those of the best fit so far."""
-        self._sample, self._residuals = sample, residuals
+    def through(self, sample: Sample, residuals: Array, wave: float = 0.0, at: Array | None = None) -> None:
+        """`residuals` are those of the best fit so far, which is `at` a point.
+
+        `wave` is the cycles of any wave in them, if that is known already.
+        """
+        self._sample, self._residuals, self._wave, self._at = sample, residuals, wave, at
         self._visited: dict[Node, list[_Handle]] = {}
         self._offsets: dict[Node, tuple[Node, float, _Handle]] = {}
         self._handles(sample.root, _Use.RESIDUAL)
@@ -241,8 +245,19 @@ class Drawing:
             if not angle.axes:
                 handle.pull(self._rng.uniform(-np.pi, np.pi, self._count) / angles[:, 0])
                 return
-            turns = clues.cycles(angles[0], self._residuals, self._sample.thinning, self._count, self._rng)
-            handle.pull(2 * np.pi * turns / np.ptp(angles, axis=1) * self._signs(0.85))
+            handle.pull(2 * np.pi * self._cycles(angle, angles) / np.ptp(angles, axis=1) * self._signs(0.85))
+
+    def _cycles(self, angle: Node, angles: Array) -> Any:
+        """Over the sample's range. All the rows go into the periodogram, since a sample of them is uneven."""
+        if self._wave:
+            return clues.near(np.full(self._count, self._wave), 0.2, self._rng)
+        places, residuals, whole = angles[0], self._residuals, self._sample.whole
+        if whole and self._at is not None:
+            places, residuals = (
+                Block(angle, whole).values(self._X[0]),
+                Block(self._sample.root, whole).values(self._at),
+            )
+        return clues.cycles(places, residuals, self._count, self._rng) * np.ptp(angles[0]) / np.ptp(places)
 
     def _handle(self, pull: Callable[[Array], None], unknowns: Iterable[int], is_signed: bool) -> _Handle:
         return _Handle(pull, {index: int(self._versions[index]) for index in unknowns}, is_signed)

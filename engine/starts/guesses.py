@@ -2,45 +2,36 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 
 from engine.arrays import Array, Indices, Mask
 from engine.box import Box
-from engine.evaluation.block import Block
 from engine.evaluation.rows import Rows
+from engine.model.regression import Regression
+from engine.model.term import Term
 from engine.problem import Effort, Exhausted
-from engine.starts.exploration import explored
 from engine.starts.landscape import Landscape, sampled
+from engine.starts.multistart import explored
+from engine.starts.projection import Stack, projected, refined
 from engine.starts.scalar_form import ScalarForm, scalar_form
-from engine.starts.stack import Stack, projected, refined
 
 _GROUPS_SEARCHED = 40
 """Beyond this many groups, each only descends from where all together ended."""
 _GROUPS_REFINED = 300
 
 
-class Target(NamedTuple):
-    """One block of plain, weighted residuals."""
-
-    residuals: Block
-    observed: Block
-    """The weighted observations, or anything else that shows where the features lie."""
-
-
-def guesses(
-    targets: Sequence[Target], box: Box | None, is_robust: bool, x: Array, is_open: Mask, effort: Effort
-) -> list[Array]:
+def guesses(regression: Regression, x: Array, is_open: Mask, effort: Effort) -> list[Array]:
     """Best first. The open unknowns are drawn; the others start from `x`, and so choose the branch."""
-    rows = [each.residuals.rows for each in targets]
-    form = scalar_form([each.residuals.root for each in targets], rows, x, is_open)
+    is_open = is_open & (np.arange(len(x)) < len(x) - regression.latent)
+    terms = [term.rough() for term in regression.terms if not term.is_latent]
+    form = scalar_form([term.graph.root for term in terms], [term.rows for term in terms], x, is_open)
     if form is None:
         return []
-    whole = _Whole(form, targets, box or Box.unbounded(len(x)), is_robust, x, effort)
+    whole = _Whole(form, terms, regression.box or Box.unbounded(len(x)), regression.is_robust, x, effort)
     scalars, is_drawn = whole.reduced(x), whole.reduced(is_open.astype(float)) > 0
     preferred = np.where(is_drawn & (not effort.keeps_branch), np.nan, scalars)
-    landscape = whole.landscape([np.arange(each.count) for each in rows])
+    landscape = whole.landscape([np.arange(term.rows.count) for term in terms])
     found = explored(landscape, scalars, is_drawn, effort.draws, effort.rng, preferred)
     is_freed = is_drawn | landscape.shape.linear(np.ones_like(is_drawn))
     if (is_freed & ~is_drawn).any():
@@ -58,11 +49,11 @@ class _Whole:
     """Passes between the problem's unknowns and those of its scalar form."""
 
     def __init__(
-        self, form: ScalarForm, targets: Sequence[Target], box: Box, is_robust: bool, x: Array, effort: Effort
+        self, form: ScalarForm, terms: Sequence[Term], box: Box, is_robust: bool, x: Array, effort: Effort
     ) -> None:
         self._form, self._box, self._is_robust, self._x, self._effort = form, box, is_robust, x, effort
-        self._rows: list[Rows] = [each.residuals.rows for each in targets]
-        self._observed = [np.nan_to_num(each.observed.values(x)) for each in targets]
+        self._rows: list[Rows] = [term.rows for term in terms]
+        self._observed = [np.nan_to_num(term.weighted_observations(x)) for term in terms]
         self._firsts = np.unique(form.members, return_index=True)[1][int(form.members.min() < 0) :]
 
     def reduced(self, vector: Array) -> Array:
@@ -74,7 +65,7 @@ class _Whole:
     def landscape(self, chosen: Sequence[Indices]) -> Landscape:
         blocks = zip(self._form.roots, self._rows, chosen, self._observed, strict=True)
         samples = [
-            sampled(root, rows, own, observed[own], self._effort.rng)
+            sampled(root, rows.part(own), observed[own], self._effort.rng)
             for root, rows, own, observed in blocks
             if own.size
         ]

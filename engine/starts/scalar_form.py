@@ -1,6 +1,7 @@
 """The same residuals as a graph without loops, in a few scalar unknowns."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from engine.arrays import Array, Indices, Mask
 from engine.evaluation.rows import Rows
 from engine.expression.graph import ROW_AXIS, Node, constant, in_order, intern, rebuilt
-from engine.expression.indexing import ENTRY, LIST, PRODUCT, SUM, axis_bit, is_unknown, unknown
+from engine.expression.indexing import ENTRY, LIST, LOOP, PRODUCT, SUM, axis_bit, is_unknown, unknown
+from engine.model.regression import Regression
 
 _MOST_UNKNOWNS = 60
 _MOST_TERMS = 20
@@ -51,6 +53,28 @@ def scalar_form(roots: Sequence[Node], rows: Sequence[Rows], x: Array, is_open: 
         [rebuilt(root, _scalars(each, members, x).get) for root, each in zip(roots, picks, strict=True)],
         members,
         [next((p for node, p in each.items() if node.axes and members[p[0]] >= 0), None) for each in picks],
+    )
+
+
+def without_loops(regression: Regression) -> Regression | None:
+    """The same regression, if it can be written with no loops and with the same unknowns in every row."""
+    terms, n = regression.terms, regression.n
+    roots = [root for term in terms for root in (term.predicted, term.observed or constant(0), term.scale)]
+    nodes = in_order(roots)
+    if any(node.axes & ROW_AXIS for node in nodes if node.operation is LOOP or is_unknown(node)):
+        return None
+    if all(node.axes <= ROW_AXIS for node in nodes):
+        return regression
+    form = scalar_form(roots, [Rows()] * len(roots), np.zeros(n), np.ones(n, dtype=bool))
+    if form is None or not np.array_equal(form.members, np.arange(n)):
+        return None
+    if any(node.axes > ROW_AXIS for node in in_order(form.roots)):
+        return None
+    return regression.with_terms(
+        replace(term, predicted=predicted, observed=term.observed and observed, scale=scale)
+        for term, predicted, observed, scale in zip(
+            terms, *(form.roots[first::3] for first in range(3)), strict=True
+        )
     )
 
 

@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from engine.arrays import Mask
-from engine.expression.graph import CONSTANT, POWER, Node, in_order
-from engine.expression.indexing import index_of, is_unknown
+from engine.arrays import Array, Mask
+from engine.expression.derivatives import gradient
+from engine.expression.graph import CONSTANT, POWER, Node, Role, in_order
+from engine.expression.indexing import index_of, is_unknown, unknown
 
 
 def terms(node: Node) -> dict[Node, float]:
@@ -49,6 +51,30 @@ class Shape:
             own = {index_of(node)} if is_unknown(node) else set()
             self.reads[node] = frozenset(own.union(*(self.reads[arg] for arg in args)))
             self.heights[node] = 1 + max((self.heights[arg] for arg in args), default=0)
+
+    @cached_property
+    def angles(self) -> list[Node]:
+        """The arguments of the periodic functions that unknowns move."""
+        return [
+            node.args[0] for node in self._nodes if node.operation.role is Role.PERIODIC and self.reads[node]
+        ]
+
+    @cached_property
+    def half_turns(self) -> Array:
+        """For each phase, the change of it that turns its angle by π; 0 for any other unknown."""
+        turns = np.zeros(self.n)
+        for angle in self.angles:
+            for index in self.reads[angle]:
+                slope = gradient(angle).get(unknown(index).args[1])
+                if slope is not None and slope.operation is CONSTANT:
+                    turns[index] = np.pi / abs(slope.value)
+        return turns
+
+    def has_several_components(self, is_linear: Mask) -> bool:
+        """As two peaks or two decays are, and one peak on a baseline is not."""
+        sets = [set(own) for own in self.components(~is_linear)]
+        is_small = (~is_linear).sum() <= 2 and self.amplitudes(is_linear).sum() <= 1
+        return not (is_small or sum(not any(own < other for other in sets) for own in sets) <= 1)
 
     def linear(self, among: Mask) -> Mask:
         """As many unknowns as the residuals are linear in together, those nearest the top first."""

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from engine.arrays import Array
 from engine.evaluation import Block, is_exact, largest_error
+from engine.inference import Fit
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.notice import Notice
 
@@ -12,10 +12,11 @@ _OF_VALUES, _OF_DERIVATIVES = 1e-10, 1e-4
 _MOST_ROWS = 2000
 
 
-def inexact_integrals(problem: CompiledProblem, x: Array) -> Iterator[Notice]:
-    """One warning, for the first that is not."""
-    terms = (
-        each.term.thinned(_MOST_ROWS) for each in problem.blocks if not is_exact(each.term.weighted.root)
+def inexact_integrals(problem: CompiledProblem, fit: Fit) -> Iterator[Notice]:
+    """One warning, for the first that is not. Of a stack, it does not tell for which fits."""
+    x, terms = (
+        fit.solution.x,
+        (term.thinned(_MOST_ROWS) for term in fit.regression.terms if not is_exact(term.weighted.root)),
     )
     blocks: list[Block] = [term.weighted for term in terms]
     blocks += [each.block for each in problem.derived.values() if not is_exact(each.block.root)]

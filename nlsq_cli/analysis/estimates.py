@@ -1,17 +1,16 @@
-"""Values, errors and statistics at a solution."""
+"""Values, errors and statistics at a solution. Those of a stack have the fits on a further, last axis."""
 
 import numpy as np
 
 from engine.arrays import Array
-from engine.fitting import Fit
-from engine.inference import Uncertainty, statistics
+from engine.inference import Fit, diagnose, statistics
 from nlsq_cli.analysis.accuracy import inexact_integrals
-from nlsq_cli.analysis.diagnosis import diagnose
 from nlsq_cli.analysis.expectations import judge
 from nlsq_cli.analysis.intervals import Figures, Tracker, measured, untracked
 from nlsq_cli.analysis.result import STATES, Estimate, Minimum, Result
 from nlsq_cli.compiler.parameters import Parameter
 from nlsq_cli.compiler.problem import CompiledProblem
+from nlsq_cli.notice import Notice
 
 MAX_COVARIANCE = 200
 """Unknowns, beyond which the matrix is not reported."""
@@ -22,25 +21,23 @@ MAX_WITH_ERRORS = 20_000
 @np.errstate(all="ignore")
 def analyse(problem: CompiledProblem, fit: Fit, track: Tracker = untracked) -> Result:
     """Errors describe a minimum, so a run that has not converged gets none."""
-    (regression, solution), layout = fit, problem.layout
+    regression, solution, layout = fit.regression, fit.solution, problem.layout
     kind = problem.spec.intervals or ("linear" if layout.size <= MAX_WITH_ERRORS else "none")
-    at_end = Uncertainty.at(regression, solution.x, solution.singular)
+    at_end, fits = fit.uncertainty, solution.x.shape[:-1]
     at_minimum = at_end if solution.converged else None
     reported = None if kind == "none" else at_minimum
     of_unknowns, of_derived, doubts = measured(problem, fit, reported, kind, track)
 
-    is_free = at_minimum.is_free if at_minimum else np.ones(regression.n, dtype=bool)
-    start = np.where(problem.is_missing, solution.start, problem.start)
+    is_free = at_minimum.is_free.T if at_minimum else np.ones(regression.n, dtype=bool)
+    start = np.where(problem.is_missing, solution.start, problem.start).T
     parameters = {each.name: _parameter(each, of_unknowns, start, is_free) for each in layout.parameters}
     derived = {
-        name: Estimate(*of_derived[name].shaped(each.shape), labels=each.labels)
+        name: Estimate(*of_derived[name].shaped(each.shape + fits), labels=each.labels)
         for name, each in problem.derived.items()
     }
     is_rank_cheap = at_end and (reported or layout.size <= MAX_WITH_ERRORS or at_end.has_full_rank)
-    figures = statistics(
-        regression, solution.x, solution.cost, at_end.covariance.rank if at_end and is_rank_cheap else None
-    )
-    is_small = layout.size <= MAX_COVARIANCE
+    figures = statistics(fit, at_end.covariance.rank if at_end and is_rank_cheap else None)
+    is_small, findings = layout.size <= MAX_COVARIANCE and not fits, list(diagnose(fit, figures.dof))
     return Result(
         solution=solution,
         regression=regression,
@@ -56,26 +53,32 @@ def analyse(problem: CompiledProblem, fit: Fit, track: Tracker = untracked) -> R
         ],
         warnings=[
             *problem.warnings,
-            *diagnose(problem, fit, figures, at_minimum),
+            *(Notice(*each[:2]) for each in findings),
             *doubts,
-            *inexact_integrals(problem, solution.x),
+            *inexact_integrals(problem, fit),
         ],
-        expectations=judge(problem, parameters | derived, figures._asdict()),
+        expectations=judge(problem, parameters | derived, figures._asdict(), *fits),
         uncertainty=reported,
+        findings=findings,
     )
 
 
 def _parameter(parameter: Parameter, figures: Figures, start: Array, is_free: np.ndarray) -> Estimate:
+    fits = start.shape[1:]
+    given, lower, upper = (
+        np.expand_dims(each, -1) if fits else each
+        for each in (parameter.start, parameter.lower, parameter.upper)
+    )
     if parameter.offset is None:
-        own = Figures.without_errors(parameter.start.ravel()).shaped(parameter.start.shape)
+        own = Figures.without_errors(np.broadcast_to(given, parameter.start.shape + fits))
         return Estimate(
-            *own, parameter.start, np.full(own.value.shape, STATES.index("fixed"), np.int8), parameter.labels
+            *own, own.value, np.full(own.value.shape, STATES.index("fixed"), np.int8), parameter.labels
         )
     own = Figures(*map(parameter.part_of, figures))
     conditions = {
-        "fixed": parameter.lower == parameter.upper,
-        "at-min": own.value <= parameter.lower,
-        "at-max": own.value >= parameter.upper,
+        "fixed": lower == upper,
+        "at-min": own.value <= lower,
+        "at-max": own.value >= upper,
         "undetermined": ~parameter.part_of(is_free),
     }
     state = np.select(

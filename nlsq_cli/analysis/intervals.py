@@ -5,10 +5,9 @@ from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
-from engine.arrays import Array, norm
+from engine.arrays import Array, PerFit, norm
 from engine.evaluation import as_problem
-from engine.fitting import Fit
-from engine.inference import Uncertainty
+from engine.inference import REPLICATES, Fit, Profiler, Uncertainty, percentiles, replicates
 from engine.methods import exact_point
 from nlsq_cli.compiler.derived import Derived
 from nlsq_cli.compiler.problem import CompiledProblem
@@ -17,6 +16,7 @@ from nlsq_cli.notice import Notice
 T = TypeVar("T")
 
 _TOLERATED_FAILURES = 0.02
+_PROFILED_AT_ONCE = 12
 
 
 class Tracker(Protocol):
@@ -36,11 +36,11 @@ class Figures(NamedTuple):
 
     @classmethod
     def without_errors(cls, value: Array) -> "Figures":
-        return cls(value, np.broadcast_to(np.nan, len(value)), np.broadcast_to(np.nan, (len(value), 2)))
+        return cls(value, np.broadcast_to(np.nan, value.shape), np.broadcast_to(np.nan, (*value.shape, 2)))
 
     @classmethod
-    def linear(cls, value: Array, stderr: Array, factor: float) -> "Figures":
-        return cls(value, stderr, value[:, None] + np.outer(factor * stderr, [-1, 1]))
+    def linear(cls, value: Array, stderr: Array, factor: PerFit) -> "Figures":
+        return cls(value, stderr, value[..., None] + np.multiply.outer(factor * stderr, [-1, 1]))
 
     def shaped(self, shape: tuple[int, ...]) -> "Figures":
         return Figures(
@@ -61,8 +61,8 @@ def measured(
     x, size = fit.solution.x, problem.layout.size
     derived = {name: _of_derived(each, x, uncertainty) for name, each in problem.derived.items()}
     if uncertainty is None:
-        return Figures.without_errors(x[:size]), derived, []
-    unknowns = Figures.linear(x[:size], uncertainty.stderr[:size], uncertainty.coverage_factor)
+        return Figures.without_errors(x.T[:size]), derived, []
+    unknowns = Figures.linear(x.T[:size], uncertainty.stderr.T[:size], uncertainty.coverage_factor)
     if kind == "linear" or not np.isfinite(uncertainty.spread) or _is_noiseless(fit):
         return unknowns, derived, []
     replace_intervals = _profile if kind == "profile" else _bootstrap
@@ -71,7 +71,7 @@ def measured(
 
 def _is_noiseless(fit: Fit) -> bool:
     """Errors estimated from residuals at rounding level leave nothing to profile or to resample."""
-    regression, solution = fit
+    regression, solution = fit.regression, fit.solution
     return (
         not regression.absolute
         and norm(solution.residuals) <= 1e3 * exact_point(regression.problem, solution.x).rounding
@@ -81,11 +81,14 @@ def _is_noiseless(fit: Fit) -> bool:
 def _of_derived(derived: Derived, x: Array, uncertainty: Uncertainty | None) -> Figures:
     block = derived.block
     if uncertainty is None or block.root.is_static:
-        return Figures.without_errors(block.values(x))
-    point = exact_point(as_problem([block], len(x)), x)
-    gradients = point.evaluator.jacobian(x, point.residuals)
-    stderr = np.where(np.isfinite(point.residuals), uncertainty.of(gradients).stderr, np.nan)
-    return Figures.linear(point.residuals, stderr, uncertainty.coverage_factor)
+        return Figures.without_errors(block.values(x).T)
+    values = block.values(x)
+    if x.ndim > 1:
+        gradients = block.jacobian(x)
+    else:  # sparse, if there is a value for each of many groups
+        gradients = exact_point(as_problem([block], len(x)), x).evaluator.jacobian(x, values)
+    stderr = np.where(np.isfinite(values), uncertainty.of(gradients).stderr, np.nan)
+    return Figures.linear(values.T, stderr.T, uncertainty.coverage_factor)
 
 
 def _profile(
@@ -96,17 +99,24 @@ def _profile(
     derived: dict[str, Figures],
     track: Tracker,
 ) -> Iterator[Notice]:
-    from engine.inference import Profiler
-
-    profiler = Profiler(*fit, uncertainty)
-    tasks = [(None, unknowns, j) for j in unknowns.with_errors()]
-    listed = [
-        *tasks,
-        *((problem.derived[name].block, own, j) for name, own in derived.items() for j in own.with_errors()),
+    profiler, chosen = Profiler(fit.regression, fit.solution, uncertainty), unknowns.with_errors()
+    tasks = [
+        *(
+            (None, unknowns, chosen[first : first + _PROFILED_AT_ONCE])
+            for first in range(0, len(chosen), _PROFILED_AT_ONCE)
+        ),
+        *(
+            (problem.derived[name].block, own, [j])
+            for name, own in derived.items()
+            for j in own.with_errors()
+        ),
     ]
-    for block, own, j in track(iter(listed), len(listed)):
-        stderr = own.stderr[j]
-        own.interval[j] = profiler.of_derived(block, j, stderr) if block else profiler.of_unknown(j, stderr)
+    for block, own, some in track(iter(tasks), len(tasks)):
+        own.interval[some] = (
+            profiler.of_derived(block, some[0], own.stderr[some[0]])
+            if block
+            else profiler.of_unknowns(some, own.stderr)
+        )
     if profiler.has_found_lower:
         yield Notice(
             "lower-minimum",
@@ -122,10 +132,8 @@ def _bootstrap(
     derived: dict[str, Figures],
     track: Tracker,
 ) -> Iterator[Notice]:
-    from engine.inference import REPLICATES, percentiles, replicates
-
     refits = replicates(fit.regression, fit.solution.x, uncertainty, int(str(fit.solution.options["seed"])))
-    points, verdicts = zip(*((each.x, each.converged) for each in track(refits, REPLICATES)), strict=True)
+    points, verdicts = zip(*track(refits, REPLICATES), strict=True)
     X = np.array(points)
     samples = [
         (unknowns, X),

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Array
-from engine.inference import Statistics, Uncertainty
+from engine.arrays import Array, PerFit
+from engine.inference import Finding, Statistics, Uncertainty
 from engine.methods import Solution
 from engine.model import Regression
 from nlsq_cli.compiler.parameters import entry_name
@@ -75,6 +75,8 @@ class Result(NamedTuple):
     covariance: Array | None
     minima: list[Minimum]
     warnings: list[Notice]
-    expectations: Mapping[str, bool]
+    expectations: Mapping[str, PerFit]
     uncertainty: Uncertainty | None = None
     """What the errors came from, if there are any. Bands come from it too."""
+    findings: Sequence[Finding] = ()
+    """The warnings about the solution. Of a stack, they tell which fits each is for."""

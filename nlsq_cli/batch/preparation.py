@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.errors import InputError, located
+from engine.fitting import storage_for
 from nlsq_cli.batch.datasets.reader import Reader
 from nlsq_cli.batch.inputs import Input
 from nlsq_cli.batch.recipe import DATA, Recipe, Split
@@ -71,7 +72,7 @@ def prepare(spec: str, names: Sequence[str], flags: Flags, split: Split) -> Batc
     with located(label):
         if not job.problem.layout.free:
             raise InputError("there is no free parameter to fit")
-        job.setup.storage_for(job.problem.regression.problem, job.problem.start)
+        storage_for(job.problem.regression, job.setup)
     has_groups = any(each.per for each in reader.spec.parameters.values())
     recipe = recipe._replace(
         entries=_entries(_all_good(reader, inputs) if has_groups else iter([job.problem]))

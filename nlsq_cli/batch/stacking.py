@@ -2,25 +2,26 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Array, Indices, Mask
+from engine.arrays import Array, Indices, Mask, PerFit
 from engine.errors import InputError
-from engine.evaluation import Rows
-from engine.expression import COLUMN, ROW_AXIS, Lowering, Node, TextColumn, TextMatch, column, in_order
-from engine.lockstep.fitting import Lockstep
-from engine.lockstep.model import Data, Model
-from engine.methods import Setup, configure
+from engine.evaluation import Rows, StackedRows
+from engine.expression import COLUMN, ROW_AXIS, Lowering, Node, TextColumn, TextMatch, in_order
+from engine.fitting import fit_stacks, why_not_batched
+from engine.inference import Finding
+from engine.methods import Setup
+from engine.model import POISSON, Term
+from nlsq_cli.analysis.estimates import analyse
+from nlsq_cli.analysis.result import Result
 from nlsq_cli.batch.datasets.base import Stack
-from nlsq_cli.batch.outcomes import Outcomes
-from nlsq_cli.batch.recipe import Recipe
-from nlsq_cli.batch.recording import Recorder
+from nlsq_cli.compiler.blocks import CompiledBlock
 from nlsq_cli.compiler.problem import CompiledProblem
-from nlsq_cli.compiler.values import meaning_of
-from nlsq_cli.spec.description import ProblemSpec
+from nlsq_cli.compiler.values import column_meaning, meaning_of
 
 _MOST_TEMPLATES = 16
 """Bounds the memory where every file has other scalars, and so a compiled problem of its own."""
@@ -28,52 +29,30 @@ _Scalars = tuple[tuple[str, str], ...]
 
 
 def can_stack(problem: CompiledProblem, setup: Setup) -> bool:
-    return _may_stack(problem.spec, setup) and _model(problem) is not None
-
-
-def _may_stack(spec: ProblemSpec, setup: Setup) -> bool:
-    """A stack retraces `auto` as it comes, on one block of a table's rows."""
-    block, *others = spec.blocks
-    is_plain = not (others or block.loop or block.loss or block.sigma_x or block.covariance)
-    is_usual = (
-        setup.name == "auto" and setup.options == configure("auto", {"seed": setup.common.seed}).options
+    return not (
+        problem.why_not_stacked
+        or why_not_batched(problem.regression, setup, problem.is_missing, problem.spec.intervals)
     )
-    has_groups = any(each.per for each in spec.parameters.values())
-    return is_plain and is_usual and not has_groups and spec.intervals in (None, "linear", "none")
 
 
-def _model(problem: CompiledProblem) -> Model | None:
-    regression, (block, *others) = problem.regression, problem.blocks
-    if others or problem.spec.reads_whole_table or any(map(np.iscomplexobj, block.columns.values())):
-        return None
-    if not block.source or (
-        problem.spec.expectations and any(each.start.ndim for each in problem.layout.parameters)
-    ):
-        return None
-    derived = [each.block.root for each in problem.derived.values()]
-    model = Model.of(block.term, derived, regression.n, regression.box, regression.absolute)
-    return None if model and problem.is_missing.any() and not Lockstep.can_search(model) else model
+class Fitted(NamedTuple):
+    """Some data sets of a stack."""
 
-
-class _Template(NamedTuple):
-    """The problem, compiled once for all data sets that have the same scalars."""
-
-    lockstep: Lockstep
-    recorder: Recorder
-    columns: Sequence[str]
-    """Those that the residual reads."""
-    where: Node | None
+    rows: Indices
+    """Among the task's."""
+    result: Result
+    is_sure: Mask
+    """For the others, the result means nothing."""
 
 
 class Stacker:
-    def __init__(self, recipe: Recipe, spec: ProblemSpec, setup: Setup) -> None:
-        self._recipe, self._block, self._seed = recipe, spec.blocks[0], setup.common.seed
-        self.is_of_use = _may_stack(spec, setup)
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
         self._templates: dict[_Scalars, _Template | None] = {}
+        self.is_of_use = True
+        """Until a data set has shown that the problem cannot be stacked."""
 
-    def fit(
-        self, stacks: Iterable[Stack], compiled: Callable[[int], CompiledProblem], outcomes: Outcomes
-    ) -> None:
+    def fit(self, stacks: Iterable[Stack], compiled: Callable[[int], CompiledProblem]) -> Iterator[Fitted]:
         """`compiled` gives the problem of the data set in a row."""
         for scalars, stack in _merged(stacks):
             if len(self._templates) > _MOST_TEMPLATES:
@@ -82,56 +61,92 @@ class Stacker:
                 if scalars in self._templates:
                     break
                 with suppress(InputError):
-                    self._templates[scalars] = self._template(compiled(row), stack)
-            if not (template := self._templates.get(scalars)):
-                continue
-            data, is_sound, has_gaps = self._selected(template, stack)
-            for fits, found in template.lockstep.settled(data, np.flatnonzero(is_sound)):
-                marks = {
-                    "rows-dropped": has_gaps[fits],
-                    "doubtful-data": np.full(len(fits), stack.is_doubtful),
-                }
-                template.recorder.record(data, fits, found, marks, stack.positions[fits], outcomes)
+                    problem = compiled(row)
+                    self.is_of_use = can_stack(problem, self._setup)
+                    self._templates[scalars] = (
+                        _Template(problem, self._setup, stack) if self.is_of_use else None
+                    )
+            if template := self._templates.get(scalars):
+                yield from template.fit(stack)
 
-    def _template(self, problem: CompiledProblem, stack: Stack) -> _Template | None:
-        if not (model := _model(problem)):
-            return None
-        where = self._block.data.where if self._block.data else None
+
+class _Template:
+    """The problem, compiled once for all data sets that have the same scalars."""
+
+    def __init__(self, problem: CompiledProblem, setup: Setup, stack: Stack) -> None:
+        blocks = [each._replace(tally=each.tally._replace(dropped=0)) for each in problem.blocks]
+        self._problem = problem._replace(blocks=blocks, doubts=[])  # those were of one data set
+        self._stacks = fit_stacks(problem.regression, setup, problem.start, problem.is_missing)
         meanings: dict[str, Any] = {name: meaning_of(value) for name, value in problem.constants.items()}
         for name, values in stack.values.items():
             if values.ndim:
-                meanings[name] = column(name) if values.dtype.kind == "f" else TextColumn(name)
-            elif values.dtype.kind != "f":
-                return None
-        condition = (
-            Lowering(meanings | problem.layout.meanings, problem.spec.definitions)(where) if where else None
-        )
-        if condition and any(node.axes > ROW_AXIS for node in in_order([condition])):
-            return None
-        lockstep = Lockstep(model, problem.start, problem.is_missing, self._seed)
-        return _Template(
-            lockstep, Recorder(self._recipe, problem, lockstep), list(problem.blocks[0].columns), condition
-        )
+                meanings[name] = (
+                    TextColumn(name) if values.dtype.kind in "OUT" else column_meaning(name, values)
+                )
+        lower, wheres = Lowering(meanings | problem.layout.meanings, problem.spec.definitions), []
+        for each in blocks:
+            wheres.append(each.spec.data.where if each.source and each.spec.data else None)
+        self._conditions = [lower(where) if where else None for where in wheres]
 
-    def _selected(self, template: _Template, stack: Stack) -> tuple[Data, Mask, Mask]:
-        """The rows that the compiler would choose; the data sets it would accept; and those with gaps."""
-        columns: dict[Hashable, Array] = {name: stack.values[name] for name in template.columns}
-        width = next(iter(columns.values())).shape[1]
-        is_wanted, is_gap = np.arange(width) < stack.lengths[:, None], np.zeros((1, width), dtype=bool)
-        for values in columns.values():
-            is_gap = is_gap | np.isnan(values)
-        if template.where:
-            verdicts = _verdicts(template.where, stack.values, width)
-            is_wanted, is_gap = is_wanted & (verdicts != 0), is_gap | np.isnan(verdicts)
-            # So that starts are drawn within the rows that are fitted.
-            columns = {name: np.where(verdicts != 0, values, np.nan) for name, values in columns.items()}
-        is_kept, has_gaps = is_wanted & ~is_gap, (is_wanted & is_gap).any(axis=1)
-        is_sound = ~has_gaps | bool(self._block.data and self._block.data.drops_gaps)
-        if self._block.noise:
-            scale = Rows(width, columns).static([template.lockstep.model.graphs.scale])[0]
-            is_kept = is_kept & (scale != 0) if self._block.weights else is_kept
-            is_sound &= (~is_kept | ((scale > 0) & np.isfinite(scale))).all(axis=1)
-        return Data(columns, is_kept), np.asarray(is_sound), np.asarray(has_gaps)
+    def fit(self, stack: Stack) -> Iterator[Fitted]:
+        model, count = self._stacks.model, len(stack.positions)
+        if any(node.axes > ROW_AXIS for node in in_order(filter(None, self._conditions))):
+            return
+        terms, is_sound, has_gaps = [], np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
+        for block, term, where in zip(self._problem.blocks, model.terms, self._conditions, strict=True):
+            rows = term.rows.stacked(count)
+            if block.source:
+                rows, is_accepted, is_gappy = _selected(block, term, where, stack)
+                is_sound, has_gaps = is_sound & is_accepted, has_gaps | is_gappy
+            terms.append(replace(term, rows=rows))
+        sound = np.flatnonzero(is_sound & (sum(term.count for term in terms) > model.n))
+        for fits, found, is_sure in (
+            self._stacks.parts(model.with_terms(terms).of_fits(sound)) if sound.size else ()
+        ):
+            result = analyse(self._problem, found)
+            if len(result.warnings) > len(result.findings):  # only fits made alone can tell whose that is
+                continue
+            of_data = (
+                Finding("rows-dropped", "", has_gaps[sound[fits]]),
+                Finding("doubtful-data", "", stack.is_doubtful),
+            )
+            yield Fitted(
+                stack.positions[sound[fits]], result._replace(findings=[*of_data, *result.findings]), is_sure
+            )
+
+
+def _selected(
+    block: CompiledBlock, term: Term, where: Node | None, stack: Stack
+) -> tuple[Rows, PerFit, PerFit]:
+    """The rows that the compiler would choose, the data sets it would accept, and those with gaps."""
+    columns: dict[Hashable, Array] = {name: stack.values[name] for name in block.columns}
+    width = next(iter(columns.values())).shape[1]
+    is_wanted, is_gap = np.arange(width) < stack.lengths[:, None], np.zeros((1, width), dtype=bool)
+    for values in columns.values():
+        is_gap = is_gap | np.isnan(values)
+    if where:
+        verdicts = _verdicts(where, stack.values, width)
+        is_wanted, is_gap = is_wanted & (verdicts != 0), is_gap | np.isnan(verdicts)
+        # So that starts are drawn within the rows that are fitted.
+        columns = {name: np.where(verdicts != 0, values, np.nan) for name, values in columns.items()}
+    is_kept, has_gaps = is_wanted & ~is_gap, (is_wanted & is_gap).any(axis=1)
+    is_bad, whole = np.zeros((1, width), dtype=bool), Rows(width, columns)
+    for values in columns.values():
+        is_bad = is_bad | np.isinf(values)
+    if block.spec.noise:
+        (scale,) = whole.static([term.scale])
+        is_kept, is_bad = (
+            is_kept & (scale != 0) if block.spec.weights else is_kept,
+            is_bad | ~(scale > 0) | np.isinf(scale),
+        )
+    if term.loss == POISSON and term.observed:
+        is_bad = is_bad | ~(whole.static([term.observed])[0] >= 0)
+    is_accepted = ~(is_kept & is_bad).any(axis=1) & is_kept.any(axis=1)
+    return (
+        StackedRows(columns, is_kept),
+        is_accepted & (~has_gaps | bool(block.spec.data and block.spec.data.drops_gaps)),
+        has_gaps,
+    )
 
 
 def _verdicts(where: Node, values: Mapping[str, NDArray[Any]], width: int) -> Array:

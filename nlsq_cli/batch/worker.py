@@ -6,10 +6,13 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from engine.arrays import Indices, Mask, PerFit
 from engine.errors import InputError
+from engine.inference import Finding
 from engine.methods import Status
-from nlsq_cli.analysis.result import Result, entries
+from nlsq_cli.analysis.result import Result
 from nlsq_cli.batch.datasets.base import DataSets, Stack
 from nlsq_cli.batch.datasets.reader import Reader
 from nlsq_cli.batch.inputs import Input
@@ -17,7 +20,9 @@ from nlsq_cli.batch.outcomes import BAD_DATA, Finished, Outcomes
 from nlsq_cli.batch.recipe import Part, Recipe
 from nlsq_cli.batch.stacking import Stacker
 from nlsq_cli.batch.table import render
-from nlsq_cli.compiler.problem import CompiledProblem, compile_problem
+from nlsq_cli.compiler.parameters import entry_name
+from nlsq_cli.compiler.problem import CompiledProblem
+from nlsq_cli.compiler.tall import compile_for_passes
 from nlsq_cli.report.tables import jsonable
 from nlsq_cli.running.earlier import started_from
 from nlsq_cli.running.fit import Job, run, set_up
@@ -67,7 +72,7 @@ class Worker:
         np.empty(24 << 20, dtype=np.uint8)
         self._recipe, self._spec, self._setup = recipe, recipe.spec(), set_up(recipe.solver)
         self._reader = reader or Reader(self._spec, recipe.split, recipe.folder, recipe.implicit)
-        self._stacker = None if recipe.warm_start else Stacker(recipe, self._spec, self._setup)
+        self._stacker = None if recipe.warm_start else Stacker(self._setup)
         self._places = {name: place for place, name in enumerate(recipe.entries)}
         self.warm: Mapping[str, Any] | None = None
         """Under --warm-start, the values of the last fit that converged."""
@@ -87,7 +92,8 @@ class Worker:
                 outcomes.labels.append(None)
                 outcomes.refuse(rows.start, BAD_DATA, sets)
         if self._stacker and self._stacker.is_of_use:
-            self._stacker.fit(_stacks(opened), lambda row: self._compiled(owners[row], row), outcomes)
+            for fitted in self._stacker.fit(_stacks(opened), lambda row: self._compiled(owners[row], row)):
+                self._record(*fitted, outcomes)
         before = self.warm
         for row in np.flatnonzero(outcomes.status == "").tolist():
             self._fit_alone(owners[row], row, outcomes)
@@ -115,8 +121,8 @@ class Worker:
 
     def _compiled(self, owner: _Opened, row: int) -> CompiledProblem:
         assert isinstance(owner.sets, DataSets)
-        problem = compile_problem(
-            self._spec, owner.sets.opener(owner.chosen[row - owner.rows.start], owner.chosen)
+        problem = compile_for_passes(
+            self._spec, self._setup, owner.sets.opener(owner.chosen[row - owner.rows.start], owner.chosen)
         )
         starts = self.warm or self._recipe.earlier
         return started_from(problem, starts, but=()) if starts else problem
@@ -126,32 +132,59 @@ class Worker:
         try:
             problem = self._compiled(owner, row)
             status = Status.NON_FINITE.value  # all else that a fit refuses was refused before the batch began
-            result = run(Job(problem, self._setup, {}, []))
+            result = run(Job(problem, self._setup._replace(follows=self.warm is not None), {}, []))
         except InputError as error:
             outcomes.refuse(row, status, error)
         except (MemoryError, ArithmeticError, np.linalg.LinAlgError) as error:
             outcomes.refuse(row, BAD_DATA, f"the fit failed: {type(error).__name__}: {error}")
         else:
-            self._record(result, row, outcomes)
+            if result.solution.status is Status.INTERRUPTED:
+                raise KeyboardInterrupt
+            findings = [Finding(*each) for each in result.warnings]
+            self._record(
+                np.array([row]), result._replace(findings=findings), np.ones(1, dtype=bool), outcomes
+            )
+            self._hand_on(result)
 
-    def _record(self, result: Result, row: int, outcomes: Outcomes) -> None:
-        solution = result.solution
-        if solution.status is Status.INTERRUPTED:
-            raise KeyboardInterrupt
-        figures = outcomes.figures[row, :-1].reshape(len(self._places), -1)
-        for name, estimate in {**result.parameters, **result.derived}.items():
-            for each in entries(name, estimate):
-                if each.name in self._places:
-                    figures[self._places[each.name]] = each[1 : 1 + figures.shape[1]]
-        outcomes.figures[row, -1], outcomes.rows[row] = result.statistics.rss, result.statistics.rows
-        outcomes.status[row], outcomes.messages[row] = solution.status.value, solution.message
-        outcomes.iterations[row] = solution.counts.iterations
-        codes = [*self._recipe.warnings, *(each.code for each in result.warnings)]
-        failed = [name for name, holds in result.expectations.items() if not holds]
-        outcomes.judge(row, codes, failed, self._recipe.strict)
-        # Values that the data did not determine could be anywhere, and would mislead the next fit.
-        is_sound = solution.converged and {"undetermined", "no-effect", "runs-away"}.isdisjoint(codes)
-        if self._recipe.warm_start and is_sound:
+    def _record(self, rows: Indices, result: Result, is_sure: Mask, outcomes: Outcomes) -> None:
+        """The result of one fit, or of a stack."""
+        solution, chosen = result.solution, rows[is_sure]
+
+        def sure(figure: PerFit) -> NDArray[Any]:
+            return np.broadcast_to(figure, len(rows))[is_sure]
+
+        width = (outcomes.figures.shape[1] - 1) // len(self._places)
+        for name, (value, stderr, interval, *_, labels) in {**result.parameters, **result.derived}.items():
+            figures = np.stack([value, stderr, interval[..., 0], interval[..., 1]][:width], -1).reshape(
+                -1, len(rows), width
+            )
+            for j, own in enumerate(figures):
+                entry = entry_name(name, value[..., 0] if solution.x.ndim > 1 else value, labels, j)
+                if (place := self._places.get(entry)) is not None:
+                    outcomes.figures[chosen, place * width : (place + 1) * width] = own[is_sure]
+        outcomes.figures[chosen, -1], outcomes.rows[chosen] = (
+            sure(result.statistics.rss),
+            sure(result.statistics.rows),
+        )
+        outcomes.status[chosen], outcomes.messages[chosen] = solution.status.value, sure(solution.message)
+        outcomes.iterations[chosen] = sure(solution.counts.iterations)
+        findings = [*(Finding(code, "") for code in self._recipe.warnings), *result.findings]
+        marks = [
+            [(each.code, sure(each.among)) for each in findings],
+            [(name, ~sure(holds)) for name, holds in result.expectations.items()],
+        ]
+        for place in np.flatnonzero(np.any([among for own in marks for _, among in own], axis=0)).tolist():
+            codes, failed = ([name for name, among in own if among[place]] for own in marks)
+            outcomes.judge(int(chosen[place]), codes, failed, self._recipe.strict)
+
+    def _hand_on(self, result: Result) -> None:
+        """Values that the data did not determine could be anywhere, and would mislead the next fit."""
+        codes = {each.code for each in result.warnings}
+        if (
+            self._recipe.warm_start
+            and result.solution.converged
+            and codes.isdisjoint({"undetermined", "no-effect", "runs-away"})
+        ):
             self.warm = {
                 name: jsonable(dict(zip(each.labels, each.value, strict=True)) if each.labels else each.value)
                 for name, each in result.parameters.items()

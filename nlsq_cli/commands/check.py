@@ -40,4 +40,4 @@ def check(spec: flags.Spec, data: flags.Data = None, *, given: "Flags") -> None:
     job = prepare(spec, flags.with_data(given, data))
     problem = job.problem
     problem.refuse_non_finite(problem.start, unless_movable=bool(problem.is_missing.any()))
-    show_check(problem, job.setup.name, job.setup.storage_for(problem.regression.problem, problem.start))
+    show_check(problem, job.setup)

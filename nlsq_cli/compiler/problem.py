@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -67,6 +68,23 @@ class CompiledProblem(NamedTuple):
     def is_missing(self) -> Mask:
         """The unknowns that are given no start."""
         return self.layout.is_missing(self.regression.latent)
+
+    @property
+    def why_not_stacked(self) -> str | None:
+        """Why a batch cannot compile it once for many data sets, if it cannot."""
+        of_tables = [each for each in self.blocks if each.spec.data and each.selectors]
+        selectors = {pair for each in of_tables for pair in each.selectors.items()}
+        if not of_tables or any(not each.source for each in of_tables):
+            return "the rows of a block are not those of its table"
+        if len({each.spec.data.source for each in of_tables if each.spec.data}) > 1 or len(
+            dict(selectors)
+        ) < len(selectors):
+            return "its blocks read the data in different ways"
+        if self.spec.reads_whole_table:
+            return "a summary or a convolution reads all the rows of one data set"
+        if self.spec.expectations and any(each.start.ndim for each in self.layout.parameters):
+            return "expectations on vectors are judged one fit at a time"
+        return None
 
     def digests(self) -> dict[str, str]:
         """The SHA-256 of each data file and included file, by path."""
@@ -134,7 +152,11 @@ def compile_problem(spec: ProblemSpec, opener: Callable[[DataSource], Table] = o
             raise InputError("there are no residuals: the range of every `for` is empty")
         values = constants.values | {name: value for each in read for name, value in each.scalars.items()}
         derived = compile_derived(spec, tables, values, layout, groups)
-    terms = [*(each.term for each in blocks), *(term for each in blocks for term in each.latent)]
+    terms = [
+        replace(each.term, inputs=(*each.inputs,) if each.source else (), groups=(*each.group_keys,))
+        for each in blocks
+    ]
+    terms += [term for each in blocks for term in each.latent]
     regression = Regression(terms, n, _is_absolute(spec), layout.box(n - layout.size), layout.name_of)
     warnings = [*suspect_names(roles), *(warning for each in read for warning in each.warnings)]
     files = {path: own for each in sources for path, own in by_path(each.paths, open_once(each)).items()}

@@ -87,12 +87,13 @@ class Constants:
         return np.broadcast_to(numbers, size)
 
     def _finite(self, expression: Expr, further: Mapping[str, Meaning], rows: Rows) -> Array:
-        known, uses = ChainMap(dict(further), self.meanings), FreeNames(self._definitions)(expression)
+        definitions = {name: each for name, each in self._definitions.items() if name not in further}
+        known, uses = ChainMap(dict(further), self.meanings), FreeNames(definitions)(expression)
         for name, use in uses.items():
             if name not in known and name not in NAMED_NUMBERS:
                 raise use.span.error(self._why_unknown(name))
         # Only the names in use, so that the work does not grow with the number of constants.
-        lower = Lowering({name: known[name] for name in uses if name in known}, self._definitions)
+        lower = Lowering({name: known[name] for name in uses if name in known}, definitions)
         numbers = evaluate(expression, lower, rows)
         if not np.isfinite(numbers).all():
             raise expression.span.error("this is not a finite number")

@@ -62,5 +62,5 @@ def noise_factor(term: Term, result: Result) -> float:
     if result.regression.absolute:
         return 1.0
     if term.robust_loss and result.statistics.dof:
-        return robust_deviation(term.standardized(result.solution.x), result.statistics.rank or 0)
+        return float(robust_deviation(term.standardized(result.solution.x), result.statistics.rank or 0))
     return result.uncertainty.spread if result.uncertainty else np.nan

@@ -3,6 +3,8 @@
 import numpy as np
 
 from engine.errors import counted, listing
+from engine.fitting import plan
+from engine.methods import Setup
 from nlsq_cli.compiler.parameters import Parameter
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.report import console
@@ -10,7 +12,10 @@ from nlsq_cli.report.rounding import plain
 from nlsq_cli.report.terminal import show_heading, show_warnings
 
 
-def show_check(problem: CompiledProblem, method: str, storage: str) -> None:
+def show_check(problem: CompiledProblem, setup: Setup) -> None:
+    path, declined = plan(problem.regression, setup, problem.is_missing, problem.spec.intervals)
+    if reason := declined.get("batched") or problem.why_not_stacked:
+        declined["batched"] = reason
     screen = console.out()
     show_heading(screen, problem)
     for table in problem.tables.values():
@@ -34,7 +39,12 @@ def show_check(problem: CompiledProblem, method: str, storage: str) -> None:
     else:
         residuals = np.asarray(problem.regression.problem.residuals(problem.start))
         cost = f"cost at the start {plain(residuals @ residuals / 2, 10)}"
-    screen.line(f"{cost}; method {method}, with {storage} storage")
+    how = f"by passes over a tall table, {'streamed' if problem.windows else 'held in memory'}"
+    screen.line(f"{cost}; method {setup.name}, {how if path == 'tall' else f'with {path} storage'}")
+    for name, reason in declined.items():
+        screen.line(f"  not {name}{' in a batch' * (name == 'batched')}: ", reason)
+    if "batched" not in declined:
+        screen.line("  batched in a batch")
     show_warnings(console.err(), problem.warnings)
 
 

@@ -124,11 +124,10 @@ def perform(run: PlannedRun) -> RunRow:
         began = time.perf_counter()
         with np.errstate(all="ignore"):
             start, box = np.where(problem.is_missing, start, run.scale * start), problem.regression.box
-            regression, solution = fit(
-                problem.regression, setup, np.clip(start, *box) if box else start, problem.is_missing
-            )
+            found = fit(problem.regression, setup, np.clip(start, *box) if box else start, problem.is_missing)
             seconds = time.perf_counter() - began
-            end = exact_point(regression.problem, solution.x)
+            solution = found.solution
+            end = exact_point(found.regression.problem, solution.x)
             slope = norm(end.face.gradient) if end.linearize() else np.nan
     except Exception as error:  # whatever went wrong, it costs only this row
         return _failed(run, str(error) or type(error).__name__)

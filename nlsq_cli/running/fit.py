@@ -13,7 +13,7 @@ from nlsq_cli.analysis.estimates import analyse
 from nlsq_cli.analysis.expectations import refuse_malformed
 from nlsq_cli.analysis.intervals import Tracker, untracked
 from nlsq_cli.analysis.result import Result
-from nlsq_cli.compiler.problem import CompiledProblem, compile_problem
+from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.compiler.roles import names_in_use
 from nlsq_cli.compiler.tall import compile_for_passes
 from nlsq_cli.data.results import read_result
@@ -36,10 +36,7 @@ class Job(NamedTuple):
 
 
 def prepare(spec: str, flags: Flags) -> Job:
-    def compiled(description: ProblemSpec, setup: Setup) -> CompiledProblem:
-        return compile_for_passes(description) if setup.takes_tall else compile_problem(description)
-
-    return prepared(load(spec, flags), flags, compiled)
+    return prepared(load(spec, flags), flags, compile_for_passes)
 
 
 def prepared(loaded: Loaded, flags: Flags, compiled: Callable[[ProblemSpec, Setup], CompiledProblem]) -> Job:
@@ -154,9 +151,7 @@ def _run(job: Job, observer: Observer | None, track: Tracker) -> Result:
         return analyse(problem, found, track)
     except KeyboardInterrupt:
         message = "interrupted while the errors were being found"
-        return analyse(
-            problem, found._replace(solution=solution._replace(status=Status.INTERRUPTED, message=message))
-        )
+        return analyse(problem, found.remarked(status=Status.INTERRUPTED, message=message))
 
 
 def exit_code(result: Result, strict: bool) -> Exit:

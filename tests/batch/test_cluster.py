@@ -26,7 +26,7 @@ def test_workers_read_their_own_shares_from_another_folder(cluster, nlsq, decays
 def test_the_loss_of_a_worker_changes_nothing_and_that_of_all_loses_nothing(
     new_cluster, nlsq, table, decays, monkeypatch
 ):
-    args = "decay.toml", decays.array(160), "--along", 1, "-m", "lm"
+    args = "decay.toml", decays.array(160), "--along", 1, "-m", "hybrid"
     local = table(*args)
     with new_cluster(workers=1) as cluster:
         (doomed,) = cluster.add_workers(1, first=DOOMED)

@@ -23,7 +23,7 @@ flush, calls, number = Journal.flush, itertools.count(1), int(sys.argv.pop(1))
 Journal.flush = lambda self: (flush(self), next(calls) == 3 and os.kill(os.getpid(), number))
 run()
 """
-ONE_BY_ONE = ("decay.toml", "runs/*.csv", "-m", "lm")
+ONE_BY_ONE = ("decay.toml", "runs/*.csv", "-m", "hybrid")
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from engine.inference.patterns import serial_correlation
+from engine.inference.patterns import serial_correlations
 
 X = np.linspace(1, 10, 40)
 NOISE = np.random.default_rng(7).normal(0, 0.1, 40)
@@ -94,7 +94,9 @@ def test_noise_is_not_taken_for_a_pattern(rows):
         lambda: rng.normal(size=rows) * np.exp(-12 * x),
         lambda: rng.standard_cauchy(rows),
     )
-    alarms = sum(serial_correlation(kind(), [x]) is not None for kind in kinds for _ in range(500))
+    alarms = np.count_nonzero(
+        serial_correlations(np.array([kind() for kind in kinds for _ in range(500)]), [x[None]])
+    )
     assert alarms <= 3
 
 

@@ -124,13 +124,14 @@ def test_a_clean_end_costs_nothing_extra(fit, table):
     assert with_recovery["residual_evaluations"] == without["residual_evaluations"] < 30
 
 
-def test_search_leaves_a_clean_local_minimum_and_lists_the_minima(fit, table, nlsq):
+def test_a_minimum_that_leaves_a_pattern_is_searched_and_a_wide_search_lists_the_minima(fit, table, nlsq):
     table(x=X, y=peak(7) + 3 * peak(2) + NOISE)
     call = ("y = a*exp(-((x-c)/w)^2)", "-pa=1", "-pc=7", "-pw=0.5")
-    local, wide = fit(*call), fit(*call, "--search")
+    local, usual, wide = fit(*call, "-Orecover=false"), fit(*call), fit(*call, "--search")
     assert local.of("value")["c"] == pytest.approx(7, abs=0.02)
     assert (local.codes, local["minima"]) == (["residual-pattern"], [])
-    assert wide.of("value")["c"] == pytest.approx(2, abs=0.02)
+    assert usual.codes == ["recovered", "residual-pattern"]
+    assert usual.of("value")["c"] == pytest.approx(wide.of("value")["c"]) == pytest.approx(2, abs=0.02)
     costs = [each["cost"] for each in wide["minima"]]
     assert costs == sorted(set(costs))
     assert costs[0] == wide["statistics"]["cost"]

@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 import pytest
 
+from engine import plan
 from engine.errors import InputError
 from engine.evaluation.block import Block
 from engine.evaluation.linearization import linearization
@@ -18,7 +19,6 @@ from engine.expression.indexing import Vector, unknown
 from engine.expression.lowering import Lowering
 from engine.expression.syntax import parse
 from engine.model import survey
-from engine.model.passes import Request
 from nlsq_cli.compiler import tall
 from nlsq_cli.parallel import processes
 from nlsq_cli.running.fit import prepare, shared
@@ -47,7 +47,7 @@ def decay(write):
 def in_many_pieces(request, monkeypatch):
     monkeypatch.setattr(survey, "PIECE_ROWS", 9_000)
     monkeypatch.setattr(tall, "_WINDOW_ROWS", 9_000)
-    monkeypatch.setattr(tall, "TALL_ROWS", 20_000)
+    monkeypatch.setattr(plan, "TALL_ROWS", 20_000)
     if request.param == "streamed":
         monkeypatch.setattr(tall, "HELD_VALUES", 0)
     return request.param
@@ -68,7 +68,7 @@ def assert_same(result, whole):
 @pytest.mark.parametrize("name", dict.fromkeys(row["set"] for row in CERTIFIED))
 def test_nist_with_its_rows_repeated(nlsq, write, name, start):
     table = np.genfromtxt(NIST / f"{name}.csv", delimiter=",", names=True)
-    copies = -(-survey.TALL_ROWS // len(table))
+    copies = -(-plan.TALL_ROWS // len(table))
     data = save(**{key: np.tile(table[key], copies) for key in table.dtype.names})
     own = [row for row in CERTIFIED if row["set"] == name]
     assert prepare(str(NIST / f"{name}.toml"), Flags(data)).problem.regression.passes
@@ -223,15 +223,13 @@ def test_a_sharded_fit_outlives_one_worker_and_reports_the_loss_of_all(decay, ne
     monkeypatch.setattr("nlsq_cli.parallel.cluster.DESERTED_SECONDS", 0.5)
     monkeypatch.setattr(survey, "PIECE_ROWS", 9_000)
     problem = prepare("y = a*exp(-x/t) + c", Flags(save(**decay))).problem
-    passes = problem.regression.passes
-    request = Request(passes.root, np.ones(3), by_qr=False)
-    local = list(passes.spread(request))
+    local = problem.regression.total("gram", np.ones((1, 3)))
     with new_cluster(workers=2) as cluster, shared(problem, None, cluster.address):
         for worker in cluster.workers:
-            assert np.array_equal(passes.spread(request), local)
+            assert np.array_equal(problem.regression.total("gram", np.ones((1, 3))), local)
             worker.kill()
         with pytest.raises(InputError, match="has had no workers"):
-            passes.spread(request)
+            problem.regression.total("gram", np.ones((1, 3)))
 
 
 def test_the_rule_for_make_names_linked_files(fit, decay):

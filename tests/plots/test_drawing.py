@@ -33,7 +33,7 @@ def test_a_fit_that_is_interrupted_before_its_first_step_is_still_drawn(nlsq, mo
     def interrupt(*args):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("engine.methods.setup.Setup.guesses", interrupt)
+    monkeypatch.setattr("engine.fitting.story.first_guesses", interrupt)
     call = nlsq(*FIT, "-q", "--plot", "-", "--plot-log", "p.svg")
     assert call.code == 130
     assert "NOT CONVERGED (interrupted)" in call.out

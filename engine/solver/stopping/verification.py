@@ -1,9 +1,8 @@
 """Is this point a minimum? The tests are free of units, and trust nothing that a method believes.
 
-A point has converged if its residuals are at rounding level, or nearly orthogonal to the range of J: the
-relative offset of [BW81]. Two cases need more. Orthogonality says nothing along directions in which J is
-singular, so those are probed. And at a minimum where J loses rank, as that of a + b²x at b = 0, the residuals
-never become orthogonal to its range; there the offset is measured by the Hessian instead.
+Most points are decided by `criteria.py`. Two cases need more. Orthogonality says nothing along directions in
+which J is singular, so those are probed. And at a minimum where J loses rank, as that of a + b²x at b = 0,
+the residuals never become orthogonal to its range; there the offset is measured by the Hessian instead.
 """
 
 import numpy as np
@@ -13,17 +12,13 @@ from engine.errors import listing
 from engine.solver.hessian import negative_curvature, positive_hessian
 from engine.solver.outcome import Status, Verdict
 from engine.solver.point import Point
+from engine.solver.stopping.criteria import MEASURABLE, Evidence
 
-OFFSET_TOLERANCE = 1e-5
-"""At this offset no parameter is further from the minimum than 1e-5 √dof standard errors."""
-
-# The rest are empirical.
+# These are all empirical.
 _PROBES = (0.5, 0.05, 5e-3, 1e-4)
-"""Relative moves along a singular direction."""
+"""Moves along a doubtful direction: shares of the unknowns, and of what changes r by its own length."""
 _WIDE_PROBES = (1e-3, 1.0, 1e3, 1e6)
 """Relative moves of an unknown whose column is zero."""
-_MEASURABLE = 1e-9
-"""A change of the cost by this share is not noise."""
 _SINGULAR_SHARE = 1e-4
 """J is singular along a direction in which J'J gives less than this share of the curvature."""
 _RUNAWAY = 100.0
@@ -34,27 +29,30 @@ _SADDLE = Verdict(Status.STALLED, "at a saddle or maximum: the gradient is zero 
 def verify(point: Point, settled_at: Array, start: Array | None = None) -> Verdict:
     """`settled_at` is where the cost last fell noticeably, and `start` where the run began."""
     if point.residual_norm == 0:
-        return Verdict(Status.CONVERGED, "the residuals are zero", is_exact=True)
+        return Verdict(Status.CONVERGED, Evidence(0.0, 0.0, 0.0).message, is_exact=True)
     point = point.exactly()
     size, projector = point.residual_norm, point.face.projector
     has_full_rank = not null_direction(point).any()
-    rounding = point.rounding if _is_resolved(point) else 0.0
+    evidence = Evidence(size, projector.projection, point.rounding if _is_resolved(point) else 0.0)
     # Near a zero at which J is singular, steps end where J's rank does, a little above rounding.
-    floor = rounding if has_full_rank else rounding * point.resolution / EPS
-    if size <= floor:
-        measures = f"norm {size:.2g}, rounding {floor:.2g}"
-        return Verdict(Status.CONVERGED, f"the residuals are at rounding level ({measures})", is_exact=True)
+    coarse = (
+        evidence if has_full_rank else evidence._replace(rounding=evidence.rounding * point.resolution / EPS)
+    )
+    if coarse.is_exact:
+        return Verdict(Status.CONVERGED, coarse.message, is_exact=True)
 
-    offset, tolerance = projector.projection / size, OFFSET_TOLERANCE + rounding / size
-    measures = f"relative offset {offset:.2g}, tolerance {tolerance:.2g}"
-    least_change = _MEASURABLE * point.cost + 2 * size * rounding
-    if offset <= tolerance:
-        verdict = Verdict(Status.CONVERGED, f"the residuals are orthogonal to J ({measures})")
+    tolerance, least_change = evidence.tolerance, MEASURABLE * point.cost + 2 * size * evidence.rounding
+    if evidence.is_stationary:
+        verdict = Verdict(Status.CONVERGED, evidence.message)
     else:
-        stalled = Verdict(Status.STALLED, f"no step lowers the cost, but this is no minimum ({measures})")
+        stalled = Verdict(
+            Status.STALLED, f"no step lowers the cost, but this is no minimum ({evidence.measures})"
+        )
         verdict = _by_curvature(point, projector.least_squares_step(), tolerance, least_change) or stalled
     if verdict.status is Status.CONVERGED and has_full_rank:
-        is_doubtful = start is not None and _has_stayed(point, start)
+        is_doubtful = start is not None and evidence.may_be_saddle(
+            point.x - start, point.column_norms, point.held
+        )
         return _SADDLE if is_doubtful and _curves_down(point, least_change) else verdict
     if (runaway := _runaways(point, settled_at, verdict)).any():
         return Verdict(Status.DIVERGING, f"{_named(point, runaway)} kept growing while the cost stood still")
@@ -85,15 +83,6 @@ def _without_rank(point: Point, verdict: Verdict, tolerance: float, least_change
             Status.STALLED, "at a saddle or in a valley: J is singular, and the cost is lower nearby"
         )
     return verdict._replace(lacks_rank=True)
-
-
-def _has_stayed(point: Point, start: Array) -> bool:
-    """Whether an unknown has never left its start, as happens when a symmetry holds it there.
-
-    Descent reaches a saddle at which J has full rank in hardly any other way, so only then is one looked for.
-    """
-    effects = np.abs(point.x - start) * point.column_norms
-    return bool((effects[~point.held] <= _MEASURABLE * point.residual_norm).any())
 
 
 def _curves_down(point: Point, least_change: float) -> bool:
@@ -151,8 +140,13 @@ def _on_a_plateau(point: Point) -> Mask:
 
 
 def _is_lower_along(point: Point, direction: Array, least_change: float) -> bool:
-    unit = direction / np.max(np.abs(direction) / nonzero(np.abs(point.x)))
-    moves = [side * share * unit for share in _PROBES for side in (1, -1)]
+    sizes = (
+        np.max(np.abs(direction) / nonzero(np.abs(point.x))),
+        norm(direction * point.column_norms) / point.residual_norm,
+    )
+    moves = [
+        side * share * direction / size for size in sizes if size > 0 for share in _PROBES for side in (1, -1)
+    ]
     return any(point.moved(move).cost < point.cost - least_change for move in moves)
 
 

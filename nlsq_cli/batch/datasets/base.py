@@ -92,11 +92,18 @@ class DataSets:
 
     def __init__(self, file: OpenFile) -> None:
         self.file = file
-        blocks = zip(file.spec.blocks, file.roles.blocks, strict=True)
-        # A stack holds the columns of the first block that reads data.
-        self._source, roles = next((block.data.source, own) for block, own in blocks if block.data)
-        self._selectors = roles.columns.selectors
-        as_text = (name for name, use in roles.in_where.items() if use.as_text)
+        blocks = [
+            (block.data.source, own)
+            for block, own in zip(file.spec.blocks, file.roles.blocks, strict=True)
+            if block.data
+        ]
+        # A stack holds the columns of the blocks that read the same table as the first.
+        self._source = blocks[0][0]
+        alike = [own for source, own in blocks if source == self._source]
+        self._selectors = {
+            name: selector for own in alike for name, selector in own.columns.selectors.items()
+        }
+        as_text = (name for own in alike for name, use in own.in_where.items() if use.as_text)
         self._texts = frozenset(self._selectors[name] for name in as_text if name in self._selectors)
 
     def labels(self, chosen: range) -> Sequence[Label]:

@@ -1,4 +1,4 @@
-"""The search of one landscape: draw, score, refine the best, and then redraw one component at a time."""
+"""The multistart on one landscape: draw, score, refine the best, and then redraw one component at a time."""
 
 from contextlib import suppress
 
@@ -7,10 +7,10 @@ import numpy as np
 from engine.arrays import Array, Mask
 from engine.box import Box
 from engine.problem import Exhausted
+from engine.starts.canonical import canonical
 from engine.starts.draws import Drawing
 from engine.starts.landscape import Landscape
-from engine.starts.natural import natural
-from engine.starts.stack import Stack, projected, refined
+from engine.starts.projection import Stack, projected, refined
 
 _MOST_ROUNDS = 12
 _KEPT = 8
@@ -26,8 +26,7 @@ def explored(
         if len(landscape.shape.components(is_open & ~search.is_linear)) >= _MANY_COMPONENTS:
             search.adopt(_with_positive_amplitudes(landscape, x, is_open, draws, rng))
         search.run(x, draws)
-        for point in search.found.X[:4]:
-            point[:] = natural(landscape, point, search.is_linear, preferred)
+        search.found.X[:4] = canonical(landscape, search.found.X[:4], search.is_linear, preferred)
     return search.found
 
 
@@ -53,7 +52,7 @@ class _Search:
         # Enough for one unknown's few basins, and rising with the volume to be covered.
         draws = min(most_draws, 60 * int(is_drawn.sum()) ** 2 or 1)
         blank = np.clip(np.where(self.is_linear, 0.0, x), *self._landscape.box)
-        self._descend(self._drawn(x, is_drawn, draws, self._residuals(blank)), 24)
+        self._descend(self._drawn(x, is_drawn, draws, blank), 24)
         components = self._landscape.shape.components(is_drawn)
         idle, patience = 0, min(len(components), 3)
         for _ in range(_MOST_ROUNDS):
@@ -62,9 +61,9 @@ class _Search:
             before = self.found.costs[0]
             # Now and then from the runner-up, since the best may be a dead end.
             base = self.found.X[min(idle, len(self.found.X) - 1) if idle % 2 else 0]
-            residuals, everything = self._residuals(base), np.arange(len(x))
+            everything = np.arange(len(x))
             stacks = [
-                self._drawn(base, np.isin(everything, own), max(1, draws // (2 + len(components))), residuals)
+                self._drawn(base, np.isin(everything, own), max(1, draws // (2 + len(components))), base)
                 for own in components
             ]
             self._descend(_joined([_promising(each, 8, self._rng) for each in stacks]), 8 * len(stacks))
@@ -74,11 +73,14 @@ class _Search:
         if len(X):
             self._descend(projected(self._landscape, X, self.is_linear), _KEPT)
 
-    def _drawn(self, x: Array, is_drawn: Mask, count: int, residuals: list[Array]) -> Stack:
+    def _drawn(self, x: Array, is_drawn: Mask, count: int, best: Array) -> Stack:
+        """Like x, but for the unknowns that are drawn, against the residuals of the `best` fit so far."""
         X = np.tile(x, (count, 1))
         drawing = Drawing(self._landscape.shape, X, is_drawn | self.is_linear, self.is_linear, self._rng)
-        for sample, own in zip(self._landscape.samples, residuals, strict=True):
-            drawing.through(sample, own)
+        for sample in self._landscape.samples:
+            drawing.through(
+                sample, np.nan_to_num(sample.values(sample.root, best), posinf=0, neginf=0), at=best
+            )
         X[:, is_drawn] = self._landscape.box.around(X, self._rng)[:, is_drawn]
         return projected(self._landscape, X, self.is_linear)
 
@@ -89,10 +91,6 @@ class _Search:
         for iterations in (8, 60):
             stack = refined(self._landscape, stack, self.is_linear, iterations).distinct().only(slice(_KEPT))
         self.found = self.found.plus(stack).distinct().only(slice(_KEPT))
-
-    def _residuals(self, x: Array) -> list[Array]:
-        samples = self._landscape.samples
-        return [np.nan_to_num(each.values(each.root, x[None])[0], posinf=0, neginf=0) for each in samples]
 
 
 def _promising(stack: Stack, count: int, rng: np.random.Generator) -> Stack:

@@ -1,4 +1,8 @@
-"""Small symmetric systems, with the fits on the trailing axes. One that is not positive gives NaN."""
+"""Batched algebra of small symmetric matrices. One that is not positive definite gives NaN.
+
+The fits are on the trailing axes, as in (n, fits) and (n, n, fits), so that every operation is elementwise.
+None mixes fits, or sums in an order that depends on their number: a fit's bits are the same in any stack.
+"""
 
 from collections.abc import Iterable
 from functools import reduce
@@ -7,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Array, Indices, Mask
+from engine.arrays import Array, Indices, Mask, nonzero
 
 
 def taken(fits: Indices, *arrays: NDArray[Any]) -> list[NDArray[Any]]:
@@ -65,3 +69,21 @@ def on_face(A: Array, is_held: Mask) -> Array:
     if not is_held.any():
         return A
     return np.where(is_held[:, None] | is_held[None], np.eye(len(A))[:, :, None], A)
+
+
+def unit_factor(A: Array, is_held: Mask, ridge: float = 0.0) -> tuple[Array, Array]:
+    """The Cholesky factor of A on a face, scaled to a unit diagonal; and the scales, infinite where held."""
+    norms = np.where(is_held, np.inf, nonzero(np.sqrt(diagonal(A))))
+    return cholesky(on_face(A / norms / norms[:, None], is_held), ridge), norms
+
+
+def inverse_root(A: Array, is_held: Mask) -> Array:
+    """R with R'R = A⁻¹, and zero columns for the held unknowns."""
+    L, norms = unit_factor(A, is_held)
+    return forward(L[:, :, None], np.eye(len(A))[:, :, None] / norms)
+
+
+def solved(A: Array, b: Array, is_held: Mask, ridge: float) -> Array:
+    """A⁻¹b, with zero for the held unknowns."""
+    L, norms = unit_factor(A, is_held, ridge)
+    return backward(L, forward(L, b / norms)) / norms

@@ -96,7 +96,7 @@ def rows(write, monkeypatch):
             original = Worker._fit_alone
             patch.setattr(Worker, "_fit_alone", lambda *args: (alone.append(args[2]), original(*args)))
             if not in_stacks:
-                patch.setattr(Stacker, "fit", lambda *_: None)
+                patch.setattr(Stacker, "fit", lambda *_: ())
             (finished,) = Worker(batch.recipe).perform([Part(batch.inputs[0], *(chosen or (0, count)))])
         return list(csv.DictReader(finished.rendered.decode().splitlines(), batch.recipe.header)), alone, y
 

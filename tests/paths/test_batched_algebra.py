@@ -1,6 +1,6 @@
 import numpy as np
 
-from engine.lockstep.algebra import backward, cholesky, forward
+from engine.linalg.batched import backward, cholesky, forward
 
 
 def test_solutions_are_those_of_lapack_and_a_bad_matrix_spoils_only_its_own():

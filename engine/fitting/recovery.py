@@ -1,0 +1,199 @@
+"""Runs from further starts: when the first has ended suspiciously, or a wide search is asked for."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from engine.arrays import Array, Mask, PerFit, norm
+from engine.fitting.runaway import with_runaways_named
+from engine.inference.fit import Fit
+from engine.methods.local import Local
+from engine.methods.setup import Setup
+from engine.model.regression import Regression
+from engine.problem import Effort, Exhausted
+from engine.solver.evaluator import Evaluator
+from engine.solver.outcome import Halt, Solution, Status, Verdict
+
+_SAME_COST = 1e-6
+_RUNS = 4
+_LARGE = 60
+"""Unknowns, beyond which draws are too sparse to improve on a minimum."""
+_HUGE = 10_000
+"""Beyond this many, further runs are made only for want of a finite start."""
+_INTERRUPTED = Verdict(Status.INTERRUPTED, "interrupted during the search")
+
+
+def first_guesses(local: Local, regression: Regression, start: Array, is_missing: Mask) -> list[Array]:
+    """Starts with values for the missing ones, best first."""
+    evaluator = local.evaluator(regression.problem, start)
+    effort = _effort(evaluator, local.setup, keeps_branch=False)
+    guesses = _guesses(regression, start, is_missing, effort)
+    with suppress(Exhausted):
+        guesses = _ranked(evaluator, guesses, effort) if len(guesses) > 1 else guesses
+    return guesses or [start]
+
+
+def is_suspicious(found: Fit, setup: Setup, has_searched: bool) -> bool:
+    """Whether another start might do better. A poor fit is no reason if it came from a search already."""
+    solution, n, limits = found.solution, found.regression.n, setup.common
+    if not setup.searching.recover:
+        return False
+    if solution.converged:
+        return (_is_singular(solution) and n <= _LARGE) or (
+            not (has_searched or setup.follows) and bool(found.misfits)
+        )
+    if solution.status is Status.LIMIT:
+        return n <= _LARGE and not (
+            limits.max_iterations is not None or limits.max_evaluations or limits.max_seconds
+        )
+    return solution.status is Status.NON_FINITE or (solution.status is not Status.INTERRUPTED and n <= _HUGE)
+
+
+def is_clearly_lower(cost: PerFit, than: PerFit, rows: PerFit) -> PerFit:
+    """By more than moving a parameter by its standard error would cost."""
+    return cost < than * (1 - 1 / rows)
+
+
+def recovered(
+    local: Local,
+    given: Regression,
+    found: Fit,
+    starts: Sequence[Array],
+    is_drawn: bool,
+    descended: Callable[[Local, Regression, Array], Fit],
+    is_wide: bool = False,
+) -> Fit:
+    """The best of further runs, from `starts` and from a search. `is_drawn` if one has been made already."""
+    regression, first = found.regression, found.solution
+    ends, is_only_poor = [first], first.converged and not _is_singular(first) and not is_wide
+    try:
+        with suppress(Exhausted, Halt):
+            _run_further(local, regression, ends, starts, is_drawn, is_wide, is_only_poor)
+        best = _best(ends)
+        if is_only_poor and not (best.converged and is_clearly_lower(best.cost, first.cost, regression.rows)):
+            best = first
+        is_better = best.converged or not best.cost > 0.99 * first.cost
+        is_news = best is not first and is_better and not is_drawn and not is_wide
+        account = _account_of(found) if is_news else None
+        if best is not first:  # the scale of a loss was held for the comparison, and now follows the new fit
+            found = descended(local, given, best.x) if given.is_robust else Fit(regression, best)
+        final = found.solution
+        if local.setup.searching.recover and (
+            final.status in (Status.STALLED, Status.LIMIT) or final.lacks_rank
+        ):
+            final = with_runaways_named(local, found.regression.problem, final)
+    except KeyboardInterrupt:
+        local.interruption = _INTERRUPTED
+    if local.interruption:
+        return Fit(regression, _best(ends).judged(_INTERRUPTED))
+    return found.remarked(
+        **final.verdict._asdict(), recovered=account, minima=_minima(ends, final) if is_wide else ()
+    )
+
+
+def _run_further(
+    local: Local,
+    regression: Regression,
+    ends: list[Solution],
+    starts: Sequence[Array],
+    is_drawn: bool,
+    is_wide: bool,
+    is_only_poor: bool,
+) -> None:
+    from engine.starts.blind import blind_draws
+
+    problem, start = regression.problem, ends[0].start
+    evaluator, most_iterations = local.evaluator(problem, start), 500 + 2 * min(len(start), 200)
+    effort = _effort(evaluator, local.setup, keeps_branch=True)
+
+    def run_from(points: Sequence[Array]) -> None:
+        for point in points:
+            if local.interruption or (_best(ends).cost == 0 and not is_wide):
+                raise Exhausted
+            ends.append(local.run(problem, point, most_iterations))
+
+    if not (is_drawn or local.interruption):
+        starts = [*_guesses(regression.sampled(), start, np.ones(len(start), dtype=bool), effort), *starts]
+    informed = _ranked(evaluator, starts, effort)
+    run_from(informed if is_wide else informed[:1])
+    # A verified minimum that an informed search cannot better is the answer, even if it lacks rank.
+    if is_wide or not (is_only_poor or (informed and _best(ends).converged and not _best(ends).singular)):
+        run_from(informed[1 : 0 if is_wide else 3])
+        is_costly = len(start) > _HUGE or bool(regression.passes)
+        run_from(_ranked(evaluator, blind_draws(start, problem.box, effort, is_costly), effort)[:_RUNS])
+
+
+def _guesses(regression: Regression, x: Array, is_open: Mask, effort: Effort) -> list[Array]:
+    if regression.guess or regression.given:
+        return regression.guess(x, is_open, effort) if regression.guess else []
+    from engine.starts.guesses import guesses
+
+    found = guesses(regression, x, is_open, effort)
+    # Until a robust loss has its scale, these would be ranked by their squares.
+    return found[:1] if regression.lacks_scale else found
+
+
+def _ranked(evaluator: Evaluator, points: Sequence[Array], effort: Effort) -> list[Array]:
+    """Those at which the cost is finite, the lowest first; near ties keep their order."""
+    sizes = []
+    for point in points:
+        effort.charge(0)
+        sizes.append(float(f"{norm(evaluator.residuals(point)):.3g}"))
+    return [points[index] for index in np.argsort(sizes, kind="stable") if np.isfinite(sizes[index])]
+
+
+def _effort(evaluator: Evaluator, setup: Setup, keeps_branch: bool) -> Effort:
+    """A search may spend half of what the limits leave, so that a run can follow it."""
+    counts, limits = evaluator.counts, evaluator.options
+    spent, seconds = counts.residual_evaluations, evaluator.seconds
+    most = spent + ((limits.max_evaluations or np.inf) - spent) / 2
+    longest = seconds + ((limits.max_seconds or np.inf) - seconds) / 2
+
+    def charge(linearizations: int) -> None:
+        if counts.residual_evaluations + max(linearizations, 1) > most or evaluator.seconds > longest:
+            raise Exhausted
+        counts.residual_evaluations += linearizations
+        counts.jacobian_evaluations += linearizations
+
+    draws = int(min(setup.searching.draws, max(1, (most - spent) / 4)))
+    return Effort(np.random.default_rng(limits.seed), draws, charge, keeps_branch)
+
+
+def _is_singular(end: Solution) -> bool:
+    return end.lacks_rank or bool(end.singular)
+
+
+def _best(ends: Sequence[Solution]) -> Solution:
+    """The lowest; of several as low, a verified minimum, with full rank if possible, then the earliest."""
+    usable = [end for end in ends if np.isfinite(end.cost)] or list(ends[:1])
+    least = min(end.cost for end in usable)
+    lowest = [end for end in usable if not _is_above(end, least)]
+    return min(lowest, key=lambda end: (not end.converged, end.lacks_rank))
+
+
+def _is_above(end: Solution, cost: float) -> bool:
+    return end.cost > (1 + _SAME_COST) * cost and not end.is_exact
+
+
+def _minima(ends: Sequence[Solution], best: Solution) -> tuple[Solution, ...]:
+    """One for each level of the cost, since mirror images are one minimum to a user."""
+    minima, lowest = [best] * best.converged, _best(ends)
+    for end in sorted((end for end in ends if end.converged), key=lambda end: end.cost):
+        if not minima or _is_above(end, lowest.cost):
+            minima.append(lowest := end)
+    return tuple(minima)
+
+
+def _account_of(found: Fit) -> str:
+    first = found.solution
+    if not np.isfinite(first.cost) or first.status is Status.NON_FINITE:
+        return str(first.message)
+    ending = (
+        "where J lacks rank"
+        if first.lacks_rank
+        else "in a poor minimum"
+        if first.converged
+        else f"as {first.status}"
+    )
+    return f"the run from the start ended {ending}, at cost {first.cost:.6g}"

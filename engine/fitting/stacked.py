@@ -1,0 +1,192 @@
+"""The story of a fit, for a stack of data sets. A fit that ends in any doubt is left to be made alone."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Array, Indices, Mask
+from engine.box import Box
+from engine.fitting.dominance import is_dominant
+from engine.fitting.recovery import is_clearly_lower
+from engine.fitting.robust import robust_descent, with_scales
+from engine.inference.fit import Fit
+from engine.linalg.batched import diagonal
+from engine.methods.setup import Setup
+from engine.model.regression import Regression
+from engine.solver.batched import TARGET_OFFSET, Ends, descend
+from engine.solver.outcome import Counts, Solution, Status
+from engine.solver.stopping.batched import verified
+from engine.starts.canonical import canonical
+from engine.starts.landscape import Landscape, Sample
+from engine.starts.projection import projected
+from engine.starts.scalar_form import without_loops
+from engine.starts.screening import Screening
+
+# These are all empirical, on benchmarks/batch.py.
+_MOST_TRIALS = 60
+_MOST_TRIALS_FROM_A_DRAW = 30
+_ROUGH_OFFSET, _VOTING_OFFSET = 0.03, 1e-4
+_OFFSET_UNDER_A_LOSS = 1e-9
+"""`rss` is not stationary there, so it needs a closer end to keep nine digits."""
+_SAME_COST = 1e-6
+_LEAST_AGREEMENT = 0.75
+"""Components that overlap can share the data out in several ways. Most tries must then end at one minimum."""
+_MOST_INFLATION_APART = 10
+"""Of any variance by the other unknowns, if the components do not overlap."""
+
+
+class Part(NamedTuple):
+    fits: Indices
+    """Their places in the stack."""
+    found: Fit
+    is_sure: Mask
+    """Those that end cleanly, where each would have ended alone. For the rest, `found` means nothing."""
+
+
+class Stacked:
+    """It keeps its draws from one stack to the next."""
+
+    def __init__(self, model: Regression, setup: Setup, start: Array, is_missing: Mask) -> None:
+        self.model = without_loops(model) or model
+        """The terms of a stack are these, with stacked rows."""
+        self._setup, self._start, self._is_missing = setup, start, is_missing
+
+    def parts(self, stack: Regression) -> Iterator[Part]:
+        fits = np.arange(len(stack.rows))
+        if not self._is_missing.any():
+            yield Part(fits, *self._from_the_start(stack))
+            return
+        screening = self._for_missing_starts
+        candidates, is_clear = screening.candidates(stack)
+        # One component is nearly always found from the best draw. Several get all the tries at once.
+        for tries in [candidates] if screening.has_several_components else [candidates[:1], candidates[1:]]:
+            if (fits := fits[is_clear[fits]]).size and len(tries):
+                found, is_sure = self._from_draws(stack.of_fits(fits), tries[:, fits])
+                yield Part(fits, found, is_sure)
+                fits = fits[~is_sure]
+
+    def _from_the_start(self, stack: Regression) -> tuple[Fit, Mask]:
+        start = np.tile(self._start, (len(stack.rows), 1))
+        found, ends, is_sure = self._descended(stack, start, start)
+        is_sure &= ~ends.has_strayed
+        # At a bound a single fit weighs more kinds of step, so only a dominant minimum is sure to be its end.
+        if (has_met_bound := is_sure & ends.has_met_bound).any():
+            screening = self._for_recovery
+            is_sure &= ~has_met_bound | is_dominant(
+                found, screening.shape, screening.is_linear, has_met_bound
+            )
+        if self._setup.searching.recover and (poor := np.flatnonzero(is_sure & found.is_poor)).size:
+            own = found.regression.of_fits(poor)
+            candidates, is_clear = self._for_recovery.candidates(own)
+            _, squares = self._tried(own, own, candidates, self._for_recovery, _ROUGH_OFFSET)
+            is_sure[poor] = is_clear & ~is_clearly_lower(
+                squares.min(axis=0) / 2, found.solution.cost[poor], own.rows
+            )
+        return found, is_sure
+
+    def _from_draws(self, stack: Regression, tries: Array) -> tuple[Fit, Mask]:
+        screening, rough = self._for_missing_starts, _rough(stack)
+        has_several, shape = screening.has_several_components, screening.shape
+        best, squares = self._tried(
+            stack, rough, tries, screening, _VOTING_OFFSET if has_several else _ROUGH_OFFSET
+        )
+        preferred = np.where(self._is_missing, np.nan, self._start)
+        X = canonical(_landscape(rough, screening), best.X, shape.linear(self._is_missing), preferred)
+        found, ends, is_sure = self._descended(stack, X, None, best.iterations)
+        is_sure = is_dominant(found, shape, screening.is_linear, is_sure)
+        if has_several:
+            votes = (squares <= (1 + _SAME_COST) * squares.min(axis=0) + 1e-24 * found.total_squares).sum(
+                axis=0
+            )
+            assert found.uncertainty
+            inflations = diagonal(ends.G)[:-1].T * found.uncertainty.covariance.diagonal().stderr ** 2
+            is_sure &= (inflations <= _MOST_INFLATION_APART).all(axis=1) | (
+                votes >= _LEAST_AGREEMENT * len(tries)
+            )
+        return found, is_sure
+
+    def _tried(
+        self, stack: Regression, minimized: Regression, tries: Array, screening: Screening, offset: float
+    ) -> tuple[Ends, Array]:
+        """The best end of each fit's tries, and the sum of squares that each try ends at."""
+        count, many = tries.shape[1], np.tile(np.arange(tries.shape[1]), len(tries))
+        X = projected(
+            _landscape(_rough(stack), screening).of_fits(many), np.vstack(list(tries)), screening.is_linear
+        ).X
+        ends = descend(minimized.of_fits(many).stacked.gram, X, stack.box, _MOST_TRIALS_FROM_A_DRAW, offset)
+        squares = np.nan_to_num(ends.G[-1, -1], nan=np.inf).reshape(len(tries), count)
+        return ends.only(squares.argmin(axis=0) * count + np.arange(count)), squares
+
+    def _descended(
+        self, given: Regression, X: Array, start: Array | None, iterations: Indices | int = 0
+    ) -> tuple[Fit, Ends, Mask]:
+        """Descend and verify. Without the `start`, the caller must rule out saddles."""
+        stack, is_sure = given, given.rows > given.n
+        if given.is_robust:
+            stack, ends, is_settled = _robustly(given, X)
+            is_sure &= is_settled
+        else:
+            offset = _OFFSET_UNDER_A_LOSS if any(term.loss for term in given.terms) else TARGET_OFFSET
+            ends = descend(given.stacked.gram, X, given.box, _MOST_TRIALS, offset)
+        checked, counts = verified(stack.stacked, ends, start), Counts(iterations + ends.iterations)
+        residuals, costs = stack.stacked.residuals(np.arange(len(X)), ends.X), ends.G[-1, -1] / 2
+        solution = Solution(
+            ends.X,
+            residuals,
+            costs,
+            Status.CONVERGED,
+            checked.messages(),
+            counts,
+            *self._setup[:2],
+            X,
+        )
+        found = Fit(stack, solution, checked.inverse_root)
+        assert found.uncertainty
+        has_errors = (np.isfinite(found.uncertainty.stderr) | found.uncertainty.is_held).all(axis=1)
+        return found, ends, is_sure & checked.is_minimum & has_errors
+
+    @cached_property
+    def _for_missing_starts(self) -> Screening:
+        return Screening(self.model, self._start, self._is_missing, self._setup.common.seed)
+
+    @cached_property
+    def _for_recovery(self) -> Screening:
+        return Screening(self.model, self._start, np.ones_like(self._is_missing), self._setup.common.seed)
+
+
+def _robustly(given: Regression, X: Array) -> tuple[Regression, Ends, Mask]:
+    """With the scales that the losses end at; the ends; and the fits whose scales have settled."""
+    count, n = X.shape
+    flags = np.zeros((2, count), dtype=bool)
+    last = Ends(X.copy(), np.empty((n + 1, n + 1, count)), np.zeros(count, dtype=np.intp), *flags)
+
+    def run(scaled: Regression, points: Array, fits: Indices, moved: Array) -> tuple[Array, Mask]:
+        ends = descend(
+            scaled.stacked.gram,
+            points,
+            given.box,
+            _MOST_TRIALS,
+            np.maximum(1e-3 * moved, _OFFSET_UNDER_A_LOSS),
+        )
+        last.X[fits], last.G[..., fits] = ends.X, ends.G
+        last.iterations[fits] += ends.iterations
+        flags[:, fits] |= ends.has_met_bound, ends.has_strayed
+        return ends.X, np.isfinite(ends.G[-1, -1]) & (last.iterations[fits] < 3 * _MOST_TRIALS)
+
+    scaled = robust_descent(given, X, run)
+    return (
+        with_scales(given, scaled.scales, np.arange(count)),
+        last,
+        scaled.is_usable & (scaled.unsettled == 0),
+    )
+
+
+def _rough(stack: Regression) -> Regression:
+    return stack.with_terms(term.rough() for term in stack.terms)
+
+
+def _landscape(rough: Regression, screening: Screening) -> Landscape:
+    samples = [Sample(term.graph.root, term.rows) for term in rough.terms]
+    return Landscape(samples, rough.box or Box.unbounded(rough.n), shape=screening.shape)
