@@ -17,7 +17,9 @@ from benchmarks.comparing import print_table
 from nlsq_cli.main import main
 from nlsq_cli.parallel.processes import Processes
 
-CALIBRATIONS = 2000
+CALIBRATIONS = 1000
+UNKNOWNS = 10
+"""For each calibration."""
 SPECTRA = 20
 """For each number of peaks."""
 DOSES = np.repeat(np.geomspace(0.01, 100, 9), 3)
@@ -64,26 +66,27 @@ def write_data(x, y) -> None:
     np.savetxt("data.csv", np.column_stack([x, y]), delimiter=",", header="x,y", comments="")
 
 
-def calibration(task: tuple[str, int]) -> tuple[bool, bool]:
-    """Whether the true x is in the interval for its exact level, and in that for one measurement of it."""
-    model, flags, x, curve, sigma, unknowns = CURVES[task[0]]
+def calibration(task: tuple[str, int]) -> list[float]:
+    """How often the true x is in the interval for its exact level, and in that for one measurement of it."""
+    model, flags, x, curve, sigma, ends = CURVES[task[0]]
     rng = np.random.default_rng(task[1])
-    true = np.exp(rng.uniform(*np.log(unknowns)))
+    true = np.exp(rng.uniform(*np.log(ends), UNKNOWNS))
     with TemporaryDirectory() as folder, chdir(folder):
         write_data(x, rng.normal(curve(x), sigma(x)))
         nlsq("fit", model, "data.csv", *flags.split(), "-o", "r.json")
-        levels = f"y={curve(true)},{rng.normal(curve(true), sigma(true))}"
-        exact, measured = csv.DictReader(
-            nlsq("predict", "r.json", "--solve-for", "x", "--at", levels).splitlines()
-        )
+        levels = ",".join(map(str, [*curve(true), *rng.normal(curve(true), sigma(true))]))
+        table = nlsq("predict", "r.json", "--solve-for", "x", "--at", f"y={levels}")
+    rows = list(csv.DictReader(table.splitlines()))
 
-    def holds(row: dict[str, str], band: str) -> bool:
+    def holds(row: dict[str, str], band: str, value: float) -> bool:
         """A level with no solution is a miss."""
-        return bool(row["x"]) and float(row[f"{band}_low"] or "-inf") <= true <= float(
-            row[f"{band}_high"] or "inf"
-        )
+        low, high = float(row[f"{band}_low"] or "-inf"), float(row[f"{band}_high"] or "inf")
+        return bool(row["x"]) and low <= value <= high
 
-    return holds(exact, "confidence"), holds(measured, "prediction")
+    return [
+        np.mean([holds(row, band, value) for row, value in zip(own, true, strict=True)])
+        for band, own in (("confidence", rows[:UNKNOWNS]), ("prediction", rows[UNKNOWNS:]))
+    ]
 
 
 def spectrum(task: tuple[int, int]) -> tuple[bool, bool]:
@@ -105,7 +108,8 @@ def spectrum(task: tuple[int, int]) -> tuple[bool, bool]:
 def shares(trial, setting, count: int) -> list[str]:
     """A trial that fails is a miss."""
     outcomes = Processes(None).map(trial, [(setting, seed) for seed in range(count)])
-    return [f"{100 * share:.1f}" for share in np.mean([each or (0, 0) for _, each in outcomes], axis=0)]
+    percents = 100 * np.array([each or (0, 0) for _, each in outcomes]).T
+    return [f"{each.mean():.1f} ± {each.std() / np.sqrt(count):.1f}" for each in percents]
 
 
 if __name__ == "__main__":

@@ -77,7 +77,7 @@ def select(
     claim_plot(destinations, "--plot", plot)
 
     ranking = ranked(list(tracked(preparation.fits(rivals, jobs), len(rivals), quiet)), criterion)
-    warnings = [*comparability.doubts(rivals), *cautions(ranking, criterion)]
+    warnings = [*comparability.doubts(rivals), *cautions(ranking)]
     selection = report.Selection(ranking, criterion, warnings)
     code = _exit_code(selection, strict)
 

@@ -44,6 +44,10 @@ def rivals(specs: Sequence[str], flags: Flags, vary: Sequence[str]) -> list[Riva
     """Everything that can be refused without fitting is refused here."""
     if twice := [spec for spec, count in Counter(specs).items() if count > 1]:
         raise InputError(f"{twice[0]} is given twice; name each rival once")
+    if piped := [spec for spec in specs if os.path.exists(spec) and not os.path.isfile(spec)]:  # noqa: PTH110, PTH113
+        raise InputError(
+            f"{piped[0]} is no regular file; select reads a problem more than once, so save it first"
+        )
     variants = _variants(specs, flags, vary)
     descriptions = [_described(spec, flags, constants) for spec, constants in variants]
     open_once = cache(open_table)

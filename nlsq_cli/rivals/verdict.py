@@ -15,13 +15,21 @@ def firmness(ranking: Sequence[Ranked]) -> str | None:
     """None unless two rivals could be ranked."""
     if len(ranking) < 2 or not ranking[1].is_eligible:
         return None
+    if _ahead_unranked(ranking):
+        return "open"
     return next(word for word, lead in FIRMNESS.items() if ranking[1].standing.delta >= lead)
 
 
 def sentence(ranking: Sequence[Ranked], criterion: str) -> str:
+    best, spelt = ranking[0], SPELLINGS[criterion]
+    if ahead := _ahead_unranked(ranking):
+        return (
+            f"The choice is open: {_quoted(best)} is the best that converged, "
+            f"but {listing(ahead, most=3)} had already reached a better {spelt}."
+        )
     left_out = [_quoted(each) for each in ranking if not each.is_eligible]
     remark = f" This leaves out {listing(left_out, most=3)}, which could not be ranked."
-    return _choice(ranking, SPELLINGS[criterion]) + remark * bool(left_out and firmness(ranking))
+    return _choice(ranking, spelt) + remark * bool(left_out and firmness(ranking))
 
 
 def _choice(ranking: Sequence[Ranked], spelt: str) -> str:
@@ -44,16 +52,16 @@ def _choice(ranking: Sequence[Ranked], spelt: str) -> str:
     )
 
 
-def cautions(ranking: Sequence[Ranked], criterion: str) -> Iterator[Notice]:
+def cautions(ranking: Sequence[Ranked]) -> Iterator[Notice]:
     """Reasons to think that the best model is not the first, or not among the rivals."""
     best = ranking[0]
     if not best.is_eligible:
         return
-    if ahead := [_quoted(each) for each in ranking if not each.is_eligible and each.score < best.score]:
+    if ahead := _ahead_unranked(ranking):
         yield Notice(
             "unranked-rival",
-            f"{listing(ahead, most=4)} did not converge, but had already reached a better "
-            f"{SPELLINGS[criterion]}; give starts or bounds, and select again",
+            f"{listing(ahead, most=4)} did not converge, and may be better than the first; "
+            "give starts or bounds, and select again",
         )
     family = [each for each in ranking if each.rival.spec == best.rival.spec]
     for name, value in best.rival.constants.items():
@@ -61,6 +69,16 @@ def cautions(ranking: Sequence[Ranked], criterion: str) -> Iterator[Notice]:
             yield Notice(
                 "end-of-range", f"the best {name} is the largest that was tried; try larger ones too"
             )
+
+
+def _ahead_unranked(ranking: Sequence[Ranked]) -> list[str]:
+    """Further steps could only improve their score."""
+    best = ranking[0]
+    return [
+        _quoted(each)
+        for each in ranking
+        if best.is_eligible and not each.is_eligible and each.score < best.score
+    ]
 
 
 def _quoted(entry: Ranked) -> str:

@@ -107,7 +107,10 @@ def test_a_rival_that_did_not_converge_has_no_weight(select, write):
     assert (column(found, "status")[2], column(found, "weight")[2]) == ("limit", None)
     assert sum(column(found, "weight")[:2]) == pytest.approx(1)
     assert codes(found) == ["unranked-rival"]
-    assert 'leaves out "p.toml"' in found["message"]
+    assert found["firmness"] == "open"
+    assert '"p.toml" had already reached a better AICc' in found["message"]
+    found = select(stopped, LEVEL, "y = a + 0.1*t", "line.csv", "-p", "a=1", "-p", "b=20")
+    assert (codes(found), 'leaves out "p.toml"' in found["message"]) == ([], True)
 
 
 @pytest.mark.parametrize(
@@ -199,6 +202,7 @@ def test_rivals_that_cannot_be_compared(refused, write, keys, reason):
     [
         ([LINE], "only one model"),
         ([], "give the rival models too"),
+        ([LINE, "/dev/null"], "no regular file"),
         ([LINE, LINE], "given twice"),
         ([LINE, "y = a +"], "y = a +: formula"),
         ([LINE, LEVEL, "-p", "bb=1"], "-p bb: no rival uses this name; did you mean 'b'?"),
