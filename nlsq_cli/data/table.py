@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias, runtime_checkable
+from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 from numpy.typing import NDArray
 
@@ -28,6 +28,14 @@ class Columns:
     """Reasons to doubt that the values mean what the user thinks, a sentence each."""
     shape: tuple[int, ...] | None = None
     """For N-dimensional HDF5 columns, the shape from which all were flattened in C order."""
+
+
+class Preview(NamedTuple):
+    """The beginning of one of a file's tables."""
+
+    place: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
 
 
 class Table(Protocol):

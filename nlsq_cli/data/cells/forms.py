@@ -13,9 +13,10 @@ from nlsq_cli.data.faults import quoted
 from nlsq_cli.spec.source import DataSource
 
 _STATED_CLOCKS = {
-    "h:mm": r"\b(?:hh?|hrs?|hours?) ?: ?m",
-    "m:ss": r"\b(?:mm?|mins?|minutes?) ?: ?s",
+    "h:mm": r"\b(?:hh?|hrs?|hours?) ?: ?m[a-z]*+(?!:)",
+    "m:ss": r"(?<!:)\b(?:mm?|mins?|minutes?) ?: ?s",
 }
+"""Under "hh:mm:ss" some instruments leave out the hours, and others the seconds."""
 _STATED_DATES = {"dmy": r"\bdd?[-/.]mm?[-/.]yy", "mdy": r"\bmm?[-/.]dd?[-/.]yy"}
 
 

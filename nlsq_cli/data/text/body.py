@@ -170,7 +170,8 @@ class BodyReader:
         try:
             columns = self._cells_of(rows)
         except BadCell as fault:
-            remedy = self._leaving_out(rows[fault.row].lines.start, at_ends_only=True)
+            row = self._table.splitter.looked_at(rows[fault.row])
+            remedy = self._leaving_out(row.line, at_ends_only=not self._table.shape.could_name(row))
             raise InputError(f"{fault}{remedy}") from None
         return Block(lines, sorted({*lines} - {row.lines.start for row in rows}), columns)
 

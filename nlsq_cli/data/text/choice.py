@@ -10,7 +10,8 @@ from nlsq_cli.data.base import default_aliases
 from nlsq_cli.data.faults import quoted, span
 from nlsq_cli.data.names import bare, plain
 from nlsq_cli.data.text.regions import Region
-from nlsq_cli.data.text.stated import with_stated_header
+from nlsq_cli.data.text.rows import is_dressed
+from nlsq_cli.data.text.stated import with_stated_header, without_count
 from nlsq_cli.spec.source import DataSource
 
 NUMBER_COLUMN = "table"
@@ -25,10 +26,6 @@ _Y_BEFORE_X = re.compile(r"(?>.*?\by\b).*\bx\b", re.IGNORECASE)
 
 class SeveralTables(InputError):
     """The file has several tables, and nothing says which is meant."""
-
-    def __init__(self, message: str, count: int = 0) -> None:
-        super().__init__(message)
-        self.count = count
 
 
 class Choice(NamedTuple):
@@ -51,6 +48,7 @@ def choose(regions: Sequence[Region], source: DataSource, noun: str) -> Choice:
     """`noun` is what messages call a line."""
     regions = [_best_named(region, source) for region in regions]
     tables, others = _tables_among(regions)
+    tables = [without_count(each) if source.header is None else each for each in tables]
     tables = [with_stated_header(each, source, noun, is_first=each is tables[0]) for each in tables]
     if isinstance(source.table, int):
         if source.table > len(tables):
@@ -130,7 +128,11 @@ def _tables_among(regions: Sequence[Region]) -> tuple[list[Region], list[Region]
 def _continues(region: Region, previous: Region) -> bool:
     is_near = region.lines.start - previous.lines.stop <= _MOST_LINES_OF_A_PAUSE
     is_setting = region.shape.is_labelled and not previous.header.names
-    return is_near and not region.header.names and region.has_form_of(previous) and not is_setting
+    firsts = region.shape.rows[0].cells, previous.shape.rows[0].cells
+    is_alike = region.has_form_of(previous) and all(
+        is_dressed(a) == is_dressed(b) for a, b in zip(*firsts, strict=False)
+    )
+    return is_near and not region.header.names and is_alike and not is_setting
 
 
 def _is_table(region: Region) -> bool:
@@ -192,7 +194,7 @@ def _one_of(
 
 def _several(
     rivals: list[Region], tables: list[Region], best: _Match, source: DataSource, noun: str
-) -> SeveralTables:
+) -> InputError:
     shown = [described(each, tables, noun) for each in rivals[:_MOST_LISTED]]
     more = [f"{len(rivals) - len(shown):,} more"] * (len(rivals) > len(shown))
     remedy = f"pick one, as with {source.spelt(table=tables.index(rivals[0]) + 1)}"
@@ -204,6 +206,4 @@ def _several(
         if best.columns < len(asked)
         else " that would do"
     )
-    return SeveralTables(
-        f"has {len(rivals):,} tables{which}: {listing([*shown, *more])}; {remedy}", len(tables)
-    )
+    return SeveralTables(f"has {len(rivals):,} tables{which}: {listing([*shown, *more])}; {remedy}")

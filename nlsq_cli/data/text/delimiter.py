@@ -7,6 +7,7 @@ from typing import NamedTuple
 from engine.errors import InputError
 from nlsq_cli.data.cells.gaps import NUMBER_GAPS
 from nlsq_cli.data.cells.numerals import is_numeral
+from nlsq_cli.data.cells.units import quantity
 from nlsq_cli.data.text.header import Header, HeaderSearch
 from nlsq_cli.data.text.rows import BLANKS, Look, Row, Splitter, is_dressed
 from nlsq_cli.data.text.scan import Text
@@ -87,7 +88,8 @@ class Delimiters:
         for row in reading.search.shape.rows:
             for cell, look in zip(row.cells, row.looks, strict=True):
                 # Numerals left joined in one cell show that the true delimiter is another.
-                sign = 1 if look is Look.VALUE else -1 if _NUMERALS_JOINED.fullmatch(cell) else 0
+                is_value = look is Look.VALUE or (look is Look.TEXT and quantity(cell))
+                sign = 1 if is_value else -1 if _NUMERALS_JOINED.fullmatch(cell) else 0
                 digits += sign * (len(cell) - len(cell.translate(_NO_DIGITS)))
         names, shape = reading.header.names, reading.search.shape
         agrees_with_header = (

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 
 from engine.errors import counted
 from nlsq_cli.data.faults import places, quoted, span
@@ -14,7 +15,13 @@ from nlsq_cli.spec.source import DataSource
 REMARKS = re.compile(r"(?:comment|note|remark|annotation|message|event|marker)s?\W*", re.IGNORECASE)
 """The names of columns that rows may leave out."""
 
+_STATISTIC = re.compile(
+    rf"{SUMMARY.pattern}|(?:min|max)(?:imum|\.)?|avg\.?|"
+    r"st(?:an)?d\w*\W*(?:dev|err)\S*|std|sem|variance|%? ?(?:cv|rsd)",
+    re.IGNORECASE,
+)
 _NEAR_LINES = 3
+_LAST_LINES = 30
 
 
 def about_names(table: Region, source: DataSource, noun: str) -> Iterator[str]:
@@ -22,16 +29,15 @@ def about_names(table: Region, source: DataSource, noun: str) -> Iterator[str]:
     if source.header is not None or table.is_continuation:
         return
     if header.row is None:
-        first = shape.rows[0]
-        if fractions := fraction_columns(table):
-            is_unusual = fractions == len(shape.numeric) or not keeps_step(table)
-            is_count = fractions == len(shape.numeric) and str(table.count - 1) in first.cells
-            opening = f"{noun} {first.line}: {quoted(first.text)} was read as data, but may be"
-            if counts_columns(first) and is_unusual:
-                yield f"{opening} names; {either_header(table, source)}"
-            elif is_count and not keeps_step(table):
-                if_so, if_not = source.spelt(skip=first.line), source.spelt(header=False)
-                yield f"{opening} a count of the rows; set {if_so} if so, or {if_not} if not"
+        first, fractions = shape.rows[0], fraction_columns(table)
+        opening = f"{noun} {first.line}: {quoted(first.text)} was"
+        if header.is_guess:
+            if_so, if_not = source.spelt(skip=first.line), source.spelt(header=False)
+            yield f"{opening} taken for a count of the rows; set {if_so} if it is, or {if_not} if it is data"
+        elif (
+            fractions and counts_columns(first) and (fractions == len(shape.numeric) or not keeps_step(table))
+        ):
+            yield f"{opening} read as data, but may be names; {either_header(table, source)}"
         return
     confirm = f"set {source.spelt(header=True)} if that is right"
     if header.is_guess:
@@ -65,6 +71,24 @@ def about_surroundings(
     below = map(table.splitter.looked_at, table.splitter.records(table.lines.stop, stop))
     if not alike and (row := next((row for row in below if _resembles_row(row, table)), None)):
         yield f"{noun} {row.line}: {quoted(row.text)} was left out, but may be a row of the table; {confirm}"
+
+
+def about_statistics(table: Region, source: DataSource, noun: str) -> Iterator[str]:
+    """Last rows whose labels, which no other row has, name statistics. They may as well be controls."""
+    if source.rows is not None or source.table == "all" or not table.shape.is_labelled:
+        return
+    records = table.splitter.records(max(table.lines.start, table.lines.stop - _LAST_LINES), table.lines.stop)
+    rows = [record for record in records if record.cells]
+    labels = [row.cells[0] for row in rows]
+    last = list(
+        takewhile(lambda label: _STATISTIC.fullmatch(label) and labels.count(label) == 1, labels[::-1])
+    )
+    if 0 < len(last) < len(rows):
+        if_so, if_not = source.spelt(rows=table.count - len(last)), source.spelt(rows=table.count)
+        yield (
+            f"the rows from {noun} {rows[-len(last)].lines.start} on ({quoted(last[-1])}) were read as data, "
+            f"but may be statistics; set {if_so} if so, or {if_not} if not"
+        )
 
 
 def about_the_search(

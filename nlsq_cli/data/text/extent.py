@@ -135,7 +135,12 @@ class Follower:
         if not (header.is_comment and comments):
             return False
         names = names_in_comment(comments[::-1], self._shape, self._splitter.delimiter)
-        return names is not None and names[1] != header.names and names[1][0] == header.names[0]
+        known = {*map(plain, header.names), *self._sought}
+        return (
+            names is not None
+            and names[1] != header.names
+            and 2 * len(known & {*map(plain, names[1])}) >= len(names[1])
+        )
 
     def _close(self, extent: Extent, pending: Sequence[Row], first: int) -> None:
         """Settle the end: take in the broken rows that cling to the table, and leave out text and totals."""

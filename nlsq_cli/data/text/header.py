@@ -28,7 +28,7 @@ class Header:
     row: Row | None = None
     """The line of the names."""
     is_guess: bool = False
-    """Whether only the problem's asking for them makes these names."""
+    """Whether only the problem's asking makes these names; or, without any, whether a count was left out."""
 
     @property
     def top(self) -> int:

@@ -10,7 +10,8 @@ from nlsq_cli.data.text.rows import BLANKS, COMMENT, Row, filled_width, split
 from nlsq_cli.data.text.shape import Shape
 
 _NAME_WITH_UNIT = re.compile(r"[^\s(\[]\S*(?:\s+(?:\([^()]*\)|\[[^\[\]]*\]|/ \S+))?")
-_LEADING_LABEL = re.compile(r"^\s*\w+:\s")
+_LEADING_LABEL = re.compile(r"^\s*\w+:\s|^L ")
+"""As in "columns: x y", or in the "#L x  y" of SPEC."""
 _LEADING_KEY = re.compile(r"^\s*[\w. ]{1,30}[:=]")
 _WIDE_GAP = re.compile(r"\s{2,}|\t")
 _ALIGNED_ROWS = 20
@@ -26,6 +27,13 @@ def spaced_names(row: Row, shape: Shape, delimiter: str) -> list[str] | None:
     """Names that only their layout parts: wide gaps in one string, or their places over the columns."""
     if delimiter == BLANKS and (aligned := _aligned(row, shape)):
         return aligned
+    if (
+        delimiter == BLANKS
+        and len(names := _words(row.text)) == len(shape.numeric)
+        and _has_unit_columns(shape)
+    ):
+        by_column = dict(zip(shape.numeric, names, strict=True))
+        return [by_column.get(column, "") for column in range(shape.size)]
     if row.filled != 1 or shape.filled == 1 or not _WIDE_GAP.search(row.cells[0]):
         return None
     return next(_fitting([_WIDE_GAP.split(row.cells[0]), _words(row.cells[0])], shape), None)
@@ -125,6 +133,15 @@ def _has_row_names(row: Row, shape: Shape) -> bool:
     quoted = all(other.text.startswith('"') and not other.text.rstrip().endswith('"') for other in rows)
     indented = row.text.startswith("  ") and rows[0].text.startswith("0 ")
     return shape.numeric[0] > 0 or quoted or indented
+
+
+def _has_unit_columns(shape: Shape) -> bool:
+    """Whether blanks have parted numbers from their units, and there is no other text."""
+    others = [column for column in range(shape.size) if column not in shape.numeric]
+    cells = [{row.cells[column] for row in shape.rows} for column in others]
+    return all(c - 1 in shape.numeric for c in others) and all(
+        len(own) == 1 and UNIT.fullmatch(min(own)) for own in cells
+    )
 
 
 def _words(text: str) -> list[str]:

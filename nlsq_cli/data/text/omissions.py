@@ -1,7 +1,6 @@
 """Say what a file holds beside the rows that are read."""
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
 
 from engine.errors import counted
 from nlsq_cli.data.faults import quoted, span
@@ -10,7 +9,6 @@ from nlsq_cli.data.text.regions import Region
 from nlsq_cli.data.text.rows import Record
 from nlsq_cli.spec.source import DataSource
 
-_MOST_PHRASES = 8
 _SEARCHED_LINES = 1000
 """From each end of a stretch, for a line that is not empty."""
 
@@ -19,25 +17,11 @@ def omissions(
     read: Sequence[Region],
     whole: Sequence[Region],
     tables: Sequence[Region],
-    first: int,
-    source: DataSource,
-    noun: str,
-) -> list[str]:
-    """`read` is what `rows` leaves of the chosen tables, which are `whole`; `first` is a line."""
-    shown = list(islice(_phrases(read, whole, tables, first, source, noun), _MOST_PHRASES + 1))
-    return shown[:_MOST_PHRASES] + ["and more further down, which `nlsq check DATA` shows"] * (
-        len(shown) > _MOST_PHRASES
-    )
-
-
-def _phrases(
-    read: Sequence[Region],
-    whole: Sequence[Region],
-    tables: Sequence[Region],
     line: int,
     source: DataSource,
     noun: str,
 ) -> Iterator[str]:
+    """`read` is what `rows` leaves of the chosen tables, which are `whole`. The search began at `line`."""
     kept, splitter = dict(zip(whole, read, strict=True)), read[0].splitter
 
     def text(first: int, stop: int, but: Region | None = None) -> Iterator[str]:

@@ -71,6 +71,8 @@ class Shape:
         """Whether a line is a title, a setting or a note, and not a row that has come to harm."""
         if not row.cells or self.is_message(row):
             return False
+        if self._is_only_a_stamp(row):
+            return True
         if row.opens_with_words:
             return not (self.could_be_labelled_row(row) or self.fits(row))
         texts = [row.cells[i] for i in self.numeric if i < row.filled and row.looks[i] is Look.TEXT]
@@ -81,6 +83,11 @@ class Shape:
         if not self.is_labelled and row.filled == 1 < self.filled and row.pattern[0] and not texts:
             return bool(_NO_SLIP.search(row.cells[0])) and not self.is_as_wide(row)
         return has_words and (is_partial or not self.is_as_wide(row))
+
+    def _is_only_a_stamp(self, row: Row) -> bool:
+        """Whether a line holds just a date or a time, where the table has none."""
+        is_stamp = all(map(time_form, row.cells[: row.filled]))
+        return is_stamp and not any(map(time_form, self.rows[0].cells))
 
     def is_message(self, row: Row) -> bool:
         """Whether this is a short row with only a stamp and a remark, as a log has amid its readings."""

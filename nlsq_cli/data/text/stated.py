@@ -32,6 +32,15 @@ def with_stated_header(region: Region, source: DataSource, noun: str, is_first: 
     return region
 
 
+def without_count(region: Region) -> Region:
+    """A table less a first line that states how many rows follow, and is written unlike them."""
+    first = region.shape.rows[0]
+    is_apart = fraction_columns(region) == len(region.shape.numeric) and not keeps_step(region)
+    if region.header.names or not is_apart or str(region.count - 1) not in first.cells:
+        return region
+    return region.with_header(Header(first.lines.stop, is_guess=True))
+
+
 def refuse_unclear_header(region: Region, source: DataSource, noun: str) -> None:
     """Refuse a table without names whose first row, or the line above that, may be meant as names."""
     if source.header is not None or region.header.names:

@@ -4,20 +4,20 @@ import re
 from bisect import bisect_right
 from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.errors import InputError
+from engine.errors import InputError, counted
 from nlsq_cli.data.base import FileTable
 from nlsq_cli.data.cells.column import ColumnReader
 from nlsq_cli.data.cells.numerals import OTHER_MARK, detect_notation
 from nlsq_cli.data.cells.units import numerals_in
 from nlsq_cli.data.content import Content
 from nlsq_cli.data.faults import places, quoted, span
-from nlsq_cli.data.table import Columns, Locator, Selector
+from nlsq_cli.data.table import Columns, Locator, Preview, Selector
 from nlsq_cli.data.text import doubts, jcamp
 from nlsq_cli.data.text.body import Block, BodyReader, Request
 from nlsq_cli.data.text.choice import NUMBER_COLUMN, aliases_of, choose
@@ -31,6 +31,7 @@ from nlsq_cli.spec.source import DataSource
 _LAST_SAMPLE_LINES = 300
 _SAMPLE_CELLS = 2**15
 """From each end of a table, which is fewer lines if it is wide."""
+_MOST_OMISSIONS = 8
 _ROWS_THAT_SHOW_A_FORMAT = 8
 # A needless zero or an exponent shows that the digits were counted out by a format.
 _PADDED_FRACTION = re.compile(r"\d0$|[eEdD]")
@@ -51,13 +52,14 @@ class TextTable(FileTable):
         if not division.regions:
             raise _no_table(self._text, division, source, noun)
         whole, tables, self._doubts = choose(division.regions, source, noun)
-        self.table_count = len(tables)
+        self._tables, self._first_line = tables, division.first
         numbers = {table: number for number, table in enumerate(tables, 1)}
         self._numbers = [numbers.get(table, 0) for table in whole]
         self._chosen = [table.cut_to(source.rows or table.count) for table in whole]
         refuse_unclear_header(first := self._chosen[0], source, noun)
         self._doubts += doubts.about_names(first, source, noun)
         self._doubts += doubts.about_surroundings(whole[0], division.regions, tables, source, noun)
+        self._doubts += doubts.about_statistics(first, source, noun)
         self._doubts += doubts.about_the_search(self._chosen, division.unsearched, source, noun)
         self._width = len(first.headers)
         is_numbered = source.table == "all" and NUMBER_COLUMN not in first.headers
@@ -68,7 +70,27 @@ class TextTable(FileTable):
         numerals = [[each for cell in own for each in numerals_in(cell)] for own in self._sample]
         self._notation = detect_notation(numerals, source.decimal, usual)
         self.notes = self._describe(is_unpacked=bool(points))
-        self.skipped = omissions(self._chosen, whole, tables, division.first, source, noun)
+        phrases = omissions(self._chosen, whole, tables, division.first, source, noun)
+        self.skipped = [*islice(phrases, _MOST_OMISSIONS)]
+        self.skipped += ["and more further down; see `nlsq check DATA`" for _ in islice(phrases, 1)]
+
+    def contents(self, rows: int, only_chosen: bool) -> tuple[Iterator[Preview], Iterator[str]]:
+        """The first rows of all tables, or of those that `table` picks; and what lies around them."""
+        source, noun = self._source, self._noun
+        numbers = self._numbers if only_chosen else range(1, len(self._tables) + 1)
+        whole = [self._tables[number - 1] for number in numbers]
+        shown = [table.cut_to(source.rows or table.count) for table in whole]
+
+        def preview(number: int, table: Region) -> Preview:
+            first, stop = table.lines.start, table.lines.stop
+            names = f"names in {noun} {table.header.top}" if table.header.names else "no header"
+            place = f"{counted(table.count, 'row')} in {span(noun, first, stop - 1)}; {names}"
+            cells = filter(None, (record.cells for record in table.splitter.records(first, stop)))
+            return Preview(f"table {number}: {place}", table.headers, [*islice(cells, rows)])
+
+        return map(preview, numbers, shown), omissions(
+            shown, whole, self._tables, self._first_line, source, noun
+        )
 
     @cached_property
     def _sample(self) -> list[list[str]]:
@@ -89,11 +111,11 @@ class TextTable(FileTable):
         first, noun = self._chosen[0], self._noun
         delimiter = DELIMITERS.get(first.splitter.delimiter, repr(first.splitter.delimiter))
         form = [f"{delimiter}-separated text", self._text.encoding, self._content.compression()]
-        which = f"{places('table', self._numbers)} of {self.table_count}"
+        which = f"{places('table', self._numbers)} of {len(self._tables)}"
         return [
             "JCAMP-DX, unpacked and scaled by its factors" if is_unpacked else ", ".join(filter(None, form)),
             f"decimal {'point' if self._notation.mark == '.' else 'comma'}",
-            *[which] * (self.table_count > 1 and all(self._numbers)),
+            *[which] * (len(self._tables) > 1 and all(self._numbers)),
             f"names in {noun} {first.header.top}" if first.header.names else "no header",
             f"data in {span(noun, first.lines.start, self._chosen[-1].lines.stop - 1)}",
         ]
@@ -197,9 +219,9 @@ class TextTable(FileTable):
 def _check_keys(source: DataSource) -> None:
     if source.decimal is not None and source.decimal not in OTHER_MARK:
         raise InputError(f'decimal {source.decimal!r} cannot be used; give "." or ","')
-    for key, count in (("skip", source.skip), ("header", source.header)):
-        if count is not None and count < 0:
-            raise InputError(f"`{key}` is a number of lines, and cannot be {count}")
+    for key, lines in (("skip", source.skip), ("header", source.header)):
+        if lines is not None and lines < 0:
+            raise InputError(f"`{key}` is a number of lines, and cannot be {lines}")
 
 
 def _no_table(text: Text, division: Division, source: DataSource, noun: str) -> InputError:
