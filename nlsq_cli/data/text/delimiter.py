@@ -62,10 +62,10 @@ class Delimiters:
         for delimiter, (splitter, lenient) in self._splitters.items():
             if delimiter not in whole and delimiter not in (BLANKS, self._stated):
                 continue
-            shape = prevailing_shape(rows := splitter.rows(first, lines))
+            shape = prevailing_shape(rows := splitter.rows(first, lines), least_rows)
             if _dressed_rows(rows) > (len(shape.rows) if shape else 1):
-                splitter, shape = lenient, prevailing_shape(rows := lenient.rows(first, lines))
-            if shape and len(shape.rows) >= least_rows and self._is_plausible(shape, delimiter, readings):
+                splitter, shape = lenient, prevailing_shape(rows := lenient.rows(first, lines), least_rows)
+            if shape and self._is_plausible(shape, delimiter, readings):
                 search = HeaderSearch(rows, first_fitting(rows, shape), shape, delimiter)
                 readings.append(Reading(splitter, search, search.detect()))
         return max(readings, key=self._merit, default=None)

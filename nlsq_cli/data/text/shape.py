@@ -9,7 +9,7 @@ from itertools import groupby
 
 from nlsq_cli.data.cells.numerals import is_mistyped_fraction
 from nlsq_cli.data.cells.times import time_form
-from nlsq_cli.data.cells.units import UNIT
+from nlsq_cli.data.cells.units import UNIT, quantity
 from nlsq_cli.data.text.rows import Look, Row
 
 _MOST_STRAY_ROWS = 3
@@ -130,21 +130,24 @@ class Shape:
         return sum(map(bool, row.cells)) > 1 or bool(row.cells[self.numeric[-1]])
 
 
-def prevailing_shape(rows: Sequence[Row]) -> Shape | None:
+def prevailing_shape(rows: Sequence[Row], least_rows: int) -> Shape | None:
     """The shape with most values."""
     alike: dict[tuple[bool, ...], list[Row]] = defaultdict(list)
     for row in rows:
         if row.has_values:
             alike[row.pattern].append(row)
-    if not alike:
-        return None
-    return Shape.of(max(reversed(alike.values()), key=lambda group: sum(map(weight, group))))
+    groups = [group for group in reversed(alike.values()) if len(group) >= least_rows]
+    if len(groups) > 1:
+        return Shape.of(max(groups, key=lambda group: sum(map(weight, group))))
+    return Shape.of(groups[0]) if groups else None
 
 
 def weight(row: Row) -> float:
     """A row's values. They count for less if it is partly text: settings look like that."""
     values = row.looks.count(Look.VALUE)
-    return values * (values / (values + row.looks.count(Look.TEXT))) ** 2
+    texts = [cell for cell, is_text in zip(row.cells, row.pattern, strict=True) if is_text]
+    values += (with_units := sum(bool(quantity(cell)) for cell in texts))
+    return values * (values / (values + len(texts) - with_units)) ** 2
 
 
 def holds_units(row: Row) -> bool:
