@@ -1,6 +1,6 @@
 """Blocks → the problem that the solvers take."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Protocol
 
@@ -9,9 +9,9 @@ import numpy as np
 from engine.arrays import Array
 from engine.evaluation.block import Block
 from engine.evaluation.rows import Rows
-from engine.evaluation.sparse_jacobian import Structure, entries_at_most
+from engine.evaluation.siblings import Siblings
+from engine.evaluation.sparse_jacobian import SparseJacobian, entries_at_most
 from engine.problem import Problem, Sparsity
-from engine.sparse.pattern import Pattern
 
 
 class Residuals(Protocol):
@@ -33,34 +33,33 @@ def as_problem(blocks: Sequence[Residuals], n: int) -> Problem:
     """The blocks' rows one after another. Residuals and Jacobian also take a stack of points."""
     ends = np.cumsum([block.rows.count for block in blocks])
     graphs = [block for block in blocks if isinstance(block, Block)]
+    families = cache(lambda: Siblings.among(graphs))
+
+    def residuals(x: Array) -> Array:
+        is_shared = len(graphs) == len(blocks) > 1 and x.ndim == 1
+        return _joined([each.values(x) for each in (families() if is_shared else blocks)])
 
     def second_order(x: Array, weights: Array) -> Array:
         parts = zip(blocks, np.split(weights, ends[:-1]), strict=True)
         return sum((block.second_order(x, part) for block, part in parts), np.zeros((n, n)))
 
     return Problem(
-        residuals=lambda x: _joined([block.values(x) for block in blocks]),
+        residuals=residuals,
         jacobian=lambda x: _joined([block.jacobian(x) for block in blocks], axis=-2),
         second_order=second_order,
         rounding=lambda x: _joined([block.rounding(x) for block in blocks]),
-        sparsity=_sparsity(graphs, n) if len(graphs) == len(blocks) else None,
+        sparsity=_sparsity(graphs, families, n) if len(graphs) == len(blocks) else None,
     )
 
 
-def _sparsity(blocks: Sequence[Block], n: int) -> Sparsity:
-    structures = cache(lambda: [Structure(block) for block in blocks])
-
-    @cache
-    def pattern() -> Pattern:
-        lengths = np.concatenate([each.lengths for each in structures()])
-        return Pattern.of_lengths(lengths, np.concatenate([each.columns for each in structures()]), n)
-
+def _sparsity(blocks: Sequence[Block], families: Callable[[], list[Siblings]], n: int) -> Sparsity:
+    jacobian = cache(lambda: SparseJacobian(families(), n))
     return Sparsity(
         entries=sum(map(entries_at_most, blocks)),
         rows=sum(block.rows.count for block in blocks),
-        pattern=pattern,
-        values=lambda x: _joined([each.values(x) for each in structures()]),
-        change=lambda x, direction: _joined([each.change(x, direction) for each in structures()]),
+        pattern=lambda: jacobian().pattern,
+        values=lambda x: jacobian().values(x),
+        change=lambda x, direction: jacobian().values(x, direction),
     )
 
 

@@ -15,6 +15,7 @@ from engine.methods.local import exact_point
 from engine.model.regression import Regression
 from engine.solver.outcome import Solution
 from engine.solver.sparse_point import SparsePoint
+from engine.sparse.elements import elements_of
 from engine.sparse.matrix import SparseMatrix
 
 _SMALL_ENOUGH_FOR_DENSE = 3e9
@@ -170,7 +171,7 @@ def _information(regression: Regression, x: Array, fitted: PerFit) -> tuple[Regr
 def _of_sparse(point: SparsePoint, is_held: Mask) -> Covariance:
     pattern, (m, n) = point.evaluator.pattern, point.jacobian.shape
     jacobian = pattern.matrix(point.values * ~is_held[pattern.columns])
-    sparse = SparseCovariance(SparseMatrix.gram(point.evaluator.elements(True), jacobian))
+    sparse = SparseCovariance(SparseMatrix.gram(elements_of(pattern, is_adapted=True), jacobian))
     if sparse.is_singular and max(m, n) * n**2 <= _SMALL_ENOUGH_FOR_DENSE:
         return DenseCovariance.of_jacobian(jacobian.toarray())
     return sparse

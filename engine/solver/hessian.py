@@ -4,7 +4,7 @@ It comes from the problem's second derivatives where those are wanted and exist,
 first derivatives. A dense one then costs n Jacobians, and a sparse one a Jacobian for each colour.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from engine.linalg.triangular import solve_transposed, solve_upper
 from engine.solver.differences import Differences
 from engine.solver.point import Point
 from engine.solver.sparse_point import SparsePoint
+from engine.sparse.elements import elements_of
 from engine.sparse.matrix import SINGULAR_SHIFT, SparseMatrix, Split
 
 
@@ -26,26 +27,20 @@ def dense_hessian(point: Point, how: str = "exact") -> Array:
     return (matrix + matrix.T) / 2
 
 
-def sparse_hessian(point: SparsePoint, how: str = "exact", without_long_rows: bool = False) -> SparseMatrix:
+def sparse_hessian(point: SparsePoint, how: str = "exact", is_adapted: bool = False) -> SparseMatrix:
     """`how` is "exact", "differences" of the elements' gradients, or "grouped" columns of the whole gradient.
 
     Sources: [LMV19] (114) and Remark 10. Long rows that are kept apart add their second-order
     term only if it is diagonal, as a penalty's is.
     """
-    elements, change = point.evaluator.elements(without_long_rows), point.evaluator.sparsity.change
     if how == "grouped":
-        pattern = point.evaluator.elements(False).symmetric
-        changes, steps = _differences(point, lambda near: near.gradient).by_colour(pattern.colours)
-        pairs = ((pattern.rows, pattern.columns), (pattern.columns, pattern.rows))
-        return SparseMatrix(
-            pattern, np.mean([changes[pattern.colours[j], i] / steps[j] for i, j in pairs], axis=0)
-        )
+        return _by_grouped_columns(point)
+    elements, change = elements_of(point.evaluator.pattern, is_adapted), point.evaluator.sparsity.change
+    changes: Iterable[Array]
     colours = elements.colours
     is_exact = change is not None and how == "exact"
     if change is not None and is_exact:
-        changes = np.empty((colours.max() + 1, len(point.values)))
-        for colour, row in enumerate(changes):
-            row[:] = change(point.x, (colours == colour).astype(float))
+        changes = (change(point.x, (colours == colour).astype(float)) for colour in range(colours.max() + 1))
     else:
         changes, steps = _value_differences(point).by_colour(colours)
         for colour, row in enumerate(changes):
@@ -56,7 +51,16 @@ def sparse_hessian(point: SparsePoint, how: str = "exact", without_long_rows: bo
     second_order = elements.second_order(changes, point.residuals, is_symmetric=is_exact)
     if elements.is_apart.any() and change is not None:
         second_order[elements.symmetric.diagonal] += _diagonal_term(point, elements.is_apart, change)
-    return point.sparse_gram(without_long_rows).plus(second_order)
+    return point.sparse_gram(is_adapted).plus(second_order)
+
+
+def _by_grouped_columns(point: SparsePoint) -> SparseMatrix:
+    pattern = point.evaluator.elements.symmetric
+    changes, steps = _differences(point, lambda near: near.gradient).by_colour(pattern.colours)
+    pairs = ((pattern.rows, pattern.columns), (pattern.columns, pattern.rows))
+    return SparseMatrix(
+        pattern, np.mean([changes[pattern.colours[j], i] / steps[j] for i, j in pairs], axis=0)
+    )
 
 
 def _diagonal_term(point: SparsePoint, rows: Mask, change: Callable[[Array, Array], Array]) -> Array:
@@ -76,7 +80,7 @@ class PositiveHessian(NamedTuple):
 def positive_hessian(point: Point, held: Mask) -> PositiveHessian | None:
     """The Hessian in the unknowns that are not held; None if it is indefinite."""
     if isinstance(point, SparsePoint):
-        sparse = sparse_hessian(point, without_long_rows=True).without(held)
+        sparse = sparse_hessian(point, is_adapted=True).without(held)
         solve = sparse.factor(SINGULAR_SHIFT * nonzero(np.abs(sparse.diagonal)))
         return solve and PositiveHessian(sparse.diagonal, sparse.__matmul__, lambda b: solve(Split(b)))
     H = np.where(held | held[:, None], 0.0, dense_hessian(point))
@@ -89,7 +93,7 @@ def positive_hessian(point: Point, held: Mask) -> PositiveHessian | None:
 def negative_curvature(point: Point, held: Mask) -> Array | None:
     """A direction in the unknowns that are not held along which the cost seems to curve down, if any."""
     if isinstance(point, SparsePoint):
-        sparse = sparse_hessian(point, without_long_rows=True).without(held)
+        sparse = sparse_hessian(point, is_adapted=True).without(held)
         shifted = sparse.shifted() if is_finite(sparse.values) and not sparse.semidefinite() else None
         if shifted is None:
             return None

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,12 +11,14 @@ from engine.problem import Problem, Sparsity
 from engine.solver.evaluator import Account, CommonOptions, Evaluator
 from engine.solver.outcome import Halt, Status
 from engine.solver.point import Point, Projector
-from engine.sparse.elements import Elements
+from engine.sparse.elements import Elements, elements_of
 from engine.sparse.matrix import SparseMatrix, Split
 from engine.sparse.pattern import Pattern
 
 _MOST_REFINEMENTS = 10
 _LEAST_SINGULAR_VALUE = 1e-9
+_ALWAYS_SINGULAR = 2
+"""After this many singular points in a row the next is taken to be so too, as it is under a free gauge."""
 
 
 class SparseEvaluator(Evaluator):
@@ -25,6 +27,8 @@ class SparseEvaluator(Evaluator):
     ) -> None:
         super().__init__(problem, start, options, account)
         self._shape = (0, len(start))
+        self.singular_points = 0
+        """How many in a row have had a singular J'J."""
 
     def residuals(self, x: Array) -> Array:
         values = super().residuals(x)
@@ -40,8 +44,10 @@ class SparseEvaluator(Evaluator):
     def pattern(self) -> Pattern:
         return self.sparsity.pattern()
 
-    def elements(self, without_long_rows: bool) -> Elements:
-        return Elements.of(self.pattern, without_long_rows)
+    @property
+    def elements(self) -> Elements:
+        """One for each residual, on the exact pattern of J'J."""
+        return cast(Elements, elements_of(self.pattern, is_adapted=False))
 
     def _own_jacobian(self, x: Array) -> Any:
         assert self.sparsity.values is not None
@@ -88,15 +94,17 @@ class SparsePoint(Point):
         pattern, by_row = self.evaluator.pattern, (self.residuals**2 - other.residuals**2) / 2
         return np.asarray(pattern.matrix(np.ones(len(self.values))).T @ by_row)
 
-    def sparse_gram(self, without_long_rows: bool) -> SparseMatrix:
-        elements = self.evaluator.elements(without_long_rows)
-        is_shared = elements is self.evaluator.elements(True)
-        return self._gram_beside_long_rows if is_shared else SparseMatrix.gram(elements, self.jacobian)
+    def sparse_gram(self, is_adapted: bool) -> SparseMatrix:
+        elements = elements_of(self.evaluator.pattern, is_adapted)
+        if elements not in self._grams:
+            self._grams[elements] = gram = SparseMatrix.gram(elements, self.jacobian)
+            gram.is_likely_singular = is_adapted and self.evaluator.singular_points >= _ALWAYS_SINGULAR
+        return self._grams[elements]
 
     def split_gradient(self, without_long_rows: bool) -> Split:
-        is_apart = self.evaluator.elements(without_long_rows).is_apart
-        if not is_apart.any():
+        if not (without_long_rows and self.evaluator.pattern.has_long_rows):
             return Split(self.gradient, np.empty(0))
+        is_apart = self.evaluator.pattern.is_long
         return Split(self.jacobian.T @ (self.residuals * ~is_apart), self.residuals[is_apart])
 
     @cached_property
@@ -104,8 +112,8 @@ class SparsePoint(Point):
         return _NormalEquations(self)
 
     @cached_property
-    def _gram_beside_long_rows(self) -> SparseMatrix:
-        return SparseMatrix.gram(self.evaluator.elements(True), self.jacobian)
+    def _grams(self) -> dict[object, SparseMatrix]:
+        return {}
 
     def _is_finite(self, jacobian: Any) -> bool:
         return is_finite(jacobian.data)
@@ -119,14 +127,16 @@ class _NormalEquations:
     """The range of J through J'J, which is blind to singular values below about 1e-6 of the largest."""
 
     def __init__(self, point: SparsePoint) -> None:
-        self._gram = point.sparse_gram(without_long_rows=True)
+        self._gram = point.sparse_gram(is_adapted=True)
         self._norms = nonzero(point.column_norms)
         mended = self._gram.mended() if is_finite(self._gram.values) else None
         if mended is None:
             raise Halt(Status.NON_FINITE, "J'J overflows at this point")
         added, self._solve = mended
         self._step = -self._solve(point.split_gradient(without_long_rows=True))
-        if added[point.column_norms > 0].any():
+        is_singular = bool(added[point.column_norms > 0].any())
+        point.evaluator.singular_points = (point.evaluator.singular_points + 1) * is_singular
+        if is_singular:
             self._refine(point.jacobian, point.residuals)
         self.projection = norm(point.jacobian @ self._step)
 

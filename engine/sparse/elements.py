@@ -8,6 +8,7 @@ import numpy as np
 
 from engine.arrays import Array, Indices
 from engine.errors import InputError
+from engine.sparse.block_elements import BlockElements
 from engine.sparse.pattern import Pattern
 from engine.sparse.symmetric import SymmetricPattern
 
@@ -39,20 +40,12 @@ class Elements:
             remedy = "gauss-newton with factor = augmented" if pattern.is_long.any() else "storage = dense"
             raise InputError(f"J'J is not sparse: its elements have {pairs:.2g} entries; use {remedy}")
         self.groups = list(_groups(pattern.starts, lengths))
-        spans = (pattern.columns[each.entries[-1]] - pattern.columns[each.entries[0]] for each in self.groups)
-        band = int(max(map(np.max, spans), default=0))
+        band = pattern.of_rows(~self.is_apart).width - 1
         self.symmetric, self._targets = SymmetricPattern.holding(self._pairs(), pattern.n, band)
-
-    @classmethod
-    def of(cls, pattern: Pattern, without_long_rows: bool) -> "Elements":
-        key = without_long_rows and pattern.has_long_rows
-        if key not in pattern.elements:
-            pattern.elements[key] = cls(pattern, key)
-        return cast(Elements, pattern.elements[key])
 
     @cached_property
     def colours(self) -> Indices:
-        return self.pattern.colours(~self.is_apart)
+        return self.pattern.of_rows(~self.is_apart).colours()
 
     def assembled(self, triangles: Iterable[Array]) -> Array:
         """The values of the sum of the element matrices, from each group's upper triangles, pairs by rows."""
@@ -70,11 +63,12 @@ class Elements:
 
         return self.assembled(map(triangle, self.groups))
 
-    def second_order(self, changes: Array, weights: Array, is_symmetric: bool = False) -> Array:
+    def second_order(self, by_colour: Iterable[Array], weights: Array, is_symmetric: bool = False) -> Array:
         """Of Σ weight_k H_k, given for each colour the change of J's values along its columns.
 
         Source: [LMV19] (114). Each H_k is averaged with its transpose, unless it `is_symmetric` already.
         """
+        changes = np.fromiter(by_colour, (float, len(self.pattern.columns)), self.colours.max() + 1)
 
         def triangle(group: Group) -> Array:
             offsets = self.colours.take(self.pattern.columns.take(group.entries)) * changes.shape[1]
@@ -89,6 +83,20 @@ class Elements:
         for group in self.groups:
             unknowns = self.pattern.columns.take(group.entries)
             yield unknowns[group.first].ravel(), unknowns[group.second].ravel()
+
+
+def elements_of(pattern: Pattern, is_adapted: bool) -> Elements | BlockElements:
+    """If `is_adapted` to the pattern, long rows are kept apart and any block structure is used."""
+    if is_adapted not in pattern.elements:
+        if not is_adapted:
+            pattern.elements[False] = Elements(pattern, False)
+        elif blocks := BlockElements.found_in(pattern):
+            pattern.elements[True] = blocks
+        else:
+            pattern.elements[True] = (
+                Elements(pattern, True) if pattern.has_long_rows else elements_of(pattern, False)
+            )
+    return cast(Elements | BlockElements, pattern.elements[is_adapted])
 
 
 def _groups(starts: Indices, lengths: Indices) -> Iterator[Group]:

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from engine.arrays import Array, Mask, nonzero, norm
+from engine.sparse.block_elements import BlockElements
 from engine.sparse.elements import Elements
+from engine.sparse.schur import SchurPattern
 from engine.sparse.symmetric import SymmetricPattern
 
 SINGULAR_SHIFT = 1e-12
@@ -30,12 +32,17 @@ Factored: TypeAlias = tuple[Array, Callable[[Split], Array]]
 class SparseMatrix:
     """B = A + L'L, where A is sparse and L, the `long_rows`, is dense and has few rows or none."""
 
-    def __init__(self, pattern: SymmetricPattern, values: Array, long_rows: Array | None = None) -> None:
+    is_likely_singular = False
+    """Then no factorization is spent on B as it is."""
+
+    def __init__(
+        self, pattern: SymmetricPattern | SchurPattern, values: Array, long_rows: Array | None = None
+    ) -> None:
         self.pattern, self.values = pattern, values
         self.long_rows = np.zeros((0, pattern.n)) if long_rows is None else long_rows
 
     @classmethod
-    def gram(cls, elements: Elements, jacobian: Any) -> "SparseMatrix":
+    def gram(cls, elements: Elements | BlockElements, jacobian: Any) -> "SparseMatrix":
         """J'J."""
         long_rows = jacobian[np.flatnonzero(elements.is_apart)].toarray() if elements.is_apart.any() else None
         return cls(elements.symmetric, elements.gram(jacobian.data), long_rows)
@@ -57,9 +64,9 @@ class SparseMatrix:
 
     def without(self, held: Mask) -> "SparseMatrix":
         """With these rows and columns zero."""
-        is_free = ~held
-        values = self.values * (is_free[self.pattern.rows] & is_free[self.pattern.columns])
-        return SparseMatrix(self.pattern, values, self.long_rows * is_free)
+        if not held.any():
+            return self
+        return SparseMatrix(self.pattern, self.pattern.masked(self.values, ~held), self.long_rows * ~held)
 
     def factor(self, added: Array) -> Callable[[Split], Array] | None:
         """Solves with B plus a diagonal; None unless A plus that diagonal is safely positive definite.
@@ -85,7 +92,11 @@ class SparseMatrix:
 
     def semidefinite(self) -> Factored | None:
         """B as it is or, if singular, with a trace of its diagonal added; None if it is indefinite."""
-        return self._first_definite((0.0, SINGULAR_SHIFT))
+        return self._semidefinite
+
+    @cached_property
+    def _semidefinite(self) -> Factored | None:
+        return self._first_definite((SINGULAR_SHIFT,) if self.is_likely_singular else (0.0, SINGULAR_SHIFT))
 
     def mended(self) -> Factored | None:
         """With a diagonal that makes B positive definite; None only if it overflows."""
@@ -105,7 +116,7 @@ class SparseMatrix:
         added = SINGULAR_SHIFT * sizes
         for _ in range(_MOST_PIVOT_ROUNDS):
             pivots = self.pattern.pivots(self.values, added)
-            if not (is_low := pivots <= _LEAST_RAISED * sizes).any():
+            if pivots is None or not (is_low := pivots <= _LEAST_RAISED * sizes).any():
                 break
             added = added + np.where(is_low, 2 * (np.abs(pivots) + _LEAST_RAISED * sizes), 0.0)
         solve = self.factor(added)

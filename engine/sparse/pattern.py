@@ -17,7 +17,7 @@ class Pattern:
         self.starts, self.columns, self.n = starts, columns, n
         self.lengths: Indices = np.diff(starts)
         self.elements: dict[bool, Any] = {}
-        """Kept here by `Elements.of`, so that every solve of a problem and its statistics share them."""
+        """Kept here by `elements_of`, so that every solve of a problem and its statistics share them."""
 
     @classmethod
     def of_lengths(cls, lengths: Indices, columns: Indices, n: int) -> "Pattern":
@@ -39,6 +39,25 @@ class Pattern:
     def has_long_rows(self) -> bool:
         return bool(self.is_long.any())
 
+    @cached_property
+    def width(self) -> int:
+        """Of the band that holds every row."""
+        is_filled = self.lengths > 0
+        firsts, lasts = self.starts[:-1][is_filled], self.starts[1:][is_filled] - 1
+        return int(np.max(self.columns[lasts] - self.columns[firsts], initial=0)) + 1
+
+    @property
+    def is_narrow(self) -> bool:
+        return bool(self.width <= 2 * self.lengths.max(initial=1))
+
+    def of_rows(self, chosen: Mask) -> "Pattern":
+        """With the other rows empty."""
+        if chosen.all():
+            return self
+        return Pattern.of_lengths(
+            self.lengths * chosen, self.columns[np.repeat(chosen, self.lengths)], self.n
+        )
+
     def of_columns(self, chosen: Mask) -> "Pattern":
         """With these columns alone, numbered anew."""
         entries = np.flatnonzero(chosen[self.columns])
@@ -53,22 +72,18 @@ class Pattern:
     @cached_property
     def _narrow_indices(self) -> tuple[Any, Any]:
         kind = np.int32 if max(len(self.columns), self.n) < 2**31 else np.int64
-        return self.columns.astype(kind), self.starts.astype(kind)
+        return self.columns.astype(kind, copy=False), self.starts.astype(kind, copy=False)
 
-    def colours(self, rows: Mask | None = None) -> Indices:
-        """A colour for each column, no two alike in any of the rows, so that one difference serves a colour.
+    def colours(self) -> Indices:
+        """A colour for each column, no two alike in any row, so that one difference serves a colour.
 
         A narrow band is coloured in turn. Otherwise each colour is a maximal independent set, found by the
         random priorities of [L86], which needs no loop over columns.
         """
-        lengths, columns = self.lengths, self.columns
-        if rows is not None and not rows.all():
-            lengths, columns = lengths * rows, columns[np.repeat(rows, lengths)]
-        lengths = lengths[lengths > 0]
+        if self.is_narrow:
+            return np.arange(self.n) % self.width
+        lengths, columns = self.lengths[self.lengths > 0], self.columns
         firsts = np.cumsum(lengths) - lengths
-        width = np.max(columns[firsts + lengths - 1] - columns[firsts], initial=0) + 1
-        if width <= 2 * lengths.max(initial=1):
-            return np.arange(self.n) % int(width)
 
         def beside(values: Any) -> Any:
             """For each entry, the largest of `values` over the columns of its row."""

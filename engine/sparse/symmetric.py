@@ -6,12 +6,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from engine.arrays import Array, Indices
+from engine.arrays import Array, Indices, Mask
 from engine.sparse.pattern import Pattern
 
 Solve: TypeAlias = Callable[[Array], Array]
 
-_LEAST_PIVOT = 1e-14
+LEAST_PIVOT = 1e-14
 _BAND_WASTE = 8
 """LAPACK's band storage is used while it is at most this many times the pattern."""
 
@@ -55,6 +55,10 @@ class SymmetricPattern:
         lower = self._by_column.matrix(values)
         return np.asarray(lower @ v + lower.T @ v - values[self.diagonal] * v)
 
+    def masked(self, values: Array, is_free: Mask) -> Array:
+        """With the rows and columns of the other unknowns zero."""
+        return np.asarray(values * (is_free[self.rows] & is_free[self.columns]))
+
     @cached_property
     def colours(self) -> Indices:
         """Of the columns of the whole matrix."""
@@ -69,7 +73,7 @@ class SymmetricPattern:
             return None
         is_banded = self.n * (self.bandwidth + 1) <= _BAND_WASTE * len(values)
         solve, pivots = self._banded(values, diagonal) if is_banded else self._general(values, diagonal)
-        return solve if (pivots > _LEAST_PIVOT * diagonal).all() else None
+        return solve if (pivots > LEAST_PIVOT * diagonal).all() else None
 
     def pivots(self, values: Array, added: Array) -> Array:
         """D of the factorization LDL' of the matrix plus a diagonal, which may be indefinite."""

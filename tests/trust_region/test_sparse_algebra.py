@@ -105,7 +105,7 @@ def test_a_face_is_the_problem_in_the_other_unknowns(J, mask, rng, point, close)
     moved, expected = rng.normal(size=40) * held, np.zeros(40)
     expected[~held] = lstsq(J[:, ~held], -r - J @ moved)[0]
     problem = Problem(lambda x: J @ x + r, lambda x: J, sparsity=Sparsity.of(mask, lambda x: J))
-    model = SparseModel.gauss_newton(point(problem, np.zeros(40), "sparse"), without_long_rows=True)
+    model = SparseModel.gauss_newton(point(problem, np.zeros(40), "sparse"), is_adapted=True)
     close(model.on_face(held, moved).newton_step(), expected)
 
 
@@ -114,7 +114,7 @@ def test_no_row_has_a_colour_twice(mask):
     symmetric = Elements(pattern, False).symmetric
     for rows, colours in (
         (mask, pattern.colours()),
-        (mask[~pattern.is_long], pattern.colours(~pattern.is_long)),
+        (mask[~pattern.is_long], pattern.of_rows(~pattern.is_long).colours()),
         (mask.T @ mask, symmetric.colours),
     ):
         assert all(len(set(colours[row])) == row.sum() for row in rows)

@@ -73,7 +73,7 @@ def test_the_examples(root, check, folder):
 
 def test_a_long_row_keeps_a_diagonal_second_order_term(root, point, close):
     problem, x = compiled(root / "examples/scalable/27-penalty.toml", "n=40")
-    hessian = sparse_hessian(point(problem, x, "sparse"), without_long_rows=True)
+    hessian = sparse_hessian(point(problem, x, "sparse"), is_adapted=True)
     assert (len(hessian.values), len(hessian.long_rows)) == (40, 1)
     v = np.cos(np.arange(40))
     close(hessian @ v, dense_hessian(point(problem, x)) @ v)

@@ -41,7 +41,7 @@ class _Change(NamedTuple):
 
 
 def _elements(point: Point) -> Elements:
-    return sparse(point).evaluator.elements(False)
+    return sparse(point).evaluator.elements
 
 
 def _gradients(point: Point) -> list[Array]:

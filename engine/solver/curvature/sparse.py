@@ -51,11 +51,11 @@ class SparseNewtonOptions:
     hessian: str = hessian_option("grouped")
 
 
-def _newton_model(point: Point, how: str, without_long_rows: bool = False) -> SparseModel:
-    matrix = sparse_hessian(sparse(point), how, without_long_rows)
+def _newton_model(point: Point, how: str, is_adapted: bool = False) -> SparseModel:
+    matrix = sparse_hessian(sparse(point), how, is_adapted)
     if is_finite(matrix.values):
         return SparseModel.at("newton", sparse(point), matrix)
-    return SparseModel.gauss_newton(sparse(point), without_long_rows)
+    return SparseModel.gauss_newton(sparse(point), is_adapted)
 
 
 class SparseNewton(Curvature[SparseNewtonOptions]):
@@ -105,7 +105,7 @@ class SparseVariableMetric(Curvature[_Options]):
     model: SparseModel
 
     def start(self, point: Point) -> None:
-        pattern = sparse(point).evaluator.elements(False).symmetric
+        pattern = sparse(point).evaluator.elements.symmetric
         identity = SparseMatrix(pattern, (pattern.rows == pattern.columns).astype(np.float64))
         self.model = SparseModel.at("identity", sparse(point), identity)
 
@@ -119,7 +119,9 @@ class SparseVariableMetric(Curvature[_Options]):
     def _update(self, step: Step, at: Point) -> None:
         B, name = self.model.matrix, self.options.update
         self.model = SparseModel.at(
-            name, sparse(at), B.plus(sparse_change(name, B.pattern, step.s, step.y - B @ step.s))
+            name,
+            sparse(at),
+            B.plus(sparse_change(name, sparse(at).evaluator.elements.symmetric, step.s, step.y - B @ step.s)),
         )
 
 

@@ -29,8 +29,8 @@ class SparseModel(Model):
         return cls(name, matrix, point.split_gradient(len(matrix.long_rows) > 0), point.evaluator.counts)
 
     @classmethod
-    def gauss_newton(cls, point: SparsePoint, without_long_rows: bool = False) -> "SparseModel":
-        model = cls.at(GAUSS_NEWTON, point, point.sparse_gram(without_long_rows))
+    def gauss_newton(cls, point: SparsePoint, is_adapted: bool = False) -> "SparseModel":
+        model = cls.at(GAUSS_NEWTON, point, point.sparse_gram(is_adapted))
         model.linearization = point
         return model
 
