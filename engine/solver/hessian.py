@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Array, Mask, is_finite, nonzero
+from engine.arrays import Array, Mask, is_finite, nonzero, norm
 from engine.linalg.cholesky import cholesky
 from engine.linalg.triangular import solve_transposed, solve_upper
 from engine.solver.differences import Differences
@@ -17,6 +17,9 @@ from engine.solver.point import Point
 from engine.solver.sparse_point import SparsePoint
 from engine.sparse.elements import elements_of
 from engine.sparse.matrix import SINGULAR_SHIFT, SparseMatrix, Split
+
+_CANCELLED = 1e-6
+"""A sum is zero if it is at most this share of its terms: the accuracy of a sparse null direction."""
 
 
 def dense_hessian(point: Point, how: str = "exact") -> Array:
@@ -104,6 +107,18 @@ def negative_curvature(point: Point, held: Mask) -> Array | None:
         return None
     values, vectors = np.linalg.eigh(scaled)
     return vectors[:, 0] / sizes * ~held if values[0] < -SINGULAR_SHIFT else None
+
+
+def is_gauge(point: Point, null: Array) -> bool:
+    """Whether the Hessian vanishes on J's null space, as it does where a symmetry is all that J misses.
+
+    `null` is a random direction in that space, so one product tells. Only a sparse Hessian is worth sparing.
+    """
+    if not (isinstance(point, SparsePoint) and (change := point.evaluator.sparsity.change) and null.any()):
+        return False
+    turned, r = point.evaluator.pattern.matrix(change(point.x, null)), point.residuals
+    weights = ~point.held / nonzero(point.column_norms)
+    return bool(norm(turned.T @ r * weights) <= _CANCELLED * norm(abs(turned).T @ np.abs(r) * weights))
 
 
 def _value_differences(point: SparsePoint) -> Differences:

@@ -12,13 +12,11 @@ from engine.solver.evaluator import Account, CommonOptions, Evaluator
 from engine.solver.outcome import Halt, Status
 from engine.solver.point import Point, Projector
 from engine.sparse.elements import Elements, elements_of
-from engine.sparse.matrix import SparseMatrix, Split
+from engine.sparse.matrix import History, SparseMatrix, Split
 from engine.sparse.pattern import Pattern
 
 _MOST_REFINEMENTS = 10
 _LEAST_SINGULAR_VALUE = 1e-9
-_ALWAYS_SINGULAR = 2
-"""After this many singular points in a row the next is taken to be so too, as it is under a free gauge."""
 
 
 class SparseEvaluator(Evaluator):
@@ -27,8 +25,7 @@ class SparseEvaluator(Evaluator):
     ) -> None:
         super().__init__(problem, start, options, account)
         self._shape = (0, len(start))
-        self.singular_points = 0
-        """How many in a row have had a singular J'J."""
+        self.history = History()
 
     def residuals(self, x: Array) -> Array:
         values = super().residuals(x)
@@ -75,10 +72,7 @@ class SparsePoint(Point):
 
     @cached_property
     def column_norms(self) -> Array:
-        pattern = self.evaluator.pattern
-        squares = np.zeros(pattern.n)
-        np.add.at(squares, pattern.columns, self.values**2)
-        return np.sqrt(squares)
+        return np.sqrt(self.evaluator.pattern.column_sums(self.values**2))
 
     @cached_property
     def granularity(self) -> float:
@@ -86,19 +80,18 @@ class SparsePoint(Point):
 
     def independent_sets(self, chosen: Mask) -> Iterator[Mask]:
         if chosen.any():
-            colours = np.full(len(chosen), -1)
-            colours[chosen] = self.evaluator.pattern.of_columns(chosen).colours()
-            yield from (colours == colour for colour in range(colours.max() + 1))
+            colours = elements_of(self.evaluator.pattern, is_adapted=True).colours
+            yield from (chosen & (colours == colour) for colour in np.unique(colours[chosen]))
 
     def decreases(self, other: Point) -> Array:
         pattern, by_row = self.evaluator.pattern, (self.residuals**2 - other.residuals**2) / 2
-        return np.asarray(pattern.matrix(np.ones(len(self.values))).T @ by_row)
+        return pattern.column_sums(np.repeat(by_row, pattern.lengths))
 
     def sparse_gram(self, is_adapted: bool) -> SparseMatrix:
         elements = elements_of(self.evaluator.pattern, is_adapted)
         if elements not in self._grams:
             self._grams[elements] = gram = SparseMatrix.gram(elements, self.jacobian)
-            gram.is_likely_singular = is_adapted and self.evaluator.singular_points >= _ALWAYS_SINGULAR
+            gram.history = self.evaluator.history if is_adapted else gram.history
         return self._grams[elements]
 
     def split_gradient(self, without_long_rows: bool) -> Split:
@@ -134,9 +127,7 @@ class _NormalEquations:
             raise Halt(Status.NON_FINITE, "J'J overflows at this point")
         added, self._solve = mended
         self._step = -self._solve(point.split_gradient(without_long_rows=True))
-        is_singular = bool(added[point.column_norms > 0].any())
-        point.evaluator.singular_points = (point.evaluator.singular_points + 1) * is_singular
-        if is_singular:
+        if added[point.column_norms > 0].any():
             self._refine(point.jacobian, point.residuals)
         self.projection = norm(point.jacobian @ self._step)
 

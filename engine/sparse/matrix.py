@@ -16,6 +16,7 @@ SINGULAR_SHIFT = 1e-12
 _SHIFTS = (1e-6, *(10.0**power for power in range(-3, 300)))
 _MOST_PIVOT_ROUNDS = 12
 _LEAST_RAISED = 1e-10
+_ALWAYS_SINGULAR = 2
 
 
 class Split(NamedTuple):
@@ -29,17 +30,22 @@ Factored: TypeAlias = tuple[Array, Callable[[Split], Array]]
 """The diagonal that was added to a matrix, and the solver with the sum."""
 
 
+class History:
+    """Shared by the matrices of one solve. Under a free gauge all are singular, and need not be tried."""
+
+    singular = 0
+    """How many in a row have been so."""
+
+
 class SparseMatrix:
     """B = A + L'L, where A is sparse and L, the `long_rows`, is dense and has few rows or none."""
-
-    is_likely_singular = False
-    """Then no factorization is spent on B as it is."""
 
     def __init__(
         self, pattern: SymmetricPattern | SchurPattern, values: Array, long_rows: Array | None = None
     ) -> None:
         self.pattern, self.values = pattern, values
         self.long_rows = np.zeros((0, pattern.n)) if long_rows is None else long_rows
+        self.history = History()
 
     @classmethod
     def gram(cls, elements: Elements | BlockElements, jacobian: Any) -> "SparseMatrix":
@@ -96,7 +102,11 @@ class SparseMatrix:
 
     @cached_property
     def _semidefinite(self) -> Factored | None:
-        return self._first_definite((SINGULAR_SHIFT,) if self.is_likely_singular else (0.0, SINGULAR_SHIFT))
+        if self.history.singular < _ALWAYS_SINGULAR and (factored := self._first_definite([0.0])):
+            self.history.singular = 0
+            return factored
+        self.history.singular += 1
+        return self._first_definite([SINGULAR_SHIFT])
 
     def mended(self) -> Factored | None:
         """With a diagonal that makes B positive definite; None only if it overflows."""

@@ -64,6 +64,9 @@ class Pattern:
         numbers = np.cumsum(chosen) - 1
         return Pattern(entries.searchsorted(self.starts), numbers[self.columns[entries]], int(chosen.sum()))
 
+    def column_sums(self, values: Array) -> Array:
+        return np.asarray(self.matrix(values).T @ np.ones(len(self.lengths)))
+
     def matrix(self, values: Array) -> Any:
         from scipy.sparse import csr_array
 

@@ -12,10 +12,14 @@ from engine.solver.curvature.shared import s1_option, teaches, theta_option
 from engine.solver.formulas.sparse_updates import SPARSE_UPDATES, sparse_change
 from engine.solver.hessian import sparse_hessian
 from engine.solver.models.sparse import SparseModel
-from engine.solver.parts import Curvature
+from engine.solver.parts import GAUSS_NEWTON, Curvature
 from engine.solver.point import Point, Step
 from engine.solver.sparse_point import SparsePoint
+from engine.sparse.elements import elements_of
 from engine.sparse.matrix import SparseMatrix
+
+_CHEAP_COLOURS = 8
+"""A Hessian of up to this many passes is used whenever it is called for. Empirical, on examples/scalable."""
 
 
 def sparse(point: Point) -> SparsePoint:
@@ -27,7 +31,8 @@ def _factor_option() -> Any:
     return option(
         "cholesky",
         Choice("cholesky", "augmented", aliases={"GM1": "cholesky"}),
-        "Factor the whole matrix, or keep the few dense rows of J that would fill it in an augmented system.",
+        "Factor the whole matrix, or adapt to the pattern: keep the few dense rows of J in an augmented "
+        "system, and eliminate small independent blocks first.",
     )
 
 
@@ -75,18 +80,44 @@ class SparseNewtonHybridOptions(NewtonSwitchOptions):
 
 
 class SparseNewtonHybrid(Curvature[SparseNewtonHybridOptions]):
-    """Description 5."""
+    """Description 5. Our own switch also weighs the Hessian's price, which is a pass for each colour.
+
+    A dear Hessian waits until Gauss-Newton has spent about as much on steps that called for it. It then stays
+    for as long as its steps are full, which is where it converges fast; otherwise the wait doubles.
+    """
 
     Options = SparseNewtonHybridOptions
 
     def start(self, point: Point) -> None:
-        self.model = SparseModel.gauss_newton(sparse(point), self.options.factor == "augmented")
+        self._is_adapted = self.options.factor == "augmented"
+        self._calls = self._disappointments = 0
+        self.model = SparseModel.gauss_newton(sparse(point), self._is_adapted)
 
     def accept(self, step: Step) -> None:
+        if step.model != GAUSS_NEWTON and not step.is_full:
+            self._wait_longer()
         if self.options.calls_for_newton(step):
-            self.model = _newton_model(step.new, self.options.hessian, self.options.factor == "augmented")
-        else:
-            self.start(step.new)
+            self._calls, price = self._calls + 1, self._price(sparse(step.new))
+            if self._calls > price << self._disappointments:
+                self.model = _newton_model(step.new, self.options.hessian, self._is_adapted)
+                self.model.is_provisional = price > 0 and self.model.name != GAUSS_NEWTON
+                return
+        self.model = SparseModel.gauss_newton(sparse(step.new), self._is_adapted)
+
+    def reject(self, step: Step) -> None:
+        if self.model.is_provisional:
+            self._wait_longer()
+            self.model = SparseModel.gauss_newton(sparse(step.old), self._is_adapted)
+
+    def _wait_longer(self) -> None:
+        self._calls, self._disappointments = 0, self._disappointments + 1
+
+    def _price(self, point: SparsePoint) -> int:
+        """Of a Hessian, in Gauss-Newton steps."""
+        if self.options.switch == "slow":
+            return 0
+        colours = int(elements_of(point.evaluator.pattern, self._is_adapted).colours.max()) + 1
+        return colours if colours > _CHEAP_COLOURS else 0
 
 
 @dataclass(frozen=True)

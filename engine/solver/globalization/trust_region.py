@@ -14,6 +14,10 @@ from engine.solver.globalization.subproblem import Dogleg, ExactStep, Proposal, 
 from engine.solver.models.sparse import SparseModel
 from engine.solver.parts import Curvature, DenseModel, Globalization, Model
 from engine.solver.point import Point, Step
+from engine.solver.sparse_point import SparsePoint
+
+_CRAWL = 5e-4
+"""A step that gains less than this share of the cost is slow, as by the default `theta` of [LMV19]."""
 
 
 def exact_step(model: Model, scale: Array) -> StepSolver:
@@ -32,6 +36,7 @@ class TrustRegion(Globalization[TrustRegionOptions]):
 
     def start(self, point: Point) -> None:
         self._longest_columns = np.zeros_like(point.x)
+        self._last_cost = np.inf
         self._scale = np.ones_like(point.x)
         self._sizes = Sizes(point.x)
         self._radius: float | None = None
@@ -64,7 +69,10 @@ class TrustRegion(Globalization[TrustRegionOptions]):
                 return
 
     def _rescale(self, point: Point) -> None:
-        self._longest_columns = np.maximum(self._longest_columns, point.column_norms)
+        # Among many unknowns a few recede far, as distant points do. Their old columns would make them crawl.
+        is_crawling = isinstance(point, SparsePoint) and point.cost > (1 - _CRAWL) * self._last_cost
+        self._longest_columns = np.maximum(0.0 if is_crawling else self._longest_columns, point.column_norms)
+        self._last_cost = point.cost
         sizes = self._sizes.at(point) if self.options.relative_weight else np.inf
         self._scale = self.options.scale(self._longest_columns, sizes, point.residual_norm)
 

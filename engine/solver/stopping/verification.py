@@ -9,7 +9,7 @@ import numpy as np
 
 from engine.arrays import EPS, Array, Mask, dot, nonzero, norm, scrambled
 from engine.errors import listing
-from engine.solver.hessian import negative_curvature, positive_hessian
+from engine.solver.hessian import is_gauge, negative_curvature, positive_hessian
 from engine.solver.outcome import Status, Verdict
 from engine.solver.point import Point
 from engine.solver.stopping.criteria import MEASURABLE, Evidence
@@ -76,8 +76,10 @@ def _without_rank(point: Point, verdict: Verdict, tolerance: float, least_change
             names = _named(point, flat)
             return Verdict(Status.STALLED, f"at a plateau or saddle, where {names} had no effect")
         verdict = curved._replace(singular=tuple(sorted({*curved.singular, *verdict.singular})))
+    null = null_direction(point)
     if verdict.status is Status.CONVERGED and (
-        _is_lower_along(point, null_direction(point), least_change) or _curves_down(point, least_change)
+        _is_lower_along(point, null, least_change)
+        or (not is_gauge(point, null) and _curves_down(point, least_change))
     ):
         return Verdict(
             Status.STALLED, "at a saddle or in a valley: J is singular, and the cost is lower nearby"
