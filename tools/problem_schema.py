@@ -97,12 +97,20 @@ BLOCK = {
 PARAMETER = {
     "start": said(
         "A number, an expression of constants, or a list. For a vector the expression may read i; with per, "
-        "a table gives each group's. Without a start, nlsq finds one.",
-        either(ref("value"), table_of(NUMBER)),
+        "a table gives each group's. A table with file and column takes them from a file. Without a start, "
+        "nlsq finds one.",
+        either(
+            ref("value"),
+            table_of(NUMBER),
+            closed(READING | {"column": either(TEXT, _POSITION)}, required=["file"]),
+        ),
     ),
     "min": said("The lower bound.", ref("value")),
     "max": said("The upper bound. Equal bounds fix the parameter.", ref("value")),
-    "fixed": said("Holds the parameter at its start.", BOOLEAN),
+    "fixed": said(
+        "Holds the parameter at its start. A list holds those groups alone, or those indices of a vector.",
+        either(BOOLEAN, list_of(either(TEXT, NUMBER))),
+    ),
     "size": said("Makes a vector of so many entries, indexed from 1.", either(_POSITION, TEXT)),
     "prior": said(
         "A mean and a standard deviation that are known beforehand: one more residual. The data must then "

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from engine.arrays import Array, Indices
-from engine.errors import InputError, located, suggestion
+from engine.errors import InputError, located
 from engine.expression import Span, Supplied, curve
-from nlsq_cli.compiler.headers import match
+from nlsq_cli.compiler.headers import selector_of
 from nlsq_cli.data import open_table
-from nlsq_cli.data.table import Selector, Table
+from nlsq_cli.data.table import Table
 from nlsq_cli.spec.description import CurveSpec, ProblemSpec
 from nlsq_cli.spec.source import DataSource
 
@@ -30,7 +30,7 @@ def _points(spec: CurveSpec, opener: Callable[[DataSource], Table]) -> tuple[Arr
     """In the order of x. Rows with a gap are left out, since curves of several lengths may share a file."""
     if spec.source:
         table = opener(spec.source)
-        selectors = [_selector(each, table) for each in (spec.x, spec.y) if not isinstance(each, tuple)]
+        selectors = [selector_of(each, table) for each in (spec.x, spec.y) if not isinstance(each, tuple)]
         read = table.read(list(dict.fromkeys(selectors)))
         x, y = (np.atleast_1d(read.values[each]) for each in selectors)
     else:
@@ -53,13 +53,3 @@ def _points(spec: CurveSpec, opener: Callable[[DataSource], Table]) -> tuple[Arr
         rows = kept[first : first + 2]
         raise InputError(f"{place(rows)}x is {x[rows[0]]:.15g} twice; a curve has one y for each x")
     return x[kept], y[kept]
-
-
-def _selector(given: Selector, table: Table) -> Selector:
-    if isinstance(given, int) or "/" in given:
-        return given
-    if (found := match([given], table, {}, ()).selectors.get(given)) is None:
-        raise InputError(
-            f"{table.label} has no column {given!r}; {suggestion(given, table.headers, 'columns')}"
-        )
-    return found

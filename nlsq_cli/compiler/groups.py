@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Array
+from engine.arrays import Array, Indices
 
 _DIGITS_OF_A_DOUBLE = 15
 _LONG_INTEGER = re.compile(rf"([-+]?\d{{{_DIGITS_OF_A_DOUBLE + 1},}})(?:\.0*)?")
@@ -36,6 +36,28 @@ class Groups:
 
     def named(self, numbers: Array) -> NDArray[Any]:
         return np.array(self.labels, dtype=object)[numbers.astype(np.intp) - 1]
+
+
+def places_among(labels: Sequence[str], spellings: Sequence[str | float]) -> Indices:
+    """Where each spelling's group stands among the labels, or -1."""
+    numbers = _as_numbers(labels)
+    places = {key: place for place, key in enumerate(numbers or labels)}
+
+    def place_of(text: str) -> int:
+        try:
+            return places.get(exact_number(text) if numbers else text, -1)
+        except ValueError:
+            return -1
+
+    return np.array([place_of(_label(each)) for each in spellings], dtype=np.intp)
+
+
+def counted_places(labels: Sequence[str]) -> Indices | None:
+    """Each label's rank, if the labels count the groups from 0 or from 1."""
+    numbers = np.array(_as_numbers(labels) or [np.nan])
+    ranks = numbers - numbers.min()
+    is_count = numbers.min() in (0, 1) and np.array_equal(np.sort(ranks), np.arange(len(labels)))
+    return ranks.astype(np.intp) if is_count else None
 
 
 def _in_order_of_appearance(values: NDArray[Any]) -> list[str]:

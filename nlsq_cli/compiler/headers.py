@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from shlex import quote
 from typing import NamedTuple
 
-from engine.errors import InputError, listing
+from engine.errors import InputError, listing, suggestion
 from engine.expression import NAMED_NUMBERS
 from nlsq_cli.data.names import bare, folded
 from nlsq_cli.data.table import Selector, Table
@@ -74,3 +74,14 @@ def _loosely(names: list[str], headers: list[str], label: str) -> dict[str, str]
                 f"say which, as in --column {mapping}, or make it a parameter with -p {name}=1"
             )
     return {name: found[0] for name, found in candidates.items()}
+
+
+def selector_of(given: Selector, table: Table) -> Selector:
+    """A header, position or HDF5 path that must name a column."""
+    if isinstance(given, int) or "/" in given:
+        return given
+    if (found := match([given], table, {}, ()).selectors.get(given)) is None:
+        raise InputError(
+            f"{table.label} has no column {given!r}; {suggestion(given, table.headers, 'columns')}"
+        )
+    return found

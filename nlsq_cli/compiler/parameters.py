@@ -1,19 +1,23 @@
 """Where each parameter lives in the vector of unknowns."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Array, Mask
+from engine.arrays import Array, Indices, Mask
 from engine.box import Box
-from engine.errors import InputError, listing, suggestion
+from engine.errors import InputError, listing, located, suggestion
 from engine.expression import Meaning, Vector, column, unknown
-from nlsq_cli.compiler.groups import GroupNumber
+from nlsq_cli.compiler.groups import GroupNumber, places_among
+from nlsq_cli.compiler.start_columns import starts_from
 from nlsq_cli.compiler.values import Constants, meaning_of
-from nlsq_cli.spec.description import ParameterSpec, Value
+from nlsq_cli.data import open_table
+from nlsq_cli.data.table import Table
+from nlsq_cli.spec.description import ParameterSpec, StartColumn, Value
+from nlsq_cli.spec.source import DataSource
 
 
 class Parameter(NamedTuple):
@@ -60,11 +64,15 @@ class Layout:
         declared: Mapping[str, ParameterSpec],
         constants: Constants,
         groups: Mapping[str, Sequence[str]],
+        opener: Callable[[DataSource], Table] = open_table,
     ) -> None:
         self.parameters: list[Parameter] = []
         self.size = 0
         for name in names:
-            parameter = _parameter(name, declared.get(name, ParameterSpec()), constants, groups, self.size)
+            spec = declared.get(name, ParameterSpec())
+            parameter = _parameter(
+                name, spec, constants, groups[spec.per] if spec.per else None, opener, self.size
+            )
             self.parameters.append(parameter)
             self.size += 0 if parameter.offset is None else parameter.start.size
         self.free = [parameter for parameter in self.parameters if parameter.offset is not None]
@@ -109,12 +117,24 @@ class Layout:
 
 
 def _parameter(
-    name: str, spec: ParameterSpec, constants: Constants, groups: Mapping[str, Sequence[str]], offset: int
+    name: str,
+    spec: ParameterSpec,
+    constants: Constants,
+    labels: Sequence[str] | None,
+    opener: Callable[[DataSource], Table],
+    offset: int,
 ) -> Parameter:
-    place, labels = f"parameters.{name}", groups[spec.per] if spec.per else None
+    place = f"parameters.{name}"
     size = len(labels) if labels else _size(spec, constants, place)
+    if isinstance(spec.start, StartColumn):
+        with located(f"{place}.start"):
+            listed = starts_from(opener(spec.start.source), spec.start.column, spec.per, labels)
+        if len(listed) != (size := size or len(listed)):
+            raise InputError(f"{place}: the start has {len(listed)} entries, but the size is {size}")
 
-    def numbers(value: Value | Mapping[str, float] | None, absent: float) -> Array:
+    def numbers(value: Value | Mapping[str, float] | StartColumn | None, absent: float) -> Array:
+        if isinstance(value, StartColumn):
+            return listed
         if isinstance(value, Mapping):
             return _by_group(value, labels or (), place)
         if value is None:
@@ -136,9 +156,13 @@ def _parameter(
         for j in np.flatnonzero(is_bad)[:1]:
             figures = {"start": start.flat[j], "lower": lower.flat[j], "upper": upper.flat[j]}
             raise InputError(f"parameters.{entry_name(name, start, labels, j)}: {fault.format(**figures)}")
-    if spec.fixed and not has_start.all():
-        raise InputError(f"{place}: a fixed parameter needs a value for every group")
-    is_fixed = spec.fixed or is_pinned.all()
+    is_listed = _listed(spec.fixed_entries, labels, start.shape, f"{place}.fixed")
+    if not has_start[is_listed | spec.fixed].all():
+        entry = entry_name(name, start, labels, int(np.argmax((is_listed | spec.fixed) & ~has_start)))
+        raise InputError(f"{place}: a fixed parameter needs a value, and {entry} has none")
+    if is_listed.any():
+        lower, upper = np.where(is_listed, start, lower), np.where(is_listed, start, upper)
+    is_fixed = spec.fixed or (lower == upper).all()
     return Parameter(
         name, start, np.asarray(has_start), lower, upper, None if is_fixed else offset, spec.per, labels
     )
@@ -155,11 +179,32 @@ def _size(spec: ParameterSpec, constants: Constants, place: str) -> int | None:
 
 
 def _by_group(values: Mapping[str, float], labels: Sequence[str], place: str) -> Array:
-    if unknown_groups := list(values.keys() - set(labels)):
-        first = min(unknown_groups)
+    starts = np.full(len(labels), np.nan)
+    starts[_places(list(values), labels, f"{place}.start")] = list(values.values())
+    return starts
+
+
+def _listed(
+    entries: Sequence[str | float], labels: Sequence[str] | None, shape: tuple[int, ...], place: str
+) -> Mask:
+    is_listed = np.zeros(shape, dtype=bool)
+    if entries and labels:
+        is_listed[_places(entries, labels, place)] = True
+    elif entries and not shape:
+        raise InputError(f"{place}: a list is for a vector or for groups; write fixed = true")
+    for index in () if labels else entries:
+        if not (isinstance(index, int) and 1 <= index <= shape[0]):
+            raise InputError(f"{place}: expected indices from 1 to {shape[0]:,}, not {index!r}")
+        is_listed[index - 1] = True
+    return is_listed
+
+
+def _places(named: Sequence[str | float], labels: Sequence[str], place: str) -> Indices:
+    if ((places := places_among(labels, named)) < 0).any():
+        first = str(named[int(places.argmin())])
         remedy = suggestion(first, labels, "groups") if len(labels) < 1000 else f"they are {listing(labels)}"
-        raise InputError(f"{place}.start: there is no group {first!r}; {remedy}")
-    return np.array([values.get(label, np.nan) for label in labels])
+        raise InputError(f"{place}: there is no group {first!r}; {remedy}")
+    return places
 
 
 @np.errstate(invalid="ignore")

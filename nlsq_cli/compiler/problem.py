@@ -26,7 +26,7 @@ from nlsq_cli.data import open_table
 from nlsq_cli.data.several import by_path
 from nlsq_cli.data.table import Table
 from nlsq_cli.notice import Notice
-from nlsq_cli.spec.description import ProblemSpec
+from nlsq_cli.spec.description import ProblemSpec, StartColumn
 from nlsq_cli.spec.source import DataSource
 
 
@@ -125,6 +125,9 @@ def compile_problem(spec: ProblemSpec, opener: Callable[[DataSource], Table] = o
     with located(spec.label):
         sources = [source for block in spec.blocks for source in block.sources]
         sources += [each.source for each in spec.curves.values() if each.source]
+        sources += [
+            each.start.source for each in spec.parameters.values() if isinstance(each.start, StartColumn)
+        ]
         spec = with_curves(spec, open_once)
         constants = Constants(spec.constants, spec.definitions)
         roles = assign(spec, tables)
@@ -138,7 +141,11 @@ def compile_problem(spec: ProblemSpec, opener: Callable[[DataSource], Table] = o
             for per in dict.fromkeys(per for each in read for per in each.groups)
         }
         layout = Layout(
-            roles.parameters, spec.parameters, constants, {k: each.labels for k, each in groups.items()}
+            roles.parameters,
+            spec.parameters,
+            constants,
+            {k: each.labels for k, each in groups.items()},
+            open_once,
         )
         meanings = constants.meanings | layout.meanings
         scope = Scope(constants, meanings, spec.definitions, groups, spec.reads_whole_table)
@@ -171,7 +178,7 @@ def _selections(
     """`where` may name a fixed parameter, but none that is `per` group: groups are known only afterwards."""
     named = [name for name in roles.parameters if any(name in each.in_where for each in roles.blocks)]
     ungrouped = {
-        name: each._replace(per=None, start=None, fixed=False) if each.per else each
+        name: each._replace(per=None, start=None, fixed=False, fixed_entries=()) if each.per else each
         for name, each in spec.parameters.items()
     }
     meanings = constants.meanings | Layout(named, ungrouped, constants, {}).meanings

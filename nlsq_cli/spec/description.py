@@ -1,6 +1,7 @@
 """A problem as the user described it: well formed, but not yet compared with any data."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from engine.expression import PARTS, Equation, Expr
@@ -73,9 +74,15 @@ class BlockSpec(NamedTuple):
         )
 
 
+@dataclass(frozen=True)
+class StartColumn:
+    source: DataSource
+    column: str | int
+
+
 class ParameterSpec(NamedTuple):
-    start: Value | Mapping[str, float] | None = None
-    """A table gives one for each group."""
+    start: Value | Mapping[str, float] | StartColumn | None = None
+    """A mapping gives one for each group."""
     size: float | Expr | None = None
     lower: Value | None = None
     upper: Value | None = None
@@ -83,6 +90,8 @@ class ParameterSpec(NamedTuple):
     per: str | None = None
     prior: tuple[float | Expr, ...] | None = None
     """A mean and a standard deviation."""
+    fixed_entries: tuple[str | float, ...] = ()
+    """Labels of groups, or indices from 1, where only some entries are fixed."""
 
 
 class CurveSpec(NamedTuple):

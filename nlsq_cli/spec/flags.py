@@ -86,6 +86,9 @@ def change_paths(document: dict[str, Any], changed: Callable[[str], str]) -> Non
         places.append((matrix, "file") if isinstance(matrix, dict) else (block, "covariance"))
     if isinstance(curves := document.get("curves"), dict):
         places += [(table, "file") for table in curves.values() if isinstance(table, dict)]
+    if isinstance(parameters := document.get("parameters"), dict):
+        starts = (each.get("start") for each in parameters.values() if isinstance(each, dict))
+        places += [(start, "file") for start in starts if isinstance(start, dict)]
     for table, key in (place for place in places if place[1] in place[0]):
         given = table[key]
         if isinstance(given, list) and len({each for each in given if isinstance(each, str)}) == len(given):

@@ -4,9 +4,9 @@ import math
 from typing import Any, TypeVar
 
 from engine.expression import Expr, UserFunction
-from nlsq_cli.spec.blocks import PLAIN_KEYS, blocks
+from nlsq_cli.spec.blocks import PLAIN_KEYS, READING_KEYS, blocks, data_source
 from nlsq_cli.spec.curves import curve_spec
-from nlsq_cli.spec.description import FORMAT, ParameterSpec, ProblemSpec, SolverSpec, Value
+from nlsq_cli.spec.description import FORMAT, ParameterSpec, ProblemSpec, SolverSpec, StartColumn, Value
 from nlsq_cli.spec.expansion import expanded
 from nlsq_cli.spec.fields import Fields, Flagged
 from nlsq_cli.spec.wanted import with_wanted_columns
@@ -79,25 +79,40 @@ def _parameter(parameters: Fields, name: str) -> ParameterSpec:
         return ParameterSpec(parameters.value(name))
     fields = parameters.within(name)
     fields.allow(("start", "min", "max", "fixed", "size", "per", "prior"))
-    per = fields.get("per", str)
+    per, fixed = fields.get("per", str), fields.get("fixed", bool, list)
     if per is not None and "size" in fields.table:
         raise fields.error("size", "a parameter that is `per` group has as many entries as there are groups")
     parameter = ParameterSpec(
-        start=_by_group(fields.within("start"))
-        if per and isinstance(fields.table.get("start"), dict)
-        else fields.value("start"),
+        start=_start(fields, name, per),
         size=fields.scalar("size"),
         lower=_bound(fields, "min", -math.inf),
         upper=_bound(fields, "max", math.inf),
-        fixed=bool(fields.get("fixed", bool)),
+        fixed=fixed is True,
         per=per,
         prior=_prior(fields),
+        fixed_entries=tuple(fixed) if isinstance(fixed, list) else (),
     )
     if per == "":
         raise fields.error("per", "name the column that tells the groups apart")
-    if parameter.fixed and parameter.start is None:
+    if not all(type(each) in (str, int, float) for each in parameter.fixed_entries):
+        raise fields.error("fixed", "expected a list of labels or indices")
+    if fixed and parameter.start is None:
         raise fields.error("fixed", "a fixed parameter needs its value, as `start`")
     return parameter
+
+
+def _start(fields: Fields, name: str, per: str | None) -> Value | dict[str, float] | StartColumn | None:
+    """A group may be called "file", but its start is a number."""
+    given = fields.table.get("start")
+    if not isinstance(given, dict):
+        return fields.value("start")
+    table = fields.within("start")
+    if per and not any(isinstance(given.get(key), str) for key in ("file", "column")):
+        return _by_group(table)
+    table.allow(("column", *READING_KEYS))
+    if "file" not in given:
+        raise fields.error("start", 'a table of starts needs `per`, or names a file, as { file = "a.csv" }')
+    return StartColumn(data_source(table), table.get("column", str, int) if "column" in given else name)
 
 
 def _bound(fields: Fields, key: str, open_side: float) -> Value | None:
