@@ -105,7 +105,7 @@ def _smooth(variable: Node, low: Node, high: Node, body: Node) -> Node:
         return body
     is_shared = _have_a_common_leaf([low, high], [body])
     roots, args = closed([low, high, body], variable, lambda node: is_shared and _is_plain(node))
-    return made(Integral, *roots)(*args)
+    return intern(made(Integral, *roots), tuple(args))  # even if constant, so that its error can be judged
 
 
 class Integral(Binder):

@@ -130,7 +130,7 @@ def _power_law_rest(densities: Array, distances: Array) -> Array:
     edge = densities[:, 0]
     power, other = (np.log(densities[:, 1:] / densities[:, :-1]) / np.abs(np.diff(np.log(distances)))).T
     is_law, converges = np.abs(power - other) < 0.01, power > 1e-9
-    rest = np.where(is_law, np.where(converges, edge / power, np.nan), 0)
+    rest = np.where(is_law, np.where(converges, edge / power, np.nan), np.where(power > 0.5, edge / power, 0))
     return np.array([rest, np.abs(np.where(is_law, rest - edge / other, edge))])
 
 

@@ -24,7 +24,7 @@ class BlockRoles(NamedTuple):
 
 class Roles(NamedTuple):
     parameters: list[str]
-    """In the order of `[parameters]`; without that table, in order of appearance."""
+    """In the order of `[parameters]`; without that table, in order of appearance, a shape's in its own."""
     implicit: Uses
     blocks: list[BlockRoles]
 
@@ -51,11 +51,13 @@ def assign(spec: ProblemSpec, tables: Sequence[Table | None]) -> Roles:
         used.update(in_sides)
         blocks.append(roles)
     for name in spec.parameters:
-        if name not in used:
+        if name not in used and name not in free(*(each.call for each in spec.summaries.values())):
             near = closest(name, used)
             remedy = f"did you mean {near!r}?" if near else "remove it"
             raise InputError(f"no residual uses the parameter {name!r}; {remedy}")
     in_order = [name for name in used if name in spec.parameters or name in implicit]
+    of_shapes = (name for name in spec.parameters if name in spec.of_shapes and name in used)
+    in_order = [next(of_shapes) if name in spec.of_shapes else name for name in in_order]
     return Roles(list(spec.parameters) if spec.declares_all else in_order, implicit, blocks)
 
 

@@ -11,9 +11,10 @@ from engine.errors import InputError, located
 from engine.expression import NAMED_NUMBERS
 from nlsq_cli.spec.fields import Fields, Flagged
 from nlsq_cli.spec.files import read_document
-from nlsq_cli.spec.flags import change_paths
+from nlsq_cli.spec.flags import blocks_of, change_paths, data_tables
 
 _TABLES = ("constants", "define", "curves")
+_WITHOUT_EXPRESSIONS = ("title", "data", "covariance", "loss", "intervals", "solver", "residuals", *_TABLES)
 _MOST_FILES = 100
 _WORD = re.compile(r"[\d.]+(?:[eE][-+]?\d+)?j?|(\w+)(\s*\()?")
 
@@ -36,7 +37,10 @@ def merge_included(
     own, parameters = _entries(document, ""), Fields(document).within("parameters").table
     offered = {name: entry for name, entry in offered.items() if name not in parameters}
     known = offered | own
-    elsewhere = [value for key, value in document.items() if key not in ("title", "solver", *_TABLES)]
+    elsewhere = [
+        [value for key, value in owner.items() if key not in _WITHOUT_EXPRESSIONS]
+        for owner in (document, *blocks_of(document))
+    ] + [[table.get("where") for table in data_tables(document)]]
     used = _reached([*own, *parameters, *_words(elsewhere)], known)
     for name in [name for name in offered if known[name][0] == "define" and not name.endswith("(")]:
         needs = _reached([name], known)

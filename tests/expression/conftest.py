@@ -6,6 +6,7 @@ import pytest
 
 from engine.evaluation.block import Block
 from engine.evaluation.rows import Rows
+from engine.expression import FUNCTIONS, Inliner, library
 from engine.expression.graph import column
 from engine.expression.indexing import Vector, unknown
 from engine.expression.lowering import Lowering
@@ -21,6 +22,12 @@ class Compiled(NamedTuple):
 def compiled():
     """The unknowns are a, b, c, d, which are also the vector x of `size` entries. Keywords are columns."""
 
+    def shape(call):
+        is_shape = call.text in library() and call.text not in FUNCTIONS
+        return library()[call.text].function(call.span) if is_shape else None
+
+    inline = Inliner(shape, {})
+
     def build(text, *, size=4, define=None, lists=None, **columns):
         columns = {name: np.asarray(values, dtype=float) for name, values in columns.items()}
         meanings = {name: unknown(offset) for offset, name in enumerate("abcd")}
@@ -29,7 +36,7 @@ def compiled():
         meanings |= {name: column(name) for name in columns}
         lower = Lowering(meanings, {name: parse(each) for name, each in (define or {}).items()})
         rows = Rows(max(map(len, columns.values()), default=1), columns)
-        return Compiled(Block(lower(parse(text)), rows), lower.spans)
+        return Compiled(Block(lower(inline(parse(text))), rows), lower.spans)
 
     return build
 

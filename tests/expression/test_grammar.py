@@ -180,3 +180,50 @@ def test_malformed_models_and_ranges(parser, text, says):
 def test_a_circular_definition_shows_its_circle(block):
     with pytest.raises(InputError, match="p → q → p"):
         block("p", define={"p": "q + 1", "q": "2*p"})
+
+
+def random_tree(rng, depth):
+    """A text with every bracket, and its tree as nested tuples."""
+    if not depth:
+        leaf = str(rng.choice(["a", "τ", "j", "2", "2.5j", "1e-3j", "5.", ".5j"]))
+        return leaf, (leaf,)
+    (u, first), (v, second), (w, third) = (random_tree(rng, rng.integers(depth)) for _ in range(3))
+    typed, symbol = [(".*", "*"), ("./", "/"), (".^", "^"), ("**", "^"), ("-", "-")][rng.integers(5)]
+    binder, gap = str(rng.choice(["root", "integral", "sum"])), str(rng.choice(["", " ", "\n"]))
+    return [
+        (f"({u} {typed}{gap}{v})", (symbol, first, second)),
+        (f"{rng.choice(['np.', 'math.', ''])}f({u},{gap}{v})", ("f", first, second)),
+        (f"{binder}(v{gap}= ({u})..{gap}({v}), {w})", (binder, ("v", first, second), third)),
+        (f"integral(v = -inf..inf,{gap}{w})", ("integral", ("v", ("-", ("inf",)), ("inf",)), third)),
+    ][rng.integers(4)]
+
+
+def as_tuples(expression):
+    return (expression.text, *map(as_tuples, expression.args))
+
+
+def test_random_statements_are_read_back_as_they_were_built():
+    rng = np.random.default_rng(2)
+    for _ in range(100):
+        sides = [(random_tree(rng, 0), random_tree(rng, 3)) for _ in range(rng.integers(1, 4))]
+        parts = (
+            f"{left} {rng.choice(['=', '~'])} {right}{rng.choice([';', chr(10), ' ;' + chr(10)])}"
+            for (left, _), (right, _) in sides
+        )
+        found = [tuple(map(as_tuples, each)) for each in parse_statements("".join(parts))]
+        assert found == [(left, right) for (_, left), (_, right) in sides]
+
+
+def test_a_damaged_formula_is_refused_or_compiled_but_never_crashes(block):
+    rng, outcomes = np.random.default_rng(3), set()
+    whole = "im ( root ( v = 0 .. inf , v ^ 2 - a ) * 2j + integral ( u = - inf .. b , "
+    whole += "np. exp ( u ) .* complex ( a , decay ( u , 1 , - b ) ) ) )"
+    words = [*whole.split(), ";", "~", "convolve", "max", "sum", "x [ 1 ]", "pow", "if"]
+    for _ in range(400):
+        damaged = whole.split()
+        damaged[rng.integers(len(damaged))] = str(rng.choice([*words, ""]))
+        try:
+            outcomes.add(block(" ".join(damaged).replace("np. ", "np.")).jacobian(np.ones(4)).shape)
+        except InputError:
+            outcomes.add("refused")
+    assert outcomes == {(1, 4), "refused"}

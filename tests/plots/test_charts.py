@@ -175,3 +175,22 @@ def test_a_failed_fit_says_so_and_has_no_band(chart):
     drawn = chart(LINE, "-p", "a=0", "-p", "b=0", "-m", "lm", "-O", "max_iterations=0", code=1)
     assert drawn.alert == "NOT CONVERGED (limit)"
     assert BAND not in layers(drawn.panels[0])
+
+
+def test_a_complex_fit_shows_its_plane_magnitude_and_phase(chart, table, noise):
+    w = np.geomspace(0.01, 100, 30)
+    z = 2 + 5 / (1 + 1j * w) + noise(0, 0.01, 30)
+    table(w=w, zr=z.real, zi=z.imag)
+    plane, magnitude, phase = chart("complex(zr, zi) = a + b/(1 + 1j*w*tau)").panels
+    assert (layers(plane)["data"].x, layers(plane)["data"].y) == (approx(z.real), approx(-z.imag))
+    assert np.hypot(layers(plane)["fit"].x - 4.5, layers(plane)["fit"].y) == approx(2.5, abs=0.02)
+    shaped = plane.shaped(2)
+    assert shaped.x.high - shaped.x.low == approx(2 * (shaped.frames[0].y.high - shaped.frames[0].y.low))
+    assert layers(magnitude)["data"].y == approx(np.abs(z))
+    assert layers(phase)["data"].y == approx(np.degrees(np.angle(z)))
+
+
+def test_a_convolution_is_drawn_through_its_rows(chart):
+    (panel,) = chart("y = convolve(a, 1 + 0*x)").panels
+    fit = layers(panel)["fit"]
+    assert (fit.x, fit.y) == (approx(X), approx((X + 1) * (Y @ (X + 1)) / np.sum((X + 1) ** 2)))
