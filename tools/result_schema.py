@@ -108,7 +108,21 @@ _RESULT = {
         of_type("object"),
     ),
 }
-_AT_TIMES = {"summaries": said("The value of each summary, such as max(y).", table_of(_FIGURE))}
+_SPARSE_ROWS = record({"values": list_of(_FIGURE), "columns": list_of(COUNT), "starts": list_of(COUNT)})
+_BLOCK_COVARIANCE = {
+    "names": said("Of the rows of A and C.", list_of(TEXT)),
+    "local": said("A, as compressed rows. The covariance is AA' + (CR)(CR)'.", _SPARSE_ROWS),
+    "coupling": said("C, likewise.", _SPARSE_ROWS),
+    "shared": said("R.", _MATRIX),
+    "null_space": said("As in covariance, with a tolerance of 1e-6.", _MATRIX),
+    "scales": _COVARIANCE["scales"],
+}
+_AT_TIMES = {
+    "block_covariance": said(
+        "Takes the place of covariance for a fit with many groups.", record(_BLOCK_COVARIANCE)
+    ),
+    "summaries": said("The value of each summary, such as max(y).", table_of(_FIGURE)),
+}
 
 
 def result_schema() -> Schema:

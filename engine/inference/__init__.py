@@ -1,7 +1,7 @@
 """What a solution says about the parameters, and how far it can be trusted: for one fit, or a stack."""
 
 from engine.inference.bootstrap import REPLICATES, percentiles, replicates
-from engine.inference.covariance import Factors
+from engine.inference.covariance import BlockFactors, Factors
 from engine.inference.diagnostics import diagnose
 from engine.inference.distributions import NORMAL_95, student_95
 from engine.inference.fit import Fit
@@ -9,10 +9,13 @@ from engine.inference.goodness import Statistics, statistics
 from engine.inference.misfit import Finding
 from engine.inference.profile import Profiler
 from engine.inference.uncertainty import Uncertainty
+from engine.sparse.schur import BlockInverse
 
 __all__ = [
     "NORMAL_95",
     "REPLICATES",
+    "BlockFactors",
+    "BlockInverse",
     "Factors",
     "Finding",
     "Fit",

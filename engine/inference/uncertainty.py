@@ -6,8 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Array, Mask, PerFit, is_finite
-from engine.inference.covariance import Covariance, DenseCovariance, Errors, Factors, SparseCovariance
+from engine.arrays import Array, Mask, PerFit, is_finite, scrambled
+from engine.inference.covariance import (
+    BlockFactors,
+    Covariance,
+    DenseCovariance,
+    Errors,
+    Factors,
+    SparseCovariance,
+)
 from engine.inference.distributions import NORMAL_95, student_95
 from engine.inference.infinity import unbounded
 from engine.linalg.batched import inverse_root
@@ -42,6 +49,7 @@ class Uncertainty:
         self._is_singular, self.has_no_effect = np.zeros((2, regression.n), dtype=bool)
         self._is_singular[list(singular)] = True
         self.unbounded: list[int] = []
+        self._sparse: SparseCovariance | None = None
 
     @classmethod
     def at(cls, regression: Regression, solution: Solution, root: Array | None) -> "Uncertainty | None":
@@ -60,9 +68,10 @@ class Uncertainty:
         point = exact_point(informative.problem, x)
         if not (is_finite(point.residuals) and point.linearize()):
             return None
+        sparse = None
         try:
             if isinstance(point, SparsePoint):
-                of_one = _of_sparse(point, is_held)
+                sparse, of_one = _of_sparse(point, is_held)
             else:
                 of_one = DenseCovariance.of_jacobian(point.jacobian * ~is_held)
         except np.linalg.LinAlgError:
@@ -71,6 +80,7 @@ class Uncertainty:
         size = point.residual_norm if size is None else size
         uncertainty = cls(regression, of_one, size, is_held, [*solution.singular, *endless])
         uncertainty.unbounded, uncertainty.has_no_effect = endless, (point.column_norms == 0) & ~is_held
+        uncertainty._sparse = sparse
         return uncertainty
 
     @property
@@ -129,6 +139,22 @@ class Uncertainty:
             self.spread * root * moves, null_space[null_space.any(axis=1)], scales * moves, tolerance
         )
 
+    @property
+    def has_blocks(self) -> bool:
+        """Then all the errors cost about as much as one step, however many the unknowns."""
+        return bool(self._sparse and self._sparse.blocks)
+
+    def block_factors(self, count: int) -> BlockFactors:
+        """As `factors`, where it `has_blocks`."""
+        assert self._sparse
+        assert self._sparse.blocks
+        moves, null_space = ~self.is_held[:count], self._sparse.null_vectors
+        if self._is_singular.any():
+            null_space = np.vstack([null_space, self._is_singular * (1 + scrambled(len(self.is_held)))])
+        null_space = null_space[:, :count] * moves
+        inverse = self._sparse.blocks.leading(self.spread * moves)
+        return BlockFactors(inverse, null_space[null_space.any(axis=1)], moves / self._sparse.norms[:count])
+
     def entangled(self) -> list[list[int]]:
         """The undetermined unknowns that have an effect, in sets that are determined only together."""
         if (self.is_free | self.is_held).all():
@@ -168,10 +194,11 @@ def _information(regression: Regression, x: Array, fitted: PerFit) -> tuple[Regr
     return regression.with_terms(terms), np.sqrt(squares)
 
 
-def _of_sparse(point: SparsePoint, is_held: Mask) -> Covariance:
+def _of_sparse(point: SparsePoint, is_held: Mask) -> tuple[SparseCovariance, Covariance]:
+    """With the one to go by."""
     pattern, (m, n) = point.evaluator.pattern, point.jacobian.shape
-    jacobian = pattern.matrix(point.values * ~is_held[pattern.columns])
+    jacobian = pattern.matrix(point.values * ~is_held[pattern.columns]) if is_held.any() else point.jacobian
     sparse = SparseCovariance(SparseMatrix.gram(elements_of(pattern, is_adapted=True), jacobian))
     if sparse.is_singular and max(m, n) * n**2 <= _SMALL_ENOUGH_FOR_DENSE:
-        return DenseCovariance.of_jacobian(jacobian.toarray())
-    return sparse
+        return sparse, DenseCovariance.of_jacobian(jacobian.toarray())
+    return sparse, sparse

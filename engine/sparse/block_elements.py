@@ -61,7 +61,8 @@ class BlockElements:
     def found_in(cls, pattern: Pattern) -> "BlockElements | None":
         """None where the rows, but for the long ones, have no such structure, or a narrow band serves."""
         short = pattern.of_rows(~pattern.is_long)
-        if short.is_narrow or (blocks := find_blocks(short)) is None:
+        is_band = short.is_narrow and (short.width > 1 or pattern.has_long_rows)
+        if is_band or (blocks := find_blocks(short)) is None:
             return None
         local, shared, owners, links = blocks
         pairs = links @ links / 2 * (links.sum() <= DENSE_SHARE * len(local) * len(shared))

@@ -41,6 +41,18 @@ class BlockInverse(NamedTuple):
             total[first : first + step] += np.vecdot(part, part)
         return np.asarray(total)
 
+    def diagonal(self) -> Array:
+        from scipy.sparse import eye_array
+
+        return self.quadratic(eye_array(self.local.shape[0], format="csr"))
+
+    def leading(self, weights: Array) -> "BlockInverse":
+        """Of the first unknowns, each times its weight."""
+        from scipy.sparse import diags_array
+
+        chosen = diags_array(weights, shape=(len(weights), self.local.shape[0]), format="csr")
+        return BlockInverse(chosen @ self.local, chosen @ self.coupling, self.shared)
+
 
 class SchurPattern:
     """The values are V's blocks, then E's, then all of U. E has a block for each link of a local block
@@ -114,9 +126,7 @@ class SchurPattern:
         return BlockInverse(whole[:, : self._local.size], whole[:, self._local.size :], dtrtri(R)[0])
 
     def inverse_diagonal(self, values: Array, added: Array) -> Array:
-        from scipy.sparse import eye_array
-
-        return self.inverse(values, added).quadratic(eye_array(self.n, format="csr"))
+        return self.inverse(values, added).diagonal()
 
     def _factors(self, values: Array, added: Array) -> tuple[Array, Array, Array] | None:
         """L⁻¹, W, and the upper triangle R with R'R = S."""

@@ -15,15 +15,17 @@ from nlsq_cli.notice import Notice
 MAX_COVARIANCE = 200
 """Unknowns, beyond which the matrix is not reported."""
 MAX_WITH_ERRORS = 20_000
-"""Unknowns, beyond which errors are found only if `intervals` asks for them."""
+"""Unknowns, beyond which errors are found only if `intervals` asks for them or blocks make them cheap."""
 
 
 @np.errstate(all="ignore")
 def analyse(problem: CompiledProblem, fit: Fit, track: Tracker = untracked) -> Result:
     """Errors describe a minimum, so a run that has not converged gets none."""
     regression, solution, layout = fit.regression, fit.solution, problem.layout
-    kind = problem.spec.intervals or ("linear" if layout.size <= MAX_WITH_ERRORS else "none")
     at_end, fits = fit.uncertainty, solution.x.shape[:-1]
+    kind = problem.spec.intervals or (
+        "linear" if layout.size <= MAX_WITH_ERRORS or (at_end and at_end.has_blocks) else "none"
+    )
     at_minimum = at_end if solution.converged else None
     reported = None if kind == "none" else at_minimum
     of_unknowns, of_derived, doubts = measured(problem, fit, reported, kind, track)

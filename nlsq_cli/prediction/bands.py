@@ -7,8 +7,9 @@ import numpy as np
 
 from engine.arrays import Array, Mask
 from engine.errors import counted, listing
-from engine.evaluation import Block, Rows, index_fault
+from engine.evaluation import Block, Rows, Siblings, SparseJacobian, index_fault
 from engine.expression import TABLE_ROW, Lowering, Meaning, column
+from engine.inference import BlockFactors, Factors
 from engine.model import POISSON
 from nlsq_cli.compiler.groups import GroupNumber
 from nlsq_cli.compiler.values import column_meaning, evaluate, meaning_of
@@ -49,9 +50,7 @@ def bands(fitted: Fitted, points: Points) -> tuple[Bands, list[Notice]]:
     for first in range(0, points.rows, _ROWS_AT_ONCE) if fitted.factors else ():
         assert fitted.factors
         part = slice(first, first + _ROWS_AT_ONCE)
-        gradients = Block(root, rows.part(part)).jacobian(fitted.x)
-        # A parameter on a bound may have no derivative there, and needs none.
-        stderr[part], is_determined[part] = fitted.factors.of(np.where(fitted.factors.scales, gradients, 0))
+        stderr[part], is_determined[part] = _errors(Block(root, rows.part(part)), fitted.x, fitted.factors)
     has_curve = np.isfinite(value)
     has_slope = np.isfinite(stderr)
     stderr[~(has_curve & has_slope & is_determined)] = np.nan
@@ -73,6 +72,15 @@ def bands(fitted: Fitted, points: Points) -> tuple[Bands, list[Notice]]:
         ("no-prediction-band", np.isfinite(stderr) & np.isnan(noise), why_no_noise),
     ]
     return Bands(value, stderr, *ends), list(notices(causes))
+
+
+def _errors(block: Block, x: Array, factors: Factors | BlockFactors) -> tuple[Array, Mask]:
+    """A parameter on a bound, whose scale is zero, may have no derivative there, and needs none."""
+    if isinstance(factors, Factors):
+        return factors.of(np.where(factors.scales, block.jacobian(x), 0))
+    jacobian = SparseJacobian([Siblings([block])], len(x))
+    pattern = jacobian.pattern
+    return factors.of(pattern.matrix(np.where(factors.scales[pattern.columns], jacobian.values(x), 0)))
 
 
 def why_no_errors(fitted: Fitted) -> Notice | None:

@@ -9,12 +9,13 @@ import numpy as np
 from engine.arrays import Array
 from engine.errors import InputError, located
 from engine.expression import Expr, FreeNames, Meaning
-from engine.inference import NORMAL_95, Factors, student_95
+from engine.inference import NORMAL_95, BlockFactors, Factors, student_95
 from nlsq_cli.compiler.curves import with_curves
 from nlsq_cli.compiler.parameters import Parameter, entry_name
 from nlsq_cli.compiler.summaries import with_summaries
 from nlsq_cli.compiler.values import meaning_of
 from nlsq_cli.data.results import read_result
+from nlsq_cli.prediction.block_covariance import block_factors
 from nlsq_cli.spec.description import BlockSpec, ProblemSpec, SolverSpec
 from nlsq_cli.spec.schema import describe
 
@@ -60,7 +61,7 @@ class Fitted(NamedTuple):
     """The parameters that were fitted."""
     rows: int
     x: Array
-    factors: Factors | None
+    factors: Factors | BlockFactors | None
     coverage_factor: float
     intervals: str
     files: list[str]
@@ -114,7 +115,7 @@ def _fitted(result: dict[str, Any]) -> Fitted:
         free=[each.name for each in free],
         rows=int(figures["rows"]),
         x=np.concatenate([each.start.ravel() for each in free]),
-        factors=_factors(result["covariance"], names) if result.get("covariance") else None,
+        factors=_factors(result, names),
         coverage_factor=NORMAL_95 if figures["errors"] == "absolute" else student_95(dof) if dof else np.nan,
         intervals=str(result["intervals"]),
         files=[str(each["path"]) for each in result["inputs"]],
@@ -179,8 +180,10 @@ def _block(record: Mapping[str, Any], problem: ProblemSpec) -> FittedBlock | Non
     )
 
 
-def _factors(covariance: Mapping[str, Any], names: list[str]) -> Factors:
+def _factors(result: Mapping[str, Any], names: list[str]) -> Factors | BlockFactors | None:
     """In the order of `names`, since a tool may have sorted the result's keys."""
+    if not (covariance := result.get("covariance")):
+        return block_factors(result["block_covariance"], names) if "block_covariance" in result else None
     order = [covariance["names"].index(name) for name in names]
     root, null_space = (_numbers(covariance[key]).reshape(-1, len(order)) for key in ("root", "null_space"))
     scales = _numbers(covariance["scales"])
