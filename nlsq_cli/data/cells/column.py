@@ -13,7 +13,7 @@ from engine.arrays import Array
 from engine.errors import InputError, located
 from nlsq_cli.data.cells.forms import prevailing_form, settled
 from nlsq_cli.data.cells.gaps import LABEL_GAPS, NUMBER_GAPS
-from nlsq_cli.data.cells.numerals import OTHER_MARK, complex_parts, number, possible_marks
+from nlsq_cli.data.cells.numerals import OTHER_MARK, complex_parts, is_numeral, number, possible_marks
 from nlsq_cli.data.cells.times import BY_CLOCK_KEY, CLOCK, HALF_DAY, STOPWATCH, TWO_PARTS, TimeForm
 from nlsq_cli.data.cells.units import numerals_in, unit_of
 from nlsq_cli.data.faults import quoted
@@ -50,7 +50,10 @@ class ColumnReader:
         self, sample: Sequence[str], whole: Callable[[], Iterable[str]], units: str = ""
     ) -> "ColumnReader":
         """The reader for values written as these are. `whole` gives every cell, should the sample not do."""
-        reader, form = replace(self, sample=sample), prevailing_form(sample)
+        reader = replace(self, sample=sample)
+        if all(map(is_numeral, sample)):
+            return reader
+        form = prevailing_form(sample)
         # Some programs write a complex number whose imaginary part is 0 as a real one.
         if form == "j" or any(complex_parts(cell) and not unit_of(cell) for cell in sample):
             return replace(reader, is_complex=True)

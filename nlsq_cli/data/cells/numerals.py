@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from nlsq_cli.data.patterns import regex
+
 OTHER_MARK = {".": ",", ",": "."}
 TO_ASCII = {"−": "-", "–": "-", "D": "E", "d": "e"}
 """Characters that stand in numerals for ones that `float` knows: minus signs, and Fortran's exponents."""
@@ -16,7 +18,7 @@ _TRANSLATIONS = {
     for mark, other in OTHER_MARK.items()
 }
 _PATTERNS = {
-    mark: re.compile(
+    mark: regex(
         # Groups of two digits are the Indian way: 12,34,567.
         rf"[-+−–]?(?:(?:\d+|[1-9]\d{{0,2}}([{other}{_GROUPING_BLANKS}])(?:\d{{2,3}}\1)*\d{{3}})(?:[{mark}]\d*)?"
         rf"|[{mark}]\d+)(?:[eEdD][-+−–]?\d+)?|[-+−–]?(?i:inf|infinity|nan)",
@@ -25,11 +27,13 @@ _PATTERNS = {
     for mark, other in OTHER_MARK.items()
 }
 # Fortran drops the letter from an exponent of three digits.
-_BARE_EXPONENT = re.compile(r"([-+]?\d?\.\d{3,})([-+]\d{3})", re.ASCII)
-_PLAIN = re.compile(r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?", re.ASCII)
+_BARE_EXPONENT = regex(r"([-+]?\d?\.\d{3,})([-+]\d{3})", re.ASCII)
+# The usual numerals, which these find several times as fast. Three decimals could be a group of thousands.
+_PLAIN = regex(r"-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?", re.ASCII)
+_PLAIN_FRACTION = regex(r"-?\d+([.,])(?:\d{4,}|\d\d?)(?:[eE][-+]?\d+)?", re.ASCII)
 _REAL = r"(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?|nan|inf"
 # As Python, NumPy, MATLAB, R and Julia write them. Alone, "2i" is more likely a slip than a number.
-_COMPLEX = re.compile(
+_COMPLEX = regex(
     rf"(\()? ?(?:([-+−]?(?:{_REAL})) ?(\+-|[-+−]) ?({_REAL})(?:[ij]|im)|([-+−]?(?:{_REAL}))j) ?(?(1)\))",
     re.ASCII | re.IGNORECASE,
 )
@@ -53,7 +57,7 @@ def complex_parts(cell: str) -> tuple[str, str] | None:
 
 
 def is_numeral(cell: str) -> bool:
-    if _PLAIN.fullmatch(cell):  # Most are, and this is several times as fast.
+    if _PLAIN.fullmatch(cell):
         return True
     return any(pattern.fullmatch(cell) for pattern in (*_PATTERNS.values(), _BARE_EXPONENT))
 
@@ -68,6 +72,8 @@ def possible_marks(cell: str) -> str:
     """The decimal marks that a cell allows: both for "1,234"; none if it has no mark or is no numeral."""
     if "." not in cell and "," not in cell:
         return ""
+    if plain := _PLAIN_FRACTION.fullmatch(cell):
+        return plain[1]
     return "".join(mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell))
 
 

@@ -6,6 +6,8 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import NamedTuple
 
+from nlsq_cli.data.patterns import regex
+
 HALF_DAY = 12 * 3600
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -29,7 +31,7 @@ _STOPWATCH = rf"{_TWO_PARTS}[.,]\d+"
 
 PLAIN_TIME = rf"{_ISO_DATE}(?:{_ISO_TIME}{_ZONE}?)?|{_CLOCK}|{_STOPWATCH}"
 """The times that are seldom the name of a column, and so show that a line is a row."""
-TWO_PARTS = re.compile(_TWO_PARTS, re.ASCII)
+TWO_PARTS = regex(_TWO_PARTS, re.ASCII)
 """A time that may be hours and minutes, or minutes and seconds."""
 
 
@@ -81,7 +83,7 @@ def _since_midnight(cell: str) -> float:
 
 
 def _form(name: str, meaning: str, pattern: str, convert: Callable[[re.Match[str]], float]) -> TimeForm:
-    return TimeForm(name, meaning, re.compile(pattern, re.ASCII), convert)
+    return TimeForm(name, meaning, regex(pattern, re.ASCII), convert)
 
 
 def _date(name: str, pattern: str, order: str) -> TimeForm:
@@ -115,7 +117,7 @@ CLOCK = _form(
     lambda parts: _since_midnight(parts[0]),
 )
 BY_CLOCK_KEY = {
-    "h:mm": CLOCK._replace(pattern=re.compile(f"{_CLOCK}|{_TWO_PARTS}", re.ASCII)),
+    "h:mm": CLOCK._replace(pattern=regex(f"{_CLOCK}|{_TWO_PARTS}", re.ASCII)),
     "m:ss": _form(
         "stopwatch time",
         "[hours:]minutes:seconds as seconds",

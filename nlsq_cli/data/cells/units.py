@@ -1,10 +1,9 @@
 """Units: in a row under the names, or after the number in each cell."""
 
-import re
-
 from nlsq_cli.data.cells.numerals import complex_parts, is_numeral
+from nlsq_cli.data.patterns import regex
 
-UNIT = re.compile(
+UNIT = regex(
     r"[(\[].*[)\]]|.*[%°].*|(?:1|[a-zµμ]{1,4})/[a-zA-Zµμ]{1,4}\d?|a\.? ?u\.?|-|"
     r"[fpnuµμmcdkMG]?(?:s|m|g|l|L|A|V|W|J|N|K|C|F|M|Hz|Pa|eV|mol|bar|rad|Ω|[oO]hm)(?:\^?-?\d|[²³])?|"
     r"(?i:h|hr|min|sec|(?:second|minute|hour|day|year|volt|amp|ampere|meter|metre|count|degree|unit)s?|"
@@ -13,7 +12,7 @@ UNIT = re.compile(
 """The units that are common enough to tell a row of units from a row of names."""
 
 # A unit may end in a power, but "1h30" and "2x3" hold a second number.
-_QUANTITY = re.compile(
+_QUANTITY = regex(
     r"([-+−–]?[\d.,]*\d\.?(?:[eE][-+]?\d+)?)\s?"
     r"((?:[^\W\d_]|[°%‰℃℉])(?:[^\W\d_]|[°%/·*.]| (?=[^\W\d_])){0,11}(?:(?<=m)[23]|\^-?\d|-[123]|⁻[¹²³])?)"
 )

@@ -4,7 +4,6 @@ Plain rows go through a library. The others are taken out first and go through o
 knows every irregularity and every message, so a gap or a comment costs only its own line.
 """
 
-from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
@@ -19,14 +18,17 @@ from nlsq_cli.data.cells.column import BadCell, ColumnReader
 from nlsq_cli.data.faults import quoted
 from nlsq_cli.data.text import bulk
 from nlsq_cli.data.text.doubts import REMARKS
+from nlsq_cli.data.text.extent import within
 from nlsq_cli.data.text.fields import Fields
 from nlsq_cli.data.text.regions import Region
 from nlsq_cli.data.text.rows import Record
 from nlsq_cli.data.text.scan import Chunk
 from nlsq_cli.spec.source import DataSource
 
-_CHUNKS_FOR_ARROW = 32
+_CHUNKS_FOR_ARROW = 16
 """Given at once, so that it has work for several threads."""
+_MOST_GAPS_SIFTED = 0.15
+"""As a share of the rows. Empirical: with more, it is quicker to convert each cell ourselves."""
 _FEW_ROWS = 5
 """A fault among so few at either end of a table may be a line that does not belong to it."""
 
@@ -133,9 +135,10 @@ class BodyReader:
 
     def _sifted(self, chunk: Chunk) -> _Sifted:
         extent, splitter, first = self._table.extent, self._table.splitter, chunk.lines.start
-        taken = np.array(_within(extent.irregular, chunk.lines), np.intp)
+        taken = np.array(within(extent.irregular, chunk.lines), np.intp)
         if self._has_gaps:
-            taken = np.union1d(taken, first + np.flatnonzero(~self._has_numbers(chunk)))
+            gappy = np.union1d(taken, first + np.flatnonzero(~self._has_numbers(chunk)))
+            taken = gappy if len(gappy) - len(taken) < _MOST_GAPS_SIFTED * len(chunk.lines) else taken
         if not taken.size:
             return _Sifted(chunk.lines, chunk.data, taken, [])
         begins, ends = chunk.starts[taken - first].tolist(), chunk.starts[taken - first + 1].tolist()
@@ -143,7 +146,7 @@ class BodyReader:
         plain = b"".join(view[end:begin] for end, begin in zip([0, *ends], [*begins, None], strict=True))
         joined, records = self._joined(chunk.lines), []
         for line, begin, end in zip(taken.tolist(), begins, ends, strict=True):
-            if line >= joined:
+            if line >= joined and end - begin > 1:
                 records.append(splitter.record(line, self._decoded(chunk.data[begin : end - 1])))
                 joined = records[-1].lines.stop
         return _Sifted(chunk.lines, plain, taken, records)
@@ -157,7 +160,7 @@ class BodyReader:
     def _joined(self, lines: range) -> int:
         """The first of these lines that is not the rest of a quoted cell from above."""
         rowless, line = self._table.extent.rowless, lines.start
-        while line > self._table.lines.start and _within(rowless, range(line, line + 1)):
+        while line > self._table.lines.start and within(rowless, range(line, line + 1)):
             line -= 1
         return (
             lines.start
@@ -226,7 +229,7 @@ class BodyReader:
     def _leaving_out(self, line: int, at_ends_only: bool = False) -> str:
         """Advice on the keys that put a line outside the table."""
         table, spelt = self._table, self._source.spelt
-        above = line - table.lines.start - len(_within(table.extent.rowless, range(table.lines.start, line)))
+        above = line - table.lines.start - len(within(table.extent.rowless, range(table.lines.start, line)))
         below = table.count - above - 1
         start = table.search.rows[table.search.start].line
         is_only = self._source.table is None
@@ -243,8 +246,3 @@ class BodyReader:
             return f"; or begin the table below it with {spelt(skip=start - 1)}"
         count = sum(table.header.top <= row.line < start and not row.is_empty for row in table.search.rows)
         return f"; or count it to the header with {spelt(skip=table.header.top - 1, header=count)}"
-
-
-def _within(numbers: Sequence[int], lines: range) -> Sequence[int]:
-    """Those of some sorted numbers that are among the lines."""
-    return numbers[bisect_left(numbers, lines.start) : bisect_left(numbers, lines.stop)]

@@ -9,6 +9,7 @@ from engine.errors import InputError, counted, listing
 from nlsq_cli.data.base import default_aliases
 from nlsq_cli.data.faults import quoted, span
 from nlsq_cli.data.names import bare, plain
+from nlsq_cli.data.patterns import regex
 from nlsq_cli.data.text.regions import Region
 from nlsq_cli.data.text.rows import is_dressed
 from nlsq_cli.data.text.stated import with_stated_header, without_count
@@ -21,7 +22,7 @@ _LEAST_NAMED_ROWS, _LEAST_UNNAMED_ROWS = 2, 3
 _MOST_LINES_OF_A_PAUSE = 6
 """After no more text than this, rows like those above still go under their names."""
 _MOST_LISTED = 4
-_Y_BEFORE_X = re.compile(r"(?>.*?\by\b).*\bx\b", re.IGNORECASE)
+_Y_BEFORE_X = regex(r"(?>.*?\by\b).*\bx\b", re.IGNORECASE)
 
 
 class SeveralTables(InputError):

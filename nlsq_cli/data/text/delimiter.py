@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 from engine.errors import InputError
 from nlsq_cli.data.cells.gaps import NUMBER_GAPS
 from nlsq_cli.data.cells.numerals import is_numeral
 from nlsq_cli.data.cells.units import quantity
+from nlsq_cli.data.patterns import regex
 from nlsq_cli.data.text.header import Header, HeaderSearch
-from nlsq_cli.data.text.rows import BLANKS, Look, Row, Splitter, is_dressed
+from nlsq_cli.data.text.rows import BLANKS, Row, Splitter, is_dressed
 from nlsq_cli.data.text.scan import Text
 from nlsq_cli.data.text.shape import Shape, first_fitting, prevailing_shape
 from nlsq_cli.spec.source import DataSource
@@ -22,10 +24,11 @@ _SPELLINGS = {name: delimiter for delimiter, name in DELIMITERS.items()} | {
     "space": BLANKS,
     "whitespace": BLANKS,
 }
-_SEP_LINE = re.compile(r'"?sep=([^\w"\n])"?[,;\t]*\s*', re.IGNORECASE)
-_NUMERALS_JOINED = re.compile(r"[-+.,\deE]+(?:[\s;|]+[-+.,\deE]+)+")
-_DIGIT = re.compile(r"\d")
-_NO_DIGITS = str.maketrans("", "", "0123456789")
+_SEP_LINE = regex(r'"?sep=([^\w"\n])"?[,;\t]*\s*', re.IGNORECASE)
+_NUMERALS_JOINED = regex(r"[-+.,\deE]+(?:[\s;|]+[-+.,\deE]+)+")
+_DIGIT = regex(r"\d")
+_AGREEMENT = 3
+"""The weight of a header with as many names as there are fields."""
 
 
 class Reading(NamedTuple):
@@ -56,19 +59,22 @@ class Delimiters:
 
     def best(self, first: int, lines: Sequence[str], least_rows: int) -> Reading | None:
         """The reading of these lines, which begin at `first`, that explains most digits as values."""
-        whole, readings = "\n".join(lines), list[Reading]()
+        whole, readings, merits = "\n".join(lines), list[Reading](), list[float]()
         if sum(bool(_DIGIT.search(line)) for line in lines) < least_rows > 1:
             return None
         for delimiter, (splitter, lenient) in self._splitters.items():
             if delimiter not in whole and delimiter not in (BLANKS, self._stated):
                 continue
+            if merits and max(merits) >= self._doubt(delimiter) * _AGREEMENT * _digits(whole):
+                continue  # It cannot do better.
             shape = prevailing_shape(rows := splitter.rows(first, lines), least_rows)
             if _dressed_rows(rows) > (len(shape.rows) if shape else 1):
                 splitter, shape = lenient, prevailing_shape(rows := lenient.rows(first, lines), least_rows)
             if shape and self._is_plausible(shape, delimiter, readings):
                 search = HeaderSearch(rows, first_fitting(rows, shape), shape, delimiter)
                 readings.append(Reading(splitter, search, search.detect()))
-        return max(readings, key=self._merit, default=None)
+                merits.append(self._merit(readings[-1]))
+        return readings[merits.index(max(merits))] if readings else None
 
     def _is_plausible(self, shape: Shape, delimiter: str, others: Sequence[Reading]) -> bool:
         if delimiter != BLANKS:
@@ -84,26 +90,29 @@ class Delimiters:
 
     def _merit(self, reading: Reading) -> float:
         """The digits that a delimiter explains as values, with empirical weights for other evidence."""
-        delimiter, digits = reading.splitter.delimiter, 0
+        digits = 0
         for row in reading.search.shape.rows:
-            for cell, look in zip(row.cells, row.looks, strict=True):
+            digits += _digits("".join(row.cells))
+            for cell in compress(row.cells, row.pattern):
                 # Numerals left joined in one cell show that the true delimiter is another.
-                is_value = look is Look.VALUE or (look is Look.TEXT and quantity(cell))
-                sign = 1 if is_value else -1 if _NUMERALS_JOINED.fullmatch(cell) else 0
-                digits += sign * (len(cell) - len(cell.translate(_NO_DIGITS)))
+                digits -= _digits(cell) * (
+                    0 if quantity(cell) else 2 if _NUMERALS_JOINED.fullmatch(cell) else 1
+                )
         names, shape = reading.header.names, reading.search.shape
         agrees_with_header = (
             sum(map(bool, names)) > 1 and len(names) >= shape.filled and not any(names[shape.size :])
         )
-        doubt = 0.1 if delimiter == self._decimal else 0.6 if delimiter == BLANKS else 1
-        return digits * doubt * (3 if agrees_with_header else 1)
+        return digits * self._doubt(reading.splitter.delimiter) * (_AGREEMENT if agrees_with_header else 1)
+
+    def _doubt(self, delimiter: str) -> float:
+        return 0.1 if delimiter == self._decimal else 0.6 if delimiter == BLANKS else 1
+
+
+def _digits(text: str) -> int:
+    return len(data := text.encode()) - len(data.translate(None, b"0123456789"))
 
 
 def _dressed_rows(rows: Sequence[Row]) -> int:
     """How many rows have no plain value, and hold only numbers with units and dates."""
-    texts = (
-        [cell for cell, is_text in zip(row.cells, row.pattern, strict=True) if is_text]
-        for row in rows
-        if not row.has_values
-    )
+    texts = ([*compress(row.cells, row.pattern)] for row in rows if not row.has_values)
     return sum(bool(cells) and is_dressed(cells[-1]) for cells in texts)

@@ -6,16 +6,17 @@ from itertools import takewhile
 
 from engine.errors import counted
 from nlsq_cli.data.faults import places, quoted, span
+from nlsq_cli.data.patterns import regex
 from nlsq_cli.data.text.extent import SUMMARY
 from nlsq_cli.data.text.regions import Region
 from nlsq_cli.data.text.rows import Look, Record, Row, filled_width, split
 from nlsq_cli.data.text.stated import counts_columns, either_header, fraction_columns, keeps_step
 from nlsq_cli.spec.source import DataSource
 
-REMARKS = re.compile(r"(?:comment|note|remark|annotation|message|event|marker)s?\W*", re.IGNORECASE)
+REMARKS = regex(r"(?:comment|note|remark|annotation|message|event|marker)s?\W*", re.IGNORECASE)
 """The names of columns that rows may leave out."""
 
-_STATISTIC = re.compile(
+_STATISTIC = regex(
     rf"{SUMMARY.pattern}|(?:min|max)(?:imum|\.)?|avg\.?|"
     r"st(?:an)?d\w*\W*(?:dev|err)\S*|std|sem|variance|%? ?(?:cv|rsd)",
     re.IGNORECASE,

@@ -1,22 +1,25 @@
 """Follow a table from its first plain row to its end."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import takewhile
 
 import numpy as np
 
-from engine.arrays import Indices
+from engine.arrays import Mask
 from nlsq_cli.data.cells.times import time_form
 from nlsq_cli.data.names import plain
-from nlsq_cli.data.text.fields import Fields
+from nlsq_cli.data.patterns import regex
+from nlsq_cli.data.text.fields import Fields, is_uniform
 from nlsq_cli.data.text.header import Header
 from nlsq_cli.data.text.names import names_in_comment
 from nlsq_cli.data.text.rows import Look, Row, Splitter
+from nlsq_cli.data.text.scan import Chunk
 from nlsq_cli.data.text.shape import Shape, holds_units
 
-SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum|mean|average|median|sd|stdev):?", re.IGNORECASE)
+SUMMARY = regex(r"(?:grand )?(?:totals?|sum|mean|average|median|sd|stdev):?", re.IGNORECASE)
 
 _MOST_BROKEN_ROWS = 50
 """After so many of another width, it does not matter whether the table's own rows resume."""
@@ -55,7 +58,8 @@ class Follower:
     def __init__(self, splitter: Splitter, shape: Shape, sought: Collection[str]) -> None:
         """`sought` are the names that the problem asks for, as `plain` gives them."""
         self._splitter, self._shape, self._sought = splitter, shape, sought
-        self._glanced, self._unusual = range(0), np.empty(0, np.intp)
+        self._glanced, self._unusual, self._empty = range(0), list[int](), list[int]()
+        """The lines of the latest chunk; those that need a closer look; and empty ones above a plain row."""
 
     def follow(self, header: Header, lead: Sequence[Row], stop: int) -> Extent:
         """`lead` runs from the header's end to the first plain row, and `stop` is beyond the last line."""
@@ -65,6 +69,9 @@ class Follower:
         broken = 0
         while line < stop:
             if not pending and (unusual := min(self._next_unusual(line), stop)) > line:
+                empty = within(self._empty, range(line, unusual))
+                extent.irregular += empty
+                extent.rowless += empty
                 extent.last, line = unusual - 1, unusual
                 continue
             row = self._splitter.row(line)
@@ -91,15 +98,22 @@ class Follower:
         """The first line from this one on that is not a row at a glance, or else the end of its chunk."""
         if line not in self._glanced:
             chunk = self._splitter.text.chunk_of(line)
-            self._glanced = chunk.lines
-            self._unusual = (
-                self._unusual_in(Fields(chunk, self._splitter, self._shape.size)) + chunk.lines.start
-            )
-        index = np.searchsorted(self._unusual, line)
-        return int(self._unusual[index]) if index < len(self._unusual) else self._glanced.stop
+            is_usual = self._are_usual(chunk)
+            empty = np.flatnonzero([] if is_usual.all() else np.diff(chunk.starts) == 1)
+            if empty.size:
+                filled = np.delete(np.arange(len(is_usual)), empty)
+                empty = empty[np.append(is_usual[filled], False)[np.searchsorted(filled, empty)]]
+                is_usual[empty] = True
+            self._glanced, self._empty = chunk.lines, (empty + chunk.lines.start).tolist()
+            self._unusual = (np.flatnonzero(~is_usual) + chunk.lines.start).tolist()
+        index = bisect_left(self._unusual, line)
+        return self._unusual[index] if index < len(self._unusual) else self._glanced.stop
 
-    def _unusual_in(self, fields: Fields) -> Indices:
+    def _are_usual(self, chunk: Chunk) -> Mask:
         first, *others = self._shape.numeric
+        if first == 0 and is_uniform(chunk, self._splitter, self._shape.size):
+            return np.ones(len(chunk.lines), bool)
+        fields = Fields(chunk, self._splitter, self._shape.size)
         is_usual = fields.opens_as_number(first)
         if not is_usual.all():
             is_open = (fields.is_regular if self._shape.is_labelled else fields.is_empty(first)) & ~is_usual
@@ -108,7 +122,7 @@ class Follower:
                     break
                 is_usual |= is_open & fields.opens_as_number(column)
                 is_open &= ~is_usual
-        return np.flatnonzero(~is_usual)
+        return is_usual
 
     def _parts(self, between: Sequence[Row], following: Row, header: Header) -> bool:
         """Whether the lines between two rows show that the second belongs to another table.
@@ -185,6 +199,11 @@ class Follower:
             return False
         earlier = self._splitter.records(max(first, line - _SUMMARY_CONTEXT), line)
         return all(record.cells[:1] != row.cells[:1] for record in earlier)
+
+
+def within(numbers: Sequence[int], lines: range) -> Sequence[int]:
+    """Those of some sorted numbers that are among the lines."""
+    return numbers[bisect_left(numbers, lines.start) : bisect_left(numbers, lines.stop)]
 
 
 def _repeats(row: Row, header: Header) -> bool:

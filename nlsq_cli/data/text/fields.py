@@ -3,12 +3,13 @@
 import re
 
 import numpy as np
+from numpy.typing import NDArray
 
 from engine.arrays import Indices, Mask
 from nlsq_cli.data.text.rows import BLANKS, Splitter
 from nlsq_cli.data.text.scan import LINE_FEED, Chunk
 
-_SPACE, _QUOTE, _SLASH = b' "/'
+_SPACE, _QUOTE, _SLASH, _ZERO, _MINUS, _PLUS = b' "/0-+'
 _STAND_IN = b"\x1f"
 """For a delimiter of several bytes."""
 _NEEDS_CARE = {b"#": re.compile(rb"# (?<= # )"), b"\0": re.compile(rb"\0+")}
@@ -25,6 +26,28 @@ def _among(members: bytes) -> Mask:
 _DIGIT, _SIGN_OR_MARK, _DIGIT_OR_MARK = _among(b"0123456789"), _among(b"+-.,\xe2"), _among(b"0123456789.\x88")
 """The two bytes above 127 begin a true minus sign in UTF-8."""
 _COMMENT_MARK, _INDENT, _BEFORE_VALUE = _among(b"#%!"), _among(b" \t"), _among(b' "')
+
+
+def is_uniform(chunk: Chunk, splitter: Splitter, size: int) -> bool:
+    """Whether each line opens as a numeral does, and all together have `size` fields to a line.
+
+    This is several times as quick as `Fields`. Should a long line make up for a short one, the library that
+    reads them finds that.
+    """
+    data, delimiter = chunk.data, splitter.delimiter
+    if any(mark in data for mark in b'"#\0') or not delimiter.isascii():
+        return False
+    codes = np.frombuffer(data, np.uint8)
+    if delimiter == BLANKS:  # Lines may be indented, so every field is looked at.
+        is_ink = codes > _SPACE
+        opens = np.concatenate([is_ink[:1], is_ink[1:] > is_ink[:-1]])
+        fields = np.count_nonzero(opens)
+    else:
+        opens = np.concatenate([[True], codes[:-1] == LINE_FEED])
+        fields = np.count_nonzero(codes == ord(delimiter)) + len(chunk.lines)
+    is_numeral = codes - _ZERO <= 9
+    is_numeral[:-1] |= ((codes[:-1] == _MINUS) | (codes[:-1] == _PLUS)) & is_numeral[1:]
+    return bool(fields == size * len(chunk.lines) and not (opens > is_numeral).any())
 
 
 class Fields:
@@ -59,10 +82,7 @@ class Fields:
 
     def opens_as_number(self, column: int) -> Mask:
         """The regular lines whose field in this column begins as a numeral does."""
-        begins = self._past(_BEFORE_VALUE, self._begins(column))
-        first, second = self._codes.take(begins), self._codes.take(begins + 1, mode="clip")
-        is_signed = _SIGN_OR_MARK.take(first) & (first != self._delimiter) & _DIGIT_OR_MARK.take(second)
-        return np.asarray(self.is_regular & (_DIGIT.take(first) | is_signed))
+        return self.is_regular & _open_as_numbers(self._codes, self._begins(column), self._delimiter)
 
     def is_empty(self, column: int) -> Mask:
         return np.asarray(self.is_regular & (self._codes.take(self._begins(column)) == self._delimiter))
@@ -73,14 +93,6 @@ class Fields:
         begins = self._marks.take(places, mode="clip") + (not self._is_blank_separated)
         begins[places < 0] = 0
         return np.minimum(begins, len(self._codes) - 1)
-
-    def _past(self, skipped: Mask, begins: Indices) -> Indices:
-        """The first byte, from each of `begins` on, that is not to be skipped. A line feed never is."""
-        moving = np.flatnonzero(skipped.take(self._codes.take(begins)))
-        while moving.size:
-            begins[moving] += 1
-            moving = moving[skipped.take(self._codes.take(begins[moving]))]
-        return begins
 
     def _drop_quoted_marks(self) -> Mask:
         """Returns the lines that leave a quote open."""
@@ -93,10 +105,26 @@ class Fields:
 
     def _exclude_comments(self, data: bytes) -> None:
         ends = self._marks.take(self._last_marks)
-        begins = self._past(_INDENT, np.concatenate([[0], ends[:-1] + 1]))
+        begins = _past(self._codes, _INDENT, np.concatenate([[0], ends[:-1] + 1]))
         first, second = self._codes.take(begins), self._codes.take(begins + 1, mode="clip")
         self.is_regular &= ~(_COMMENT_MARK.take(first) | ((first == _SLASH) & (second == _SLASH)))
         for byte, pattern in _NEEDS_CARE.items():
             if (start := data.find(byte)) >= 0:
                 found = pattern.finditer(data, start, data.rfind(byte) + 2)
                 self.is_regular[np.searchsorted(ends, [each.start() for each in found])] = False
+
+
+def _open_as_numbers(codes: NDArray[np.uint8], begins: Indices, delimiter: int) -> Mask:
+    begins = _past(codes, _BEFORE_VALUE, begins)
+    first, second = codes.take(begins), codes.take(begins + 1, mode="clip")
+    is_signed = _SIGN_OR_MARK.take(first) & (first != delimiter) & _DIGIT_OR_MARK.take(second)
+    return np.asarray(_DIGIT.take(first) | is_signed)
+
+
+def _past(codes: NDArray[np.uint8], skipped: Mask, begins: Indices) -> Indices:
+    """Move each of `begins` on to the first byte that is not to be skipped. A line feed never is."""
+    moving = np.flatnonzero(skipped.take(codes.take(begins)))
+    while moving.size:
+        begins[moving] += 1
+        moving = moving[skipped.take(codes.take(begins[moving]))]
+    return begins

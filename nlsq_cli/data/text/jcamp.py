@@ -10,19 +10,20 @@ from typing import NamedTuple
 
 from engine.errors import InputError
 from nlsq_cli.data.faults import quoted
+from nlsq_cli.data.patterns import regex
 from nlsq_cli.data.text.scan import Text
 
 _MOST_POINTS = 10_000_000
 _OPENING_LINES = 20
 _TABLE_LABELS = ("XYDATA", "XYPOINTS", "PEAKTABLE", "DATATABLE", "RADATA")
-_LABEL = re.compile(r"\s*##([^=]*)=(.*)")
+_LABEL = regex(r"\s*##([^=]*)=(.*)")
 # A letter stands for the sign and first digit of a value (SQZ) or difference (DIF), or for a count (DUP).
 _SQUEEZED = {letter: digit - 9 for digit, letter in enumerate("ihgfedcba@ABCDEFGHI")}
 _DIFFERENCES = {letter: digit - 9 for digit, letter in enumerate("rqponmlkj%JKLMNOPQR")}
 _REPEATS = {letter: digit for digit, letter in enumerate("STUVWXYZs", 1)}
 # Only its sign tells an exponent from the squeezed digits E and e.
-_TOKEN = re.compile(r"[-+]?[\d.]+(?:[eE][-+]\d{1,3}(?![\d.]))?|[@%A-Za-s][\d.]*|[^\s,;]", re.ASCII)
-_PLAIN_LINE = re.compile(r"(?:[\s,;]*+[-+]?[\d.]++(?:[eE][-+]?\d{1,3})?+(?=[\s,;]|$))+[\s,;]*", re.ASCII)
+_TOKEN = regex(r"[-+]?[\d.]+(?:[eE][-+]\d{1,3}(?![\d.]))?|[@%A-Za-s][\d.]*|[^\s,;]", re.ASCII)
+_PLAIN_LINE = regex(r"(?:[\s,;]*+[-+]?[\d.]++(?:[eE][-+]?\d{1,3})?+(?=[\s,;]|$))+[\s,;]*", re.ASCII)
 _GAP = Decimal("NaN")
 
 

@@ -6,14 +6,15 @@ from itertools import pairwise, takewhile
 
 from nlsq_cli.data.cells.numerals import is_numeral
 from nlsq_cli.data.cells.units import UNIT
+from nlsq_cli.data.patterns import regex
 from nlsq_cli.data.text.rows import BLANKS, COMMENT, Row, filled_width, split
 from nlsq_cli.data.text.shape import Shape
 
-_NAME_WITH_UNIT = re.compile(r"[^\s(\[]\S*(?:\s+(?:\([^()]*\)|\[[^\[\]]*\]|/ \S+))?")
-_LEADING_LABEL = re.compile(r"^\s*\w+:\s|^L ")
+_NAME_WITH_UNIT = regex(r"[^\s(\[]\S*(?:\s+(?:\([^()]*\)|\[[^\[\]]*\]|/ \S+))?")
+_LEADING_LABEL = regex(r"^\s*\w+:\s|^L ")
 """As in "columns: x y", or in the "#L x  y" of SPEC."""
-_LEADING_KEY = re.compile(r"^\s*[\w. ]{1,30}[:=]")
-_WIDE_GAP = re.compile(r"\s{2,}|\t")
+_LEADING_KEY = regex(r"^\s*[\w. ]{1,30}[:=]")
+_WIDE_GAP = regex(r"\s{2,}|\t")
 _ALIGNED_ROWS = 20
 """The rows from which the columns' edges are told."""
 

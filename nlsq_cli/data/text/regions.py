@@ -1,6 +1,5 @@
 """Divide a file into regions: runs of rows, each with its candidate names. What lies between them is text."""
 
-from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,7 +7,7 @@ from functools import cached_property
 from nlsq_cli.data.base import default_name
 from nlsq_cli.data.names import plain
 from nlsq_cli.data.text.delimiter import Delimiters, Reading
-from nlsq_cli.data.text.extent import SUMMARY, Extent, Follower
+from nlsq_cli.data.text.extent import SUMMARY, Extent, Follower, within
 from nlsq_cli.data.text.header import Header, HeaderSearch
 from nlsq_cli.data.text.rows import Row, Splitter, filled_width
 from nlsq_cli.data.text.scan import Text
@@ -60,10 +59,7 @@ class Region:
     @cached_property
     def count(self) -> int:
         """The number of rows."""
-        rowless = self.extent.rowless
-        return len(self.lines) - (
-            bisect_left(rowless, self.lines.stop) - bisect_left(rowless, self.lines.start)
-        )
+        return len(self.lines) - len(within(self.extent.rowless, self.lines))
 
     @property
     def weight(self) -> float:
@@ -93,7 +89,7 @@ class Region:
         if count >= self.count:
             return self
         following = self.lines.start + count  # the line of the first row that is cut off
-        for line in self.extent.rowless[bisect_right(self.extent.rowless, self.lines.start - 1) :]:
+        for line in within(self.extent.rowless, self.lines):
             following += line <= following
         return replace(self, extent=replace(self.extent, last=following - 1))
 

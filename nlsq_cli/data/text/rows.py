@@ -10,20 +10,22 @@ from typing import NamedTuple
 from nlsq_cli.data.cells.numerals import complex_parts, is_numeral
 from nlsq_cli.data.cells.times import PLAIN_TIME, time_form
 from nlsq_cli.data.cells.units import quantity
+from nlsq_cli.data.patterns import regex
 from nlsq_cli.data.text.scan import Text
 
 BLANKS = " "
 """The delimiter that stands for any run of spaces and tabs."""
+_IN_NUMERALS = "0123456789.,+-eE"
 _QUOTED_LINES = 100
 """The most lines that one quoted cell may span."""
 
 # A spreadsheet's error values begin with a hash, yet they are cells.
-COMMENT = re.compile(r"^[ \t]*(?:#+(?!N/?A\b|[A-Z/0]+[!?])|%+|!|//)")
-_TRAILING_COMMENT = re.compile(r"(?<=[\d.]) +# ")
-_RULE = re.compile(r"(?=.*(?:---|===|___|\*\*\*))[-=_*+|:\s]*")
-_BLANK_SEPARATED = re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+)')
-_WORDY = re.compile(r"\D*$|[^\W\d]\w*$|\W*[^\W\d]{2}|[^\W\d]\s*[:=]|\W?\d+ [^\W\d]{3}")
-_PLAIN_TIME = re.compile(PLAIN_TIME, re.ASCII)
+COMMENT = regex(r"^[ \t]*(?:#+(?!N/?A\b|[A-Z/0]+[!?])|%+|!|//)")
+_TRAILING_COMMENT = regex(r"(?<=[\d.]) +# ")
+_RULE = regex(r"(?=.*(?:---|===|___|\*\*\*))[-=_*+|:\s]*")
+_BLANK_SEPARATED = regex(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+)')
+_WORDY = regex(r"\D*$|[^\W\d]\w*$|\W*[^\W\d]{2}|[^\W\d]\s*[:=]|\W?\d+ [^\W\d]{3}")
+_PLAIN_TIME = regex(PLAIN_TIME, re.ASCII)
 
 
 class Record(NamedTuple):
@@ -90,6 +92,9 @@ class Splitter:
                     resume = record.lines.stop
 
     def record(self, number: int, line: str) -> Record:
+        if not line.strip(_IN_NUMERALS + self.delimiter) and line[-1:].isdigit() and line[0] not in "#%!/":
+            # Most lines are bare numerals, which need none of the care below.
+            return Record(range(number, number + 1), line, line.split(self.delimiter.strip(BLANKS) or None))
         if COMMENT.match(line) or _RULE.fullmatch(line):
             return Record(range(number, number + 1), line, [])
         span = 1

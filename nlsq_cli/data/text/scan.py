@@ -79,7 +79,8 @@ class Text:
     def chunk_of(self, line: int) -> Chunk:
         if line not in self._latest.lines:
             index = bisect_right(self.firsts, line) - 1
-            data = self._load(self.stored[index]).replace(b"\r", b"")
+            data = self._load(self.stored[index])
+            data = data.replace(b"\r", b"") if b"\r" in data else data  # The search is far quicker.
             ended = data if data.endswith(b"\n") else data + b"\n"
             self._latest = Chunk(ended, range(*self.firsts[index : index + 2]))
         return self._latest

@@ -1,23 +1,23 @@
 """What the rows of a table look like, and so which of a file's lines are rows, broken rows or text."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
+from itertools import compress, groupby
 
 from nlsq_cli.data.cells.numerals import is_mistyped_fraction
 from nlsq_cli.data.cells.times import time_form
 from nlsq_cli.data.cells.units import UNIT, quantity
+from nlsq_cli.data.patterns import regex
 from nlsq_cli.data.text.rows import Look, Row
 
 _MOST_STRAY_ROWS = 3
-_NO_SLIP = re.compile(r"[^\W\d]{2}|\.[^\W\d]\w*$(?<!\d)")
+_NO_SLIP = regex(r"[^\W\d]{2}|\.[^\W\d]\w*$(?<!\d)")
 """In text that is more than a slip away from a number."""
-_FORMAT = re.compile(r"\(.*[A-Za-z]\d")
+_FORMAT = regex(r"\(.*[A-Za-z]\d")
 """As Fortran states it: (F12.5,2E16.6)."""
-_SENTENCE = re.compile(r"[^\W\d]{2}\W* +\W*[^\W\d]{2}")
+_SENTENCE = regex(r"[^\W\d]{2}\W* +\W*[^\W\d]{2}")
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,8 @@ class Shape:
 
     def fits(self, row: Row) -> bool:
         """Whether this is plainly a row of the table."""
+        if row.looks == self.rows[0].looks:
+            return True
         return self.is_as_wide(row) and self.numeric_looks(row) - {Look.GAP} == {Look.VALUE}
 
     def is_typical(self, row: Row) -> bool:
@@ -145,7 +147,7 @@ def prevailing_shape(rows: Sequence[Row], least_rows: int) -> Shape | None:
 def weight(row: Row) -> float:
     """A row's values. They count for less if it is partly text: settings look like that."""
     values = row.looks.count(Look.VALUE)
-    texts = [cell for cell, is_text in zip(row.cells, row.pattern, strict=True) if is_text]
+    texts = [*compress(row.cells, row.pattern)]
     values += (with_units := sum(bool(quantity(cell)) for cell in texts))
     return values * (values / (values + len(texts) - with_units)) ** 2
 

@@ -17,6 +17,7 @@ from nlsq_cli.data.cells.numerals import OTHER_MARK, detect_notation
 from nlsq_cli.data.cells.units import numerals_in
 from nlsq_cli.data.content import Content
 from nlsq_cli.data.faults import places, quoted, span
+from nlsq_cli.data.patterns import regex
 from nlsq_cli.data.table import Columns, Locator, Preview, Selector
 from nlsq_cli.data.text import doubts, jcamp
 from nlsq_cli.data.text.body import Block, BodyReader, Request
@@ -34,7 +35,7 @@ _SAMPLE_CELLS = 2**15
 _MOST_OMISSIONS = 8
 _ROWS_THAT_SHOW_A_FORMAT = 8
 # A needless zero or an exponent shows that the digits were counted out by a format.
-_PADDED_FRACTION = re.compile(r"\d0$|[eEdD]")
+_PADDED_FRACTION = regex(r"\d0$|[eEdD]")
 
 
 class TextTable(FileTable):
