@@ -90,6 +90,11 @@ def why_not_batched(
         if intervals in ("profile", "bootstrap"):
             yield f"{intervals} intervals make a stack of their own for each fit"
         yield from filter(None, [why_not_stacked(regression)])
+        if any(
+            node.axes > ROW_AXIS
+            for node in in_order(t.following.scale for t in regression.terms if t.following)
+        ):
+            yield "the noise follows a model that has a sum"
         if is_missing.any() and any(_has_moving_kink(term.predicted) for term in regression.terms):
             yield "a corner or jump that moves makes many minima, so a missing start needs the whole search"
         if is_missing.any() and not any(term.inputs for term in regression.terms):

@@ -76,8 +76,9 @@ def recovered(
         is_better = best.converged or not best.cost > 0.99 * first.cost
         is_news = best is not first and is_better and not is_drawn and not is_wide
         account = _account_of(found) if is_news else None
-        if best is not first:  # the scale of a loss was held for the comparison, and now follows the new fit
-            found = descended(local, given, best.x) if given.is_robust else Fit(regression, best)
+        if best is not first:  # weights and scales were held for the comparison, and now follow the new fit
+            was_held = given.is_robust or given.follows_fit
+            found = descended(local, given, best.x) if was_held else Fit(regression, best)
         final = found.solution
         if local.setup.searching.recover and (
             final.status in (Status.STALLED, Status.LIMIT) or final.lacks_rank

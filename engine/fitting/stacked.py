@@ -123,13 +123,8 @@ class Stacked:
         self, given: Regression, X: Array, start: Array | None, iterations: Indices | int = 0
     ) -> tuple[Fit, Ends, Mask]:
         """Descend and verify. Without the `start`, the caller must rule out saddles."""
-        stack, is_sure = given, given.rows > given.n
-        if given.is_robust:
-            stack, ends, is_settled = _robustly(given, X)
-            is_sure &= is_settled
-        else:
-            offset = _OFFSET_UNDER_A_LOSS if any(term.loss for term in given.terms) else TARGET_OFFSET
-            ends = descend(given.stacked.gram, X, given.box, _MOST_TRIALS, offset)
+        stack, ends, is_sure = (_reweighted if given.follows_fit else _at_these_weights)(given, X)
+        is_sure &= given.rows > given.n
         checked, counts = verified(stack.stacked, ends, start), Counts(iterations + ends.iterations)
         residuals, costs = stack.stacked.residuals(np.arange(len(X)), ends.X), ends.G[-1, -1] / 2
         solution = Solution(
@@ -156,31 +151,57 @@ class Stacked:
         return Screening(self.model, self._start, np.ones_like(self._is_missing), self._setup.common.seed)
 
 
-def _robustly(given: Regression, X: Array) -> tuple[Regression, Ends, Mask]:
-    """With the scales that the losses end at; the ends; and the fits whose scales have settled."""
-    count, n = X.shape
-    flags = np.zeros((2, count), dtype=bool)
-    last = Ends(X.copy(), np.empty((n + 1, n + 1, count)), np.zeros(count, dtype=np.intp), *flags)
+def _at_these_weights(given: Regression, X: Array) -> tuple[Regression, Ends, Mask]:
+    """With the scales that any losses end at; the ends; and the fits whose scales have settled."""
+    if not given.is_robust:
+        is_plain = not (given.follows_fit or any(term.loss for term in given.terms))
+        offset = TARGET_OFFSET if is_plain else _OFFSET_UNDER_A_LOSS
+        return (
+            given,
+            descend(given.stacked.gram, X, given.box, _MOST_TRIALS, offset),
+            np.ones(len(X), dtype=bool),
+        )
+    last = _no_ends(X)
 
     def run(scaled: Regression, points: Array, fits: Indices, moved: Array) -> tuple[Array, Mask]:
-        ends = descend(
-            scaled.stacked.gram,
-            points,
-            given.box,
-            _MOST_TRIALS,
-            np.maximum(1e-3 * moved, _OFFSET_UNDER_A_LOSS),
-        )
-        last.X[fits], last.G[..., fits] = ends.X, ends.G
-        last.iterations[fits] += ends.iterations
-        flags[:, fits] |= ends.has_met_bound, ends.has_strayed
-        return ends.X, np.isfinite(ends.G[-1, -1]) & (last.iterations[fits] < 3 * _MOST_TRIALS)
+        offset = np.maximum(1e-3 * moved, _OFFSET_UNDER_A_LOSS)
+        return _go_on(last, fits, descend(scaled.stacked.gram, points, given.box, _MOST_TRIALS, offset))
 
     scaled = robust_descent(given, X, run)
-    return (
-        with_scales(given, scaled.scales, np.arange(count)),
-        last,
-        scaled.is_usable & (scaled.unsettled == 0),
-    )
+    is_settled = scaled.is_usable & (scaled.unsettled == 0)
+    return with_scales(given, scaled.scales, np.arange(len(X))), last, is_settled
+
+
+def _reweighted(given: Regression, X: Array) -> tuple[Regression, Ends, Mask]:
+    """The same for noise that follows the fit."""
+    from engine.fitting.reweighting import settled
+
+    last = _at_these_weights(given, X)[1]
+
+    def run(fits: Indices, points: Array, held_at: Array) -> tuple[Array, Mask]:
+        return _go_on(last, fits, _at_these_weights(given.of_fits(fits).reweighted(held_at), points)[1])
+
+    held_at, unsettled = settled(given, last.X, run)
+    stack, ends, is_sure = _at_these_weights(given.reweighted(held_at), last.X)
+    _go_on(last, np.arange(len(X)), ends)
+    for term in stack.terms:
+        is_sure &= ~term.lacks_weight(last.X).any(axis=1) if term.following else True
+    return stack, last, is_sure & (unsettled == 0)
+
+
+def _no_ends(X: Array) -> Ends:
+    count, n = X.shape
+    flags = np.zeros((2, count), dtype=bool)
+    return Ends(X.copy(), np.empty((n + 1, n + 1, count)), np.zeros(count, dtype=np.intp), *flags)
+
+
+def _go_on(last: Ends, fits: Indices, ends: Ends) -> tuple[Array, Mask]:
+    """Adds a further descent of some fits to `last`. Gives their ends, and whether to go on."""
+    last.X[fits], last.G[..., fits] = ends.X, ends.G
+    last.iterations[fits] += ends.iterations
+    last.has_met_bound[fits] |= ends.has_met_bound
+    last.has_strayed[fits] |= ends.has_strayed
+    return ends.X, np.isfinite(ends.G[-1, -1]) & (last.iterations[fits] < 3 * _MOST_TRIALS)
 
 
 def _rough(stack: Regression) -> Regression:

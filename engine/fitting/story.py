@@ -1,5 +1,6 @@
 """The story of a fit: plan, starts, descend, verify, recover, infer."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -66,6 +67,15 @@ def fit_stacks(regression: Regression, setup: Setup, start: Array, is_missing: M
 
 
 def _descended(local: Local, regression: Regression, x: Array, is_near: bool = False) -> Fit:
+    """To a verdict. Noise that follows the fit takes as many descents as its weights need."""
+    if not regression.follows_fit:
+        return _at_these_weights(local, regression, x, is_near)
+    from engine.fitting.reweighting import reweighted_fit
+
+    return reweighted_fit(regression, x, is_near, partial(_at_these_weights, local))
+
+
+def _at_these_weights(local: Local, regression: Regression, x: Array, is_near: bool) -> Fit:
     """One run of the method; under a robust loss, as many as its scale needs."""
     if not regression.is_robust:
         return Fit(regression, local.run(regression.problem, x))

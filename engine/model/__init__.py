@@ -5,12 +5,14 @@ from engine.model.passes import Passes, Piece
 from engine.model.regression import Regression
 from engine.model.scales import robust_deviation
 from engine.model.survey import PIECE_ROWS, in_pieces, surveyed
-from engine.model.term import Term
+from engine.model.term import IS_POSITIVE, Following, Term
 from engine.model.whitened import whitening
 
 __all__ = [
+    "IS_POSITIVE",
     "PIECE_ROWS",
     "POISSON",
+    "Following",
     "Passes",
     "Piece",
     "Regression",

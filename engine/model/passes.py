@@ -44,7 +44,7 @@ class Request:
     @np.errstate(all="ignore")
     def __call__(self, piece: Piece, /) -> dict[int, Any]:
         own = ((index, rows) for index, rows in piece.rows().items() if index in self.terms)
-        return {index: self.measure(replace(self.terms[index], rows=rows)) for index, rows in own}
+        return {index: self.measure(self.terms[index].over(rows)) for index, rows in own}
 
 
 Spread: TypeAlias = Callable[[Callable[[Piece], Any]], Iterable[Any]]

@@ -50,6 +50,11 @@ class Regression:
         return any(term.robust_loss for term in self.terms)
 
     @property
+    def follows_fit(self) -> bool:
+        """Its noise does, so that the weights have to be found too."""
+        return any(term.following for term in self.terms)
+
+    @property
     def lacks_scale(self) -> bool:
         """Of a robust loss, which until then is the sum of squares."""
         return any(term.robust_loss and term.loss_scale is None for term in self.terms)
@@ -94,6 +99,10 @@ class Regression:
     def of_fits(self, fits: Indices) -> "Regression":
         """These fits of a stack. A fit may come several times."""
         return self.with_terms(term.of_fits(fits) for term in self.terms)
+
+    def reweighted(self, x: Array) -> "Regression":
+        """With any weights that follow the fit held as they are at x."""
+        return self.with_terms(term.reweighted(x) for term in self.terms)
 
     def sampled(self) -> "Regression":
         """Of a tall regression the sample alone, weighted so that its cost estimates that of all the rows."""

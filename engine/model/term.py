@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Array, Indices, PerFit
+from engine.arrays import Array, Indices, Mask, PerFit
 from engine.evaluation.block import Block
 from engine.evaluation.linearization import linearization
 from engine.evaluation.rows import Rows
@@ -22,10 +22,12 @@ from engine.model.losses import POISSON, ROBUST_LOSSES, RobustLoss, poisson_devi
 from engine.model.whitened import Whitened
 
 # Keys of columns, which no name can be.
-_SIMULATED, _LOSS_SCALE, _GAIN = ("simulated",), ("loss scale",), ("gain",)
+_SIMULATED, _LOSS_SCALE, _GAIN, _SCALE = ("simulated",), ("loss scale",), ("gain",), ("scale",)
 
 WEIGHT = Operation("weight", np.positive)
 """Its argument, but with no derivative: a weight that follows the fit, and yet counts as known."""
+IS_POSITIVE = Operation("is positive", lambda u: np.asarray((u > 0) & (u < np.inf), dtype=float))
+"""And finite. Unlike a comparison it is 0, and not undefined, where its argument is."""
 
 
 class Census(NamedTuple):
@@ -33,6 +35,15 @@ class Census(NamedTuple):
 
     rows: int
     total_squares: float
+
+
+class Following(NamedTuple):
+    """The scale of a term whose noise follows the fit."""
+
+    scale: Node
+    provisional: Node
+    """It reads no unknown. It serves before there is a fit, and in any row where `scale` is of no use."""
+    held_at: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +68,7 @@ class Term:
     """If it is tall, and `rows` are only a sample."""
     multiplicity: float = 1.0
     """How many rows each one stands for in the cost."""
+    following: Following | None = None
 
     @property
     def count(self) -> PerFit:
@@ -101,7 +113,31 @@ class Term:
         """Zero if it has none."""
         return self.at((self.observed or constant(0)) * self.rough().scale, x)
 
+    def scales_at(self, x: Array) -> Array:
+        """Those that noise which follows the fit has at x."""
+        assert self.following
+        scales = self.at(self.following.scale, x)
+        is_bad = _is_no_scale(scales)
+        return np.where(is_bad, self.at(self.following.provisional, x), scales) if is_bad.any() else scales
+
+    def lacks_weight(self, x: Array) -> Mask:
+        """The rows in which noise that follows the fit is zero, negative or undefined."""
+        assert self.following
+        return _is_no_scale(self.at(self.following.scale, x))
+
     # Terms made from this one.
+
+    def reweighted(self, x: Array) -> "Term":
+        """If its noise follows the fit, with the weights held as they are at x."""
+        if not self.following:
+            return self
+        rows = self.rows.with_columns({_SCALE: self.scales_at(x)})
+        return replace(self, rows=rows, scale=column(_SCALE), following=self.following._replace(held_at=x))
+
+    def over(self, rows: Rows) -> "Term":
+        """For other rows of its table."""
+        term, held_at = replace(self, rows=rows), self.following and self.following.held_at
+        return term if held_at is None else term.reweighted(held_at)
 
     def of_fits(self, fits: Indices) -> "Term":
         scales = self.loss_scale[fits] if np.ndim(self.loss_scale) else self.loss_scale
@@ -175,6 +211,10 @@ class Term:
         residuals = self.minimized.values(x)
         return np.vecdot(residuals, residuals)
 
+    def log_scales(self, x: Array) -> PerFit:
+        scales = self.at(self.scale, x)
+        return np.log(np.where(scales > 0, scales, 1)).sum(axis=-1)
+
     def sizes_within(self, x: Array, low: float, high: float, stride: int) -> tuple[int, int, Array]:
         """How many residuals are smaller than a range, how many lie in it, and the sizes of some of those."""
         sizes = np.abs(self.standardized(x))
@@ -241,3 +281,7 @@ class Term:
 def _figure(key: Hashable, figure: PerFit) -> Node:
     """A figure of one fit is a constant. In a stack it is a column."""
     return column(key) if np.ndim(figure) else constant(figure)
+
+
+def _is_no_scale(scales: Array) -> Mask:
+    return ~((scales >= 0) & (scales < np.inf))

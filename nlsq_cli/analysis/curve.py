@@ -68,7 +68,7 @@ def _inputs(problem: CompiledProblem, block: CompiledBlock, term: Term) -> dict[
 
 
 def _outputs(term: Term, x: Array) -> dict[str, Any]:
-    fitted, weighted = term.at(term.predicted, x), term.standardized(x)
+    fitted, weighted = term.at(term.predicted, x), term.reweighted(x).standardized(x)
     if term.observed is None:
         return {"residual": fitted, "weighted_residual": weighted}
     observed = term.at(term.observed, x)

@@ -13,7 +13,6 @@ from engine.evaluation import Fault, Rows, index_fault
 from engine.expression import (
     COLUMN,
     MAX_TERMS,
-    SQRT,
     TABLE_ROW,
     Complex,
     Expr,
@@ -23,17 +22,16 @@ from engine.expression import (
     Span,
     Vector,
     column,
-    constant,
     in_order,
 )
-from engine.model import POISSON, Term
+from engine.model import POISSON, Following, Term
 from nlsq_cli.compiler import noise
 from nlsq_cli.compiler.groups import GroupNumber, Groups
 from nlsq_cli.compiler.selection import Selection
 from nlsq_cli.compiler.tally import NoRowsLeft, Tally
 from nlsq_cli.compiler.values import Constants, column_meaning, meaning_of
 from nlsq_cli.data.table import Locator, Selector, Table
-from nlsq_cli.spec.description import BlockSpec
+from nlsq_cli.spec.description import FITTED, BlockSpec
 
 _SHOWN_INPUTS = 4
 _ROW_NUMBER = ("row",)
@@ -128,7 +126,7 @@ def compile_block(
     if spec.covariance or spec.loss == POISSON:
         raise spec.sides[0].span.error("a complex block takes sigma or weights, and no covariance or counts")
     real, imaginary = (real_block(spec.of_part(part))._replace(spec=spec, part=part) for part in ("re", "im"))
-    if real.latent and spec.weights and isinstance(lower.number(spec.weights), Complex):
+    if real.latent and spec.weights and real.term.scale is not imaginary.term.scale:
         raise spec.weights.span.error("with sigma_x, weights must be real; or give a complex sigma")
     return [real, imaginary._replace(latent=[])]  # an input's error is one unknown for both
 
@@ -144,15 +142,18 @@ def _real_block(
     lower: Lowering,
     spec: BlockSpec,
 ) -> CompiledBlock:
-    notes, scale = list(selection.notes) if selection else [], constant(1)
+    notes = list(selection.notes) if selection else []
     is_of_table = bool(selection and selection.has_rows and not spec.loop)
     tally = selection.tally if selection else Tally("", 0)
     tally = tally._replace(rows=tally.rows - tally.kept + rows.count)  # a `for` has rows of its own
+    meanings = {**scope.meanings, **own}
+    follows_fit = noise.follows_fit(spec, meanings, scope.definitions)
+    of_noise = noise.provisional(spec, lower, meanings, scope.definitions, rows) if follows_fit else lower
+    scale = noise.scale(spec, of_noise)
     if spec.sigma:
-        noise.sigmas(spec.sigma, lower, rows, locate)
-        scale = 1 / lower(spec.sigma)
+        noise.sigmas(spec.sigma, of_noise, rows, locate)
     if spec.weights:
-        weights, scale = noise.not_negative(spec.weights, lower, rows, locate), SQRT(lower(spec.weights))
+        weights = noise.not_negative(spec.weights, of_noise, rows, locate)
         if not weights.all():
             rows, locate = _only(np.flatnonzero(weights), rows, locate)
             if not (tally := tally._replace(weightless=len(weights) - rows.count)).kept:
@@ -175,6 +176,9 @@ def _real_block(
     term = Term(
         rows, predicted, left[0] if left else None, scale, spec.loss, _loss_scale(spec, scope.constants)
     )
+    if follows_fit:
+        at_fit = Lowering(meanings | {FITTED: lower.number(noise.whole(spec.sides[-1]))}, scope.definitions)
+        term = replace(term, following=Following(noise.scale(spec, at_fit), scale))
     if covariance:
         kept = selection.kept if selection and is_of_table else range(rows.count)
         term = replace(

@@ -1,19 +1,59 @@
 """What a block says of its noise, checked against its rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from engine.arrays import Array, Indices, Mask
 from engine.errors import InputError, located
 from engine.evaluation import Rows
-from engine.expression import Expr, Lowering
-from engine.model import whitening
+from engine.expression import PARTS, SQRT, Complex, Expr, FreeNames, Lowering, Meaning, Node, constant, parse
+from engine.model import IS_POSITIVE, whitening
 from nlsq_cli.compiler.values import evaluate
 from nlsq_cli.data.table import Locator, Table
+from nlsq_cli.spec.description import FITTED, BlockSpec
 
 _MOST_CORRELATED_ROWS = 10_000
 _LEAVE_OUT = "leave such rows out with `where`"
+
+
+def scale(spec: BlockSpec, lower: Lowering) -> Node:
+    """What the residual is multiplied by."""
+    return 1 / lower(spec.sigma) if spec.sigma else SQRT(lower(spec.weights)) if spec.weights else constant(1)
+
+
+def follows_fit(spec: BlockSpec, meanings: Mapping[str, Meaning], definitions: Mapping[str, Expr]) -> bool:
+    given = spec.sigma or spec.weights
+    return bool(given and FITTED not in meanings and FITTED in FreeNames(definitions)(given))
+
+
+def provisional(
+    spec: BlockSpec,
+    lower: Lowering,
+    meanings: Mapping[str, Meaning],
+    definitions: Mapping[str, Expr],
+    rows: Rows,
+) -> Lowering:
+    """Until there is a fit, `fitted` is the observation; or a typical one, where that gives no noise."""
+    observed, given = lower.number(whole(spec.sides[0])), spec.sigma or spec.weights
+    assert given
+    parts = (observed.re, observed.im) if isinstance(observed, Complex) else (observed,)
+    sizes = [constant(_typical(rows.per_row(each)) if each.is_static else 1) for each in parts]
+    fitted = typical = Complex(*sizes) if isinstance(observed, Complex) else sizes[0]
+    if all(each.is_static for each in parts):
+        is_usable = IS_POSITIVE(Lowering({**meanings, FITTED: observed}, definitions)(given))
+        choice = Lowering({"is_usable": is_usable, "observed": observed, "typical": typical})
+        fitted = choice.number(parse("if(is_usable, observed, typical)"))
+    return Lowering({**meanings, FITTED: fitted}, definitions)
+
+
+def whole(side: Expr) -> Expr:
+    """The complex side, if this is a part of one."""
+    return side.args[0] if side.kind == "call" and side.text in PARTS else side
+
+
+def _typical(values: Array) -> float:
+    return float(np.copysign(np.abs(values).mean(), values.mean()))
 
 
 def sigmas(sigma: Expr, lower: Lowering, rows: Rows, locate: Locator) -> Array:

@@ -7,7 +7,7 @@ from engine.errors import InputError, closest, listing, suggestion
 from engine.expression import FUNCTIONS, NAMED_NUMBERS, Expr, ExpressionError, FreeNames, Use, Uses, is_name
 from nlsq_cli.compiler.headers import Matches, match
 from nlsq_cli.data.table import Selector, Table
-from nlsq_cli.spec.description import BlockSpec, ProblemSpec
+from nlsq_cli.spec.description import FITTED, BlockSpec, ProblemSpec
 from nlsq_cli.spec.fields import Flagged
 
 _USUAL_INPUTS = ("x", "t", "time")
@@ -45,7 +45,7 @@ def assign(spec: ProblemSpec, tables: Sequence[Table | None]) -> Roles:
                 name: use for name, use in in_sides.items() if name not in known and name not in implicit
             }
         for name, use in (roles.in_residual | roles.in_where).items():
-            if name not in known and name not in implicit:
+            if name not in known and name not in implicit and not _is_the_fit(name, block, free):
                 raise _unknown(name, use, spec, table)
         _refuse_model_without_input(block, table, free, roles, implicit)
         used.update(in_sides)
@@ -156,6 +156,11 @@ def _with_left_side(
     )
 
 
+def _is_the_fit(name: str, block: BlockSpec, free: FreeNames) -> bool:
+    others = (each for each in _all_expressions(block) if each not in (block.sigma, block.weights))
+    return name == FITTED and block.model is not None and name not in free(*others)
+
+
 def _all_expressions(block: BlockSpec) -> list[Expr]:
     where = block.data.where if block.data else None
     return [*block.sides, *block.noise, *filter(None, (block.loop, where))]
@@ -226,6 +231,10 @@ def _unknown(name: str, use: Use, spec: ProblemSpec, table: Table | None) -> Exp
     elif name == "e" or (name in FUNCTIONS and spec.declares_all):
         remedy = (
             "write e^x as exp(x)" if name == "e" else f"call the function as {name}(...), or declare the name"
+        )
+    elif name == FITTED and not near:
+        return use.span.error(
+            f"{name!r} is the right side of a `model`, and only its sigma or weights can read it"
         )
     elif table is None:
         remedy = "no data file is given: name one after the problem"

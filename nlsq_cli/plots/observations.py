@@ -51,12 +51,15 @@ class Observations(NamedTuple):
 def observations(problem: CompiledProblem, result: Result | None, index: int, x: Array) -> Observations:
     """Of one block. The result's own term may hold only a sample of its rows; a batch keeps no result."""
     block = problem.blocks[index]
-    term, noise = block.term, noise_factor(result.regression.terms[index], result) if result else np.nan
+    term, noise = (
+        block.term.reweighted(x),
+        noise_factor(result.regression.terms[index], result) if result else np.nan,
+    )
     fitted = term.at(term.predicted, x)
     observed = None if term.observed is None else term.at(term.observed, x)
     residuals = fitted if observed is None else observed - fitted
     label = "residual" if observed is None else "data − fit"
-    sigma = _sigma(block, fitted, x, noise)
+    sigma = _sigma(block._replace(term=term), fitted, x, noise)
     is_outlier = np.abs(term.weighted.values(x)) > _OUTLYING * noise if term.robust_loss else None
     if block.latent and result:
         own = [each.weighted.values(result.solution.x) for each in (term, *block.latent)]

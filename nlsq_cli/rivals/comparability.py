@@ -24,7 +24,8 @@ class _Observations(NamedTuple):
     observed: Array
     """NaN in a block that has only a residual."""
     noise: list[Array]
-    losses: set[tuple[str | None, float | None]]
+    losses: set[tuple[str | None, float | None, bool]]
+    """With its scale, and whether the noise follows the fit."""
     sigmas_of_inputs: set[str]
     """As they are written."""
 
@@ -87,7 +88,7 @@ def _observations(problem: CompiledProblem) -> _Observations:
     return _Observations(
         observed[order],
         [scales[order], *matrices],
-        {(term.loss, term.loss_scale) for term in terms},
+        {(term.loss, term.loss_scale, bool(term.following)) for term in terms},
         {
             "".join(sigma.span.text.split())
             for block in problem.blocks

@@ -105,12 +105,14 @@ def _criteria(deviance: float, k: float, rows: int) -> dict[str, float]:
 def _deviance(result: Result) -> float:
     """Minus twice the log-likelihood, less what all rivals share. Fits exact to rounding are equal."""
     figures, x = result.statistics, result.solution.x
+    # Noise that follows the fit is each rival's own, and one must not gain by claiming more of it.
+    of_noise = -2 * result.regression.total("log_scales", x, of=lambda term: term.following)
     if result.regression.absolute:
-        return 2 * figures.cost
+        return float(2 * figures.cost + of_noise)
     terms = [term for term in result.regression.terms if term.observed is not None]
     sizes = [np.mean(np.square(term.at(term.observed * term.scale, x))) for term in terms if term.observed]
     least = max(_EXACT**2 * max(sizes, default=0), np.finfo(float).tiny)
-    return float(figures.rows * np.log(np.maximum(figures.rss / figures.rows, least)))
+    return float(figures.rows * np.log(np.maximum(figures.rss / figures.rows, least)) + of_noise)
 
 
 def _akaike_weights(scores: Sequence[float]) -> list[float]:

@@ -10,6 +10,9 @@ from nlsq_cli.spec.source import DataSource
 FORMAT = 1
 """Of problem files."""
 
+FITTED = "fitted"
+"""In `sigma` and `weights` this is the block's predicted side, unless it is a column or declared."""
+
 Value: TypeAlias = float | Expr | tuple[float | Expr, ...]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from engine.expression import Expr, FreeNames
-from nlsq_cli.spec.description import BlockSpec, ProblemSpec
+from nlsq_cli.spec.description import FITTED, BlockSpec, ProblemSpec
 from nlsq_cli.spec.source import FILE_COLUMN, DataSource, Wanted
 
 
@@ -38,7 +38,8 @@ def _wanted(block: BlockSpec, spec: ProblemSpec, free: FreeNames) -> Wanted:
 
     def columns() -> Iterator[str]:
         yield from in_sides if spec.declares_all else free(block.model.observed) if block.model else ()
-        yield from free(*block.noise, *filter(None, [block.data and block.data.where]))
+        yield from (name for name in free(*block.noise) if name != FITTED or name in mapped)
+        yield from free(*filter(None, [block.data and block.data.where]))
         yield from (each.per for name, each in spec.parameters.items() if each.per and name in in_sides)
         yield from (name for name in in_sides if name in mapped)
 
