@@ -137,7 +137,7 @@ class Term:
     def over(self, rows: Rows) -> "Term":
         """For other rows of its table."""
         term, held_at = replace(self, rows=rows), self.following and self.following.held_at
-        return term if held_at is None else term.reweighted(held_at)
+        return term if held_at is None else replace(term.reweighted(held_at), scale=self.scale)
 
     def of_fits(self, fits: Indices) -> "Term":
         scales = self.loss_scale[fits] if np.ndim(self.loss_scale) else self.loss_scale

@@ -12,10 +12,12 @@ from engine.expression import TABLE_ROW, Lowering, Meaning, column
 from engine.inference import BlockFactors, Factors
 from engine.model import POISSON
 from nlsq_cli.compiler.groups import GroupNumber
+from nlsq_cli.compiler.noise import whole
 from nlsq_cli.compiler.values import column_meaning, evaluate, meaning_of
 from nlsq_cli.notice import Notice
 from nlsq_cli.prediction.fitted import Fitted
 from nlsq_cli.prediction.points import Points
+from nlsq_cli.spec.description import FITTED
 
 _ROWS_AT_ONCE = 20_000
 """Bounds the memory that gradients take."""
@@ -55,7 +57,7 @@ def bands(fitted: Fitted, points: Points) -> tuple[Bands, list[Notice]]:
     has_slope = np.isfinite(stderr)
     stderr[~(has_curve & has_slope & is_determined)] = np.nan
 
-    noise, why_no_noise = _noise(points, value, rows, lower)
+    noise, why_no_noise = _noise(points, value, rows, lower, fitted.x)
     inner, outer = fitted.coverage_factor * stderr, fitted.coverage_factor * np.hypot(stderr, noise)
     least = 0.0 if block.spec.loss == POISSON else -np.inf
     ends = (np.maximum(value + side * half, least) for half in (inner, outer) for side in (-1, 1))
@@ -115,12 +117,14 @@ def _scope(fitted: Fitted, points: Points) -> tuple[Rows, Lowering]:
         columns[name], own[name] = values, meaning_of(values) if is_vector else column_meaning(name, values)
     if block.convolves:
         columns[TABLE_ROW] = np.arange(float(points.rows))
+    meanings = fitted.meanings | own
+    of_fit = {} if FITTED in (*meanings, *block.headers) else {FITTED: whole(block.predicted)}
     return Rows(points.rows, columns), Lowering(
-        fitted.meanings | own, fitted.definitions, table=points.columns
+        meanings, {**of_fit, **fitted.definitions}, table=points.columns
     )
 
 
-def _noise(points: Points, value: Array, rows: Rows, lower: Lowering) -> tuple[Array, str]:
+def _noise(points: Points, value: Array, rows: Rows, lower: Lowering, x: Array) -> tuple[Array, str]:
     """The standard deviation of a new observation, and why it is NaN wherever it is."""
     block, unknown = points.block, np.full(points.rows, np.nan)
     if block.spec.covariance:
@@ -139,7 +143,8 @@ def _noise(points: Points, value: Array, rows: Rows, lower: Lowering) -> tuple[A
             unknown,
             f"the prediction band needs {listing(missing)}, for `{key}`; give {flags}, or a column",
         )
-    given = evaluate(expression, lower, rows)
+    root = lower(expression)
+    given = evaluate(expression, lower, rows) if root.is_static else Block(root, rows).values(x)
     noise = block.noise * (given if block.spec.sigma else given**-0.5)
     is_usable = np.isfinite(noise) & (given >= 0)
     return np.where(

@@ -61,6 +61,11 @@ CASES = {
         PEAK, with_outliers, STARTS, ("--loss=soft_l1", "--sigma=0.1"), has_units=False
     ),
     "cauchy": Case(PEAK, with_outliers, STARTS, ("--loss=cauchy",)),
+    "weights from the fit": Case(PEAK, noisy, STARTS, ("--weights=1/fitted^2",), has_units=False),
+    "weights from the fit, no starts": Case(PEAK, counts, {}, ("--weights=1/fitted",), has_units=False),
+    "huber with weights from the fit": Case(
+        PEAK, with_outliers, STARTS, ("--loss=huber", "--weights=1/fitted"), has_units=False
+    ),
     "two blocks": Case(PEAK + "; 2*y = 2*a*exp(-((x - m)/w)^2/2)", noisy, STARTS, is_batched=False),
     "a missing term": Case(PEAK, lambda rng: noisy(rng) + 0.1 * X, STARTS, is_batched=False),
     "a poor start": Case(
