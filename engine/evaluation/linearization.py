@@ -77,7 +77,7 @@ class Linearization:
     def _chunks(self, rows: Rows, X: Array) -> Iterator[tuple[slice, Array, Array, Callable[..., Array]]]:
         """Columns by points by rows, but for a factor of each column; and a way to make some points anew."""
         factors = np.ones((self.size, len(X)))
-        for chunk in self._factors.chunks(Rows(), X) if self._factors else ():
+        for chunk in self._factors.chunks(rows.one_row(), X) if self._factors else ():
             factors[:, chunk.points] = chunk.matrix()[..., 0]
 
         def carefully(chosen: slice | np.ndarray) -> Array:

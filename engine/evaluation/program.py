@@ -16,7 +16,7 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.evaluation.rows import Rows, in_rows
-from engine.expression.graph import CHAIN, DIRECTION, INPUT, ROW_AXIS, UNKNOWNS, Node, in_order
+from engine.expression.graph import CHAIN, CONSTANT, DIRECTION, INPUT, ROW_AXIS, UNKNOWNS, Node, in_order
 from engine.expression.indexing import refuse_beyond_limit, shape_of
 from engine.expression.limits import MAX_STREAMED_TERMS
 
@@ -84,6 +84,11 @@ class Program:
         self._by_chunk = self._scheduled(by_chunk, set(outputs), in_place)
         self._outputs = [self._registers[node] for node in outputs]
         self._of_rows = [self._registers[node] for node in self._statics if node.axes & ROW_AXIS]
+        self._of_fits = [
+            self._registers[node]
+            for node in self._statics
+            if not node.axes and node.operation is not CONSTANT
+        ]
         self._of_points = [self._registers[node] for node in (UNKNOWNS, *by_point) if node in handed_on]
 
         # A plain product is several times faster, and the same wherever it does not give NaN.
@@ -103,6 +108,8 @@ class Program:
         initial, widest = self.bound_to(rows)
         registers = initial.copy()
         registers[:2] = self._padded(x), None if direction is None else self._padded(direction)
+        for index in self._of_fits:
+            registers[index] = rows.own(initial[index])
         _run(self._by_point, registers)
 
         count, room = len(x) if x.ndim > 1 else 1, self._room()
@@ -133,8 +140,8 @@ class Program:
         own = registers.copy()
         for index in self._of_points:
             own[index] = own[index][points]
-        for index in self._of_rows:
-            own[index] = rows.own(own[index], points)
+        for index in self._of_rows + self._of_fits:
+            own[index] = rows.own(rows.bound[self][0][index], points)
         return own
 
     def _over_rows(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from engine.arrays import Array, Indices, Mask
-from engine.expression.graph import COLUMN, CONSTANT, ROW_AXIS, Node, in_order
+from engine.expression.graph import COLUMN, CONSTANT, FIGURE, ROW_AXIS, Node, in_order
 from engine.expression.indexing import LIST, refuse_beyond_limit, shape_of
 
 _ALL = slice(None)
@@ -33,6 +33,12 @@ class Rows:
     def stacked(self, fits: int) -> "Rows":
         """A stack whose fits all share these rows, until they are given columns of their own."""
         return StackedRows(self.columns, np.ones((fits, self.count), dtype=bool))
+
+    def one_row(self) -> "Rows":
+        """For graphs that read only what is the same in every row."""
+        single = object.__new__(type(self))
+        vars(single).update(vars(self), count=1)
+        return single
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Rows, (self.count, self.columns)
@@ -83,6 +89,8 @@ class Rows:
             return np.array(node.value)
         if node.operation is COLUMN:
             return self.columns[node.value]
+        if node.operation is FIGURE:
+            return self.columns.get(node.value[0], np.float64(node.value[1]))
         if node.axes > ROW_AXIS:
             refuse_beyond_limit(math.prod(shape_of(node, [np.shape(arg) for arg in args])))
         return node.operation.kernel(*args)
@@ -91,7 +99,7 @@ class Rows:
 class StackedRows(Rows):
     """Data sets side by side, for graphs without loops.
 
-    A column is fits by rows, or has one row that all fits share, or one value for each fit. Rows that a fit
+    A column is fits by rows, or has one row that all fits share. A figure is fits by one. Rows that a fit
     does not keep may hold anything, and come out as zero.
     """
 

@@ -3,7 +3,7 @@
 from engine.expression.complex_values import Complex, complex_column
 from engine.expression.curves import CURVE_KINDS, CURVE_OUTSIDES, curve
 from engine.expression.functions import FUNCTIONS, NAMED_NUMBERS, SQRT, SUMMARIES, Function
-from engine.expression.graph import COLUMN, ROW_AXIS, Node, column, constant, in_order
+from engine.expression.graph import COLUMN, ROW_AXIS, Node, column, constant, figure, in_order
 from engine.expression.indexing import TABLE_ROW, Vector, unknown
 from engine.expression.inlining import Inliner, UserFunction, rewritten
 from engine.expression.limits import MAX_DEGREE, MAX_TERMS
@@ -60,6 +60,7 @@ __all__ = [
     "complex_column",
     "constant",
     "curve",
+    "figure",
     "function_calls",
     "in_order",
     "is_name",

@@ -188,6 +188,11 @@ def column(key: Hashable) -> Node:
     return intern(COLUMN, value=key, adds_axes=ROW_AXIS)
 
 
+def figure(key: Hashable, value: float | None = None) -> Node:
+    """A number that each fit may have its own of: supplied under `key` like a column, or else `value`."""
+    return intern(FIGURE, value=(key, value))
+
+
 def as_node(operand: Operand) -> Node:
     return operand if isinstance(operand, Node) else constant(operand)
 
@@ -262,6 +267,7 @@ def _chain(u: Any, v: Any) -> Any:
 
 CONSTANT = Operation("constant", _supplied)
 COLUMN = Operation("column", _supplied)
+FIGURE = Operation("figure", _supplied)
 INPUT = Operation("input", _supplied)
 
 _EITHER, _BOTH = ((0,), (1,)), ((0, 1),)

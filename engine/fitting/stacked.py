@@ -53,38 +53,35 @@ class Stacked:
         """The terms of a stack are these, with stacked rows."""
         self._setup, self._start, self._is_missing = setup, start, is_missing
 
-    def parts(self, stack: Regression) -> Iterator[Part]:
-        fits = np.arange(len(stack.rows))
+    def parts(self, stack: Regression, starts: Array) -> Iterator[Part]:
+        """If any start is missing, the others must be those of the model."""
+        fits = np.arange(len(starts))
         if not self._is_missing.any():
-            yield Part(fits, *self._from_the_start(stack))
+            yield Part(fits, *self._from_the_starts(stack, starts))
             return
-        screening = self._for_missing_starts
-        candidates, is_clear = screening.candidates(stack)
-        # One component is nearly always found from the best draw. Several get all the tries at once.
-        for tries in [candidates] if screening.has_several_components else [candidates[:1], candidates[1:]]:
-            if (fits := fits[is_clear[fits]]).size and len(tries):
-                found, is_sure = self._from_draws(stack.of_fits(fits), tries[:, fits])
-                yield Part(fits, found, is_sure)
-                fits = fits[~is_sure]
+        for tries in self._for_missing_starts.rounds:
+            candidates, is_clear = self._for_missing_starts.candidates(stack.of_fits(fits), tries)
+            if not (fits := fits[is_clear]).size:
+                return
+            found, is_sure = self._from_draws(stack.of_fits(fits), candidates[:, is_clear])
+            yield Part(fits, found, is_sure)
+            if not (fits := fits[~is_sure]).size:
+                return
 
-    def _from_the_start(self, stack: Regression) -> tuple[Fit, Mask]:
-        start = np.tile(self._start, (len(stack.rows), 1))
-        found, ends, is_sure = self._descended(stack, start, start)
-        is_sure &= ~ends.has_strayed
-        # At a bound a single fit weighs more kinds of step, so only a dominant minimum is sure to be its end.
-        if (has_met_bound := is_sure & ends.has_met_bound).any():
-            screening = self._for_recovery
-            is_sure &= ~has_met_bound | is_dominant(
-                found, screening.shape, screening.is_linear, has_met_bound
-            )
-        if self._setup.searching.recover and (poor := np.flatnonzero(is_sure & found.is_poor)).size:
+    def _from_the_starts(self, stack: Regression, starts: Array) -> tuple[Fit, Mask]:
+        found, ends, is_sure = self._descended(stack, starts, starts)
+        # Off the plain way, or at a bound, a single fit takes other steps. It must then be sure to end here.
+        is_poor = found.is_poor & self._setup.searching.recover
+        if not (is_doubtful := is_sure & (ends.has_strayed | ends.has_met_bound | is_poor)).any():
+            return found, is_sure
+        screening = self._for_recovery
+        is_doubtful &= ~is_dominant(found, screening.shape, screening.is_linear, is_doubtful)
+        if (poor := np.flatnonzero(is_doubtful & is_poor)).size:  # alone it would be searched
             own = found.regression.of_fits(poor)
-            candidates, is_clear = self._for_recovery.candidates(own)
-            _, squares = self._tried(own, own, candidates, self._for_recovery, _ROUGH_OFFSET)
-            is_sure[poor] = is_clear & ~is_clearly_lower(
-                squares.min(axis=0) / 2, found.solution.cost[poor], own.rows
-            )
-        return found, is_sure
+            candidates, is_clear = screening.candidates(own, screening.rounds[0])
+            least = self._tried(own, own, candidates, screening, _ROUGH_OFFSET)[1].min(axis=0) / 2
+            is_doubtful[poor] = ~is_clear | is_clearly_lower(least, found.solution.cost[poor], own.rows)
+        return found, is_sure & ~is_doubtful
 
     def _from_draws(self, stack: Regression, tries: Array) -> tuple[Fit, Mask]:
         screening, rough = self._for_missing_starts, _rough(stack)

@@ -60,7 +60,11 @@ class Passes:
 def measured(terms: Mapping[int, Term], passes: Passes | None, measure: Measure) -> dict[int, list[Any]]:
     """For each of some terms, the measure of each piece of its rows. One that is not tall is one piece."""
     found = {index: [] if term.census else [measure(term)] for index, term in terms.items()}
-    tall = {index: replace(term, rows=Rows(), census=None) for index, term in terms.items() if term.census}
+    tall = {
+        index: replace(term, rows=term.rows.part(slice(0)), census=None)
+        for index, term in terms.items()
+        if term.census
+    }
     for answer in passes.spread(Request(tall, measure)) if passes and tall else ():
         for index, part in answer.items():
             found[index].append(part)

@@ -16,7 +16,7 @@ from engine.evaluation.block import Block
 from engine.evaluation.linearization import linearization
 from engine.evaluation.rows import Rows
 from engine.expression.functions import MAX, SQRT
-from engine.expression.graph import Node, Operation, column, constant
+from engine.expression.graph import Node, Operation, column, constant, figure
 from engine.expression.logic import IF, LESS
 from engine.model.losses import POISSON, ROBUST_LOSSES, RobustLoss, poisson_deviance
 from engine.model.whitened import Whitened
@@ -136,7 +136,11 @@ class Term:
 
     def over(self, rows: Rows) -> "Term":
         """For other rows of its table."""
-        term, held_at = replace(self, rows=rows), self.following and self.following.held_at
+        figures = {key: each for key, each in self.rows.columns.items() if not np.ndim(each)}
+        term, held_at = (
+            replace(self, rows=rows.with_columns(figures) if figures else rows),
+            self.following and self.following.held_at,
+        )
         return term if held_at is None else replace(term.reweighted(held_at), scale=self.scale)
 
     def of_fits(self, fits: Indices) -> "Term":
@@ -172,7 +176,7 @@ class Term:
         if self.loss == POISSON:
             scale = WEIGHT(self._over_counts)
         elif gain is not None:
-            rows, scale = self._holding(_GAIN, gain), scale * _figure(_GAIN, gain)
+            rows, scale = self._holding(_GAIN, gain), scale * figure(_GAIN)
         elif self.robust_loss and self.loss_scale is not None:
             scale *= WEIGHT(SQRT(self.robust_loss.weight(self.weighted.root / self._loss_scale)))
         return replace(self, rows=rows, scale=scale, loss=None, loss_scale=None) if self.loss else self
@@ -272,15 +276,11 @@ class Term:
 
     @property
     def _loss_scale(self) -> Node:
-        return _figure(_LOSS_SCALE, self.loss_scale)
+        # As a figure, so that the rounds of its estimation share one compiled program.
+        return figure(_LOSS_SCALE) if _LOSS_SCALE in self.rows.columns else constant(self.loss_scale)
 
-    def _holding(self, key: Hashable, figure: PerFit) -> Rows:
-        return self.rows.with_columns({key: figure[:, None]}) if np.ndim(figure) else self.rows
-
-
-def _figure(key: Hashable, figure: PerFit) -> Node:
-    """A figure of one fit is a constant. In a stack it is a column."""
-    return column(key) if np.ndim(figure) else constant(figure)
+    def _holding(self, key: Hashable, value: PerFit) -> Rows:
+        return self.rows.with_columns({key: value[:, None] if np.ndim(value) else np.float64(value)})
 
 
 def _is_no_scale(scales: Array) -> Mask:

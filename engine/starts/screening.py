@@ -3,6 +3,7 @@
 Scoring a draw with its best linear unknowns then costs a data set a few dot products, and no evaluation.
 """
 
+from collections.abc import Hashable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from engine.arrays import Array, Indices, Mask
 from engine.box import Box
 from engine.evaluation.linearization import linearization
 from engine.evaluation.rows import Rows
-from engine.expression.graph import COLUMN, constant, in_order
+from engine.expression.graph import COLUMN, FIGURE, Node, constant, in_order
 from engine.linalg.batched import solved, times, total
 from engine.model.regression import Regression
 from engine.model.term import Term
@@ -26,7 +27,7 @@ from engine.starts.shape import Shape
 _MOST_DRAWS = 1500
 _DRAWS_OF_A_WAVE = 15
 """Times the square of the number of unknowns that are drawn. Other models take 100."""
-_SCORES_AT_ONCE = 8192
+_SCORES_AT_ONCE = 16_384
 _RANKS = (0, 2, 5, 11, 17, 23, 35, 47, 71, 95, 143, 191)
 """Of the draws that are tried. Neighbours in rank tend to share a basin."""
 _REMEMBERED_BYTES = 64 << 20
@@ -60,14 +61,26 @@ class Screening:
         self._ranks = [
             rank for rank in _RANKS[: None if self.has_several_components else 4] if rank < self._count
         ]
+        self.rounds = (
+            [slice(None)]
+            if self.has_several_components or len(self._ranks) == 1
+            else [slice(1), slice(1, None)]
+        )
+        """Of the tries. One component is nearly always found from the best draw; several get all at once."""
         self._inputs = [
-            [node for node in in_order([term.predicted]) if node.operation is COLUMN] for term in model.terms
+            [
+                node
+                for kind in (COLUMN, FIGURE)
+                for node in in_order([term.predicted])
+                if node.operation is kind
+            ]
+            for term in model.terms
         ]
         size = 8 * self._count * min(model.rows, SAMPLE_ROWS) * (self.is_linear.sum() + 2) ** 2 // 2
         self._library = lru_cache(int(max(2, _REMEMBERED_BYTES // size)))(self._drawn)
 
-    def candidates(self, stack: Regression) -> tuple[Array, Mask]:
-        """Tries by fits by unknowns, the best first, with the linear unknowns yet to be solved for.
+    def candidates(self, stack: Regression, tries: slice) -> tuple[Array, Mask]:
+        """Some of the tries by fits by unknowns, the best first, with the linear unknowns yet to be found.
 
         Also the fits for which these can be trusted: of a wave, those with one clear frequency.
         """
@@ -85,7 +98,8 @@ class Screening:
         alike: dict[tuple[bytes, ...], list[int]] = {}
         for fit in range(max(map(len, inputs), default=1)):
             alike.setdefault(tuple(each[fit % len(each)].tobytes() for each in inputs), []).append(fit)
-        X, is_clear = np.empty((len(self._ranks), len(y), stack.n)), np.ones(len(y), dtype=bool)
+        ranks = self._ranks[tries]
+        X, is_clear = np.empty((len(ranks), len(y), stack.n)), np.ones(len(y), dtype=bool)
         widths = tuple(term.rows.count for term in stack.terms)
         for key, own in alike.items():
             fits = np.array(own) if len(alike) > 1 else np.arange(len(y))
@@ -98,7 +112,8 @@ class Screening:
                 library, members = self._library(key, widths, wave), fits[waves == wave]
                 for some in np.array_split(members, -(-len(members) * self._count // _SCORES_AT_ONCE)):
                     scores = self._scores(library, weights[some] if len(weights) > 1 else weights, y[some])
-                    best = np.argsort(scores, axis=1)[:, self._ranks]
+                    scores[np.isnan(scores)] = np.inf
+                    best = scores.argmin(axis=1)[:, None] if ranks == [0] else np.argsort(scores)[:, ranks]
                     X[:, some] = library.draws[best.T]
         return X, is_clear
 
@@ -113,8 +128,8 @@ class Screening:
         for term, nodes, root, first, width in zip(
             self._terms, self._inputs, blanks, np.cumsum((0, *widths)), widths, strict=False
         ):
-            rows = Rows(width, {node.value: np.frombuffer(next(values)) for node in nodes})
-            chosen = np.flatnonzero(np.isfinite([np.zeros(width), *rows.columns.values()]).all(axis=0))
+            rows = Rows(width, dict(_column(node, np.frombuffer(next(values))) for node in nodes))
+            chosen = np.flatnonzero(np.isfinite(sum(rows.columns.values(), np.zeros(width))))
             if len(chosen) > SAMPLE_ROWS:  # at random, since even spacing can alias a wave
                 chosen = np.sort(rng.choice(chosen, SAMPLE_ROWS, replace=False))
             samples.append((term.predicted, rows.part(chosen)))
@@ -139,9 +154,8 @@ class Screening:
         size, linear = len(library.basis), int(self.is_linear.sum())
 
         def against(matrices: Array, vectors: Array) -> Array:
-            # A product for each fit, since one for all would round by the fit's place among them.
-            products: Array = np.matmul(matrices[:, None], vectors.take(library.rows, 1)[:, :, None])
-            return products[..., 0]
+            # Its rounding depends on the other fits, but decides only between draws that are equally good.
+            return np.asarray(vectors.take(library.rows, 1) @ matrices.mT)
 
         sums, (first, second) = against(library.products, weights), np.tril_indices(size)
         G = np.empty((size, size, *sums.shape[1:]))
@@ -155,6 +169,10 @@ class Screening:
                 values = np.clip(values, *(side[self.is_linear, None, None] for side in self._box))
             scores = scores + total(values * (times(A, values) - 2 * b))
         return np.asarray(scores)
+
+
+def _column(node: Node, values: Array) -> tuple[Hashable, Array]:
+    return (node.value[0], values[0]) if node.operation is FIGURE else (node.value, values)
 
 
 def _weights_and_observations(term: Term) -> tuple[Array, Array]:

@@ -55,6 +55,13 @@ class Journal:
     def earlier(self, part: Part) -> int | None:
         return self._earlier.get(_key(part))
 
+    def ranges(self) -> dict[str, list[range]]:
+        """The data sets of the earlier run's parts, by file."""
+        found: dict[str, list[range]] = {}
+        for name, first, stop in self._earlier:
+            found.setdefault(name, []).append(range(first, stop or first))
+        return found
+
     def add(self, part: Part, finished: Finished) -> int:
         fields = finished._asdict()
         rendered = fields.pop("rendered")

@@ -36,7 +36,7 @@ def identity(batch: Batch) -> dict[str, Any]:
 class Run:
     def __init__(self, batch: Batch, journal: Journal) -> None:
         self._recipe, self._journal, self._sizes = batch.recipe, journal, Sizes.of(batch)
-        self.parts = list(parts_of(batch, self._sizes))
+        self.parts = list(parts_of(batch, self._sizes, journal.ranges()))
         self._offsets: list[int | None] = [None] * len(self.parts)
         self._stamp = cache(lambda file: file.stamp(batch.recipe.folder))
         self._reader, self._next = batch.reader, 0

@@ -19,6 +19,7 @@ from engine.model import POISSON, Term
 from nlsq_cli.analysis.estimates import analyse
 from nlsq_cli.analysis.result import Result
 from nlsq_cli.batch.datasets.base import Stack
+from nlsq_cli.batch.stacked_summaries import starts, summarized, with_figures
 from nlsq_cli.compiler.blocks import CompiledBlock
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.compiler.values import column_meaning, meaning_of
@@ -62,10 +63,9 @@ class Stacker:
                     break
                 with suppress(InputError):
                     problem = compiled(row)
-                    self.is_of_use = can_stack(problem, self._setup)
-                    self._templates[scalars] = (
-                        _Template(problem, self._setup, stack) if self.is_of_use else None
-                    )
+                    self._templates[scalars], self.is_of_use = None, can_stack(problem, self._setup)
+                    if self.is_of_use:
+                        self._templates[scalars] = _Template(problem, self._setup, stack)
             if template := self._templates.get(scalars):
                 yield from template.fit(stack)
 
@@ -83,27 +83,36 @@ class _Template:
                 meanings[name] = (
                     TextColumn(name) if values.dtype.kind in "OUT" else column_meaning(name, values)
                 )
-        lower, wheres = Lowering(meanings | problem.layout.meanings, problem.spec.definitions), []
-        for each in blocks:
-            wheres.append(each.spec.data.where if each.source and each.spec.data else None)
-        self._conditions = [lower(where) if where else None for where in wheres]
+        self._lower = Lowering(meanings | problem.layout.meanings, problem.spec.definitions)
+        wheres = (each.spec.data.where if each.source and each.spec.data else None for each in blocks)
+        self._conditions = [where and self._lower(where) for where in wheres]
+        arguments = [self._lower(each.call.args[0]) for each in problem.spec.summaries.values()]
+        for node in in_order([*filter(None, self._conditions), *arguments]):
+            if node.axes > ROW_AXIS:
+                raise InputError("a stack cannot have loops")
+        if any(
+            node.operation is COLUMN and node.value not in blocks[0].columns for node in in_order(arguments)
+        ):
+            raise InputError("a stack has only the columns that the model reads")
 
     def fit(self, stack: Stack) -> Iterator[Fitted]:
-        model, count = self._stacks.model, len(stack.positions)
-        if any(node.axes > ROW_AXIS for node in in_order(filter(None, self._conditions))):
-            return
+        problem, model, count = self._problem, self._stacks.model, len(stack.positions)
         terms, is_sound, has_gaps = [], np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
-        for block, term, where in zip(self._problem.blocks, model.terms, self._conditions, strict=True):
-            rows = term.rows.stacked(count)
+        figures: dict[Hashable, Array] = {}
+        if problem.summaries:
+            rows, *_ = _selected(problem.blocks[0], model.terms[0], self._conditions[0], stack, {})
+            figures = summarized(problem, self._lower, rows)
+        for block, term, where in zip(problem.blocks, model.terms, self._conditions, strict=True):
+            rows = term.rows.stacked(count).with_columns(figures)
             if block.source:
-                rows, is_accepted, is_gappy = _selected(block, term, where, stack)
+                rows, is_accepted, is_gappy = _selected(block, term, where, stack, figures)
                 is_sound, has_gaps = is_sound & is_accepted, has_gaps | is_gappy
             terms.append(replace(term, rows=rows))
-        sound = np.flatnonzero(is_sound & (sum(term.count for term in terms) > model.n))
-        for fits, found, is_sure in (
-            self._stacks.parts(model.with_terms(terms).of_fits(sound)) if sound.size else ()
-        ):
-            result = analyse(self._problem, found)
+        start, is_alike = starts(problem, self._lower, figures, count)
+        sound = np.flatnonzero(is_sound & is_alike & (sum(term.count for term in terms) > model.n))
+        parts = self._stacks.parts(model.with_terms(terms).of_fits(sound), start[sound]) if sound.size else ()
+        for fits, found, is_sure in parts:
+            result = analyse(with_figures(problem, figures, sound[fits]), found)
             if len(result.warnings) > len(result.findings):  # only fits made alone can tell whose that is
                 continue
             of_data = (
@@ -116,7 +125,7 @@ class _Template:
 
 
 def _selected(
-    block: CompiledBlock, term: Term, where: Node | None, stack: Stack
+    block: CompiledBlock, term: Term, where: Node | None, stack: Stack, figures: Mapping[Hashable, Array]
 ) -> tuple[Rows, PerFit, PerFit]:
     """The rows that the compiler would choose, the data sets it would accept, and those with gaps."""
     columns: dict[Hashable, Array] = {name: stack.values[name] for name in block.columns}
@@ -130,7 +139,7 @@ def _selected(
         # So that starts are drawn within the rows that are fitted.
         columns = {name: np.where(verdicts != 0, values, np.nan) for name, values in columns.items()}
     is_kept, has_gaps = is_wanted & ~is_gap, (is_wanted & is_gap).any(axis=1)
-    is_bad, whole = np.zeros((1, width), dtype=bool), Rows(width, columns)
+    is_bad, whole = np.zeros((1, width), dtype=bool), Rows(width, {**columns, **figures})
     for values in columns.values():
         is_bad = is_bad | np.isinf(values)
     if block.spec.noise:
@@ -143,7 +152,7 @@ def _selected(
         is_bad = is_bad | ~(whole.static([term.observed])[0] >= 0)
     is_accepted = ~(is_kept & is_bad).any(axis=1) & is_kept.any(axis=1)
     return (
-        StackedRows(columns, is_kept),
+        StackedRows(whole.columns, is_kept),
         is_accepted & (~has_gaps | bool(block.spec.data and block.spec.data.drops_gaps)),
         has_gaps,
     )

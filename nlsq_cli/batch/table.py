@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from engine.arrays import Array
 from nlsq_cli.batch.outcomes import Outcomes, label_cells
 from nlsq_cli.batch.recipe import Recipe
 from nlsq_cli.report import console
@@ -41,8 +42,7 @@ def render(recipe: Recipe, outcomes: Outcomes, parts: Sequence[range]) -> list[b
             for own in parts
         ]
     if recipe.suffix == ".csv":
-        figures = repr(outcomes.figures.tolist())[2:-2].replace(" ", "").replace("nan", "").split("],[")
-        cells = [*map(_cells, named), figures, *map(_cells, closing)]
+        cells = [*map(_cells, named), _numerals(outcomes.figures), *map(_cells, closing)]
         lines = list(map(",".join, zip(*cells, strict=True)))
     else:
         header, columns = recipe.header, [*named, *jsonable(outcomes.figures.T), *closing]
@@ -90,6 +90,21 @@ def _heading(recipe: Recipe) -> bytes:
 
 def _encoded(text: str) -> bytes:
     return text.encode(errors="backslashreplace")  # a file's name may hold bytes that are not UTF-8
+
+
+def _numerals(figures: Array) -> list[str]:
+    """Each row as the shortest cells that read back exactly. `repr` would take as long as the fits."""
+    import orjson
+
+    rows = (
+        orjson.dumps(figures, option=orjson.OPT_SERIALIZE_NUMPY)
+        .decode()[2:-2]
+        .replace("null", "")
+        .split("],[")
+    )
+    for row in np.flatnonzero(np.isinf(figures).any(axis=1)):
+        rows[row] = ",".join(map(repr, figures[row].tolist())).replace("nan", "")
+    return rows
 
 
 def _cells(values: Sequence[str | int | None]) -> Iterator[str]:

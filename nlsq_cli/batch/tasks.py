@@ -35,7 +35,8 @@ class Sizes(NamedTuple):
         return cls(64, 512) if problem.is_missing.any() else cls(256, 2048)
 
 
-def parts_of(batch: Batch, sizes: Sizes) -> Iterator[Part]:
+def parts_of(batch: Batch, sizes: Sizes, earlier: Mapping[str, list[range]]) -> Iterator[Part]:
+    """A file that an `earlier` run divided otherwise, as another release may, is divided as it was."""
     split, is_few = batch.recipe.split, len(batch.inputs) <= _MOST_FILES_DIVIDED
     for file in batch.inputs:
         if not (split.axes or (split.columns and is_few)):
@@ -47,6 +48,9 @@ def parts_of(batch: Batch, sizes: Sizes) -> Iterator[Part]:
             yield Part(file)
             continue
         size = max(1, min(sizes.data_sets, _ROWS_A_PART // (sets.length or 1)))
+        done = [each for each in earlier.get(file.name, ()) if each]
+        if any(each.start % size or each.stop != min(each.start + size, sets.count) for each in done):
+            size = min(size, max(map(len, done)))
         yield from (Part(file, first, min(first + size, sets.count)) for first in range(0, sets.count, size))
 
 

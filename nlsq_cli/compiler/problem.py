@@ -80,8 +80,14 @@ class CompiledProblem(NamedTuple):
             dict(selectors)
         ) < len(selectors):
             return "its blocks read the data in different ways"
-        if self.spec.reads_whole_table:
-            return "a summary or a convolution reads all the rows of one data set"
+        if any(each.convolves for each in self.blocks):
+            return "a convolution reads all the rows of one data set at once"
+        if self.summaries and (
+            len(self.spec.blocks) > 1
+            or self.spec.expectations
+            or any(each.start.ndim for each in self.layout.parameters)
+        ):
+            return "summaries beside several blocks, vectors or expectations are taken one data set at a time"
         if self.spec.expectations and any(each.start.ndim for each in self.layout.parameters):
             return "expectations on vectors are judged one fit at a time"
         return None

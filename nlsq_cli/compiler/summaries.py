@@ -5,9 +5,19 @@ from functools import partial
 
 import numpy as np
 
-from engine.arrays import Array
+from engine.arrays import Array, PerFit
 from engine.evaluation import Rows
-from engine.expression import NAMED_NUMBERS, Expr, FreeNames, Function, Lowering, Supplied, Uses, constant
+from engine.expression import (
+    NAMED_NUMBERS,
+    Expr,
+    FreeNames,
+    Function,
+    Lowering,
+    Supplied,
+    Uses,
+    constant,
+    figure,
+)
 from nlsq_cli.compiler.headers import match
 from nlsq_cli.compiler.roles import Roles
 from nlsq_cli.compiler.selection import Selection
@@ -15,21 +25,24 @@ from nlsq_cli.compiler.values import Constants, column_meaning, evaluate, meanin
 from nlsq_cli.data.table import Table
 from nlsq_cli.spec.description import ProblemSpec
 
-_REDUCERS: dict[str, Callable[[Array], float]] = {
-    "min": np.min,
-    "max": np.max,
-    "mean": np.mean,
-    "median": np.median,
-    "first": lambda values: values[0],
-    "last": lambda values: values[-1],
+REDUCERS: dict[str, Callable[[Array], PerFit]] = {
+    "min": partial(np.nanmin, axis=-1),
+    "max": partial(np.nanmax, axis=-1),
+    "mean": partial(np.nanmean, axis=-1),
+    "median": partial(np.nanmedian, axis=-1),
+    "first": lambda values: np.take_along_axis(values, np.isnan(values).argmin(-1, keepdims=True), -1)[
+        ..., 0
+    ],
+    "last": lambda values: REDUCERS["first"](values[..., ::-1]),
 }
+"""Over the last axis, in which NaN stands for a row that is not fitted."""
 
 
 def with_summaries(spec: ProblemSpec, values: Mapping[str, float]) -> ProblemSpec:
     """With those of its summaries that have a value among the definitions."""
     supplied = {
         Supplied.key(key): Supplied(
-            key, spec.summaries[key].call.span, Function(partial(constant, value), ())
+            key, spec.summaries[key].call.span, Function(partial(figure, Supplied.key(key), value), ())
         )
         for key, value in values.items()
     }
@@ -84,7 +97,7 @@ class Summaries:
                 f"{call.text} of one argument is taken over the fitted rows, and this has no value in any; "
                 "it must read a column of their table"
             )
-        self.values[key] = float(_REDUCERS[call.text](pooled))
+        self.values[key] = float(REDUCERS[call.text](pooled))
 
     def _needs(self, *expressions: Expr) -> tuple[Uses, list[str]]:
         """The names that are no constants, and the summaries."""

@@ -94,6 +94,14 @@ def test_after_a_full_disk(decays, resumed, nlsq_process):
     assert resumed(*args) == 2048
 
 
+def test_parts_of_another_size_are_kept(decays, broken, resumed, monkeypatch):
+    args = "decay.toml", decays.array(40), "--along", 1
+    with monkeypatch.context() as patch:  # as release 0.1.0 divided a batch with a loss
+        patch.setattr("nlsq_cli.batch.tasks.can_stack", lambda *_: False)
+        broken(*args)
+    assert resumed(*args) == 40
+
+
 def test_inputs_that_have_changed_or_are_new_are_fitted(decays, broken, resumed, write):
     names = decays.files(6)
     broken("decay.toml", *names[:5])

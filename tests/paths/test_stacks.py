@@ -24,6 +24,15 @@ tau = [0.6, 4]
 [define]
 mean = "(a[1]*tau[1] + a[2]*tau[2])/(a[1] + a[2])"
 """
+SUMMARIES = """model = "y/max(y) = a*exp(-((x - m)/w)^2/2) + c + mean(y)"
+[parameters]
+a = "1 - median(y)/max(y)"
+m = { start = "mean(x*y^2)/mean(y^2)", min = "min(x)" }
+w = "(last(x) - first(x))/10"
+c = "-mean(y)"
+[define]
+height = "a*max(y)"
+"""
 
 
 def peak(x, a, m, w, c=0):
@@ -67,6 +76,17 @@ CASES = {
     "vectors": Case(
         VECTORS, lambda u: u(2, 4) * np.exp(-T / u(0.4, 0.8)) + u(2, 4) * np.exp(-T / 4), noise=0.02, x=T
     ),
+    "summaries": Case(SUMMARIES, near),
+    "a bound from a summary": Case(SUMMARIES.replace("min(x)", "min(y) - 9"), near, least_stacked=0),
+    "counts": Case(
+        PEAK, lambda u: np.round(20 * near(u)), Flags(starts=[*STARTS, "a=50"], loss="poisson"), noise=0
+    ),
+    "huber with gaps": Case(PEAK, near, Flags(starts=STARTS, loss="huber"), gaps=0.03),
+    "tukey": Case(PEAK, near, Flags(starts=STARTS, loss="tukey")),
+    "two blocks": Case(
+        PEAK + "; y^2 = (a*exp(-((x - m)/w)^2/2) + d)^2", near, Flags(starts=[*STARTS, "d=1"])
+    ),
+    "waves": Case("y = a*sin(w*x + p) + c", lambda u: u(1, 3) * np.sin(u(1, 12) * X + u(-3, 3)), gaps=0.02),
     "no starts": Case(PEAK, anywhere, gaps=0.02),
     "some starts": Case(PEAK, anywhere, Flags(starts=["w=-1"])),
     "no starts for a decay": Case("y = a*exp(-x/tau) + c", lambda u: u(3, 9) * np.exp(-T / u(0.5, 4)), x=T),
@@ -119,7 +139,18 @@ def test_each_row_is_that_of_the_single_fit(rows, name):
 
 
 @pytest.mark.parametrize(
-    "name", ["bounds", "gaps and where", "a power of zero", "vectors", "no starts", "no starts for two peaks"]
+    "name",
+    [
+        "bounds",
+        "gaps and where",
+        "a power of zero",
+        "vectors",
+        "no starts",
+        "no starts for two peaks",
+        "summaries",
+        "huber with gaps",
+        "waves",
+    ],
 )
 def test_a_row_does_not_depend_on_its_company(rows, name):
     together, _, _ = rows(CASES[name], 20)
