@@ -37,11 +37,12 @@ class Local:
     ) -> Solution:
         if self.interruption:
             return self.stopped_at(problem, start, self.interruption)
+        observer = self._observer if is_logged else None
         try:
-            point = point_at(start, self.evaluator(problem, start))
+            # No name for the first point, which would keep its Jacobian and factors for the whole run.
+            run = Run(self._parts, point_at(start, self.evaluator(problem, start)), observer, most_iterations)
         except Halt as halt:  # earlier runs have left nothing of the limits
             return self.stopped_at(problem, start, halt.verdict)
-        run = Run(self._parts, point, self._observer if is_logged else None, most_iterations)
         if (verdict := run.to_the_end()).status is Status.INTERRUPTED:
             self.interruption = verdict
         return self._solution(start, run.point.x, run.point.residuals, verdict)

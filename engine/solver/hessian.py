@@ -118,7 +118,9 @@ def is_gauge(point: Point, null: Array) -> bool:
         return False
     turned, r = point.evaluator.pattern.matrix(change(point.x, null)), point.residuals
     weights = ~point.held / nonzero(point.column_norms)
-    return bool(norm(turned.T @ r * weights) <= _CANCELLED * norm(abs(turned).T @ np.abs(r) * weights))
+    left = norm(turned.T @ r * weights)
+    np.abs(turned.data, out=turned.data)
+    return bool(left <= _CANCELLED * norm(turned.T @ np.abs(r) * weights))
 
 
 def _value_differences(point: SparsePoint) -> Differences:

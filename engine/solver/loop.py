@@ -91,6 +91,7 @@ class Run:
             if self._unlearnt:
                 curvature.accept(self._unlearnt)
                 self._unlearnt = None
+            step = None  # it would keep the point before this one, and its factors, in memory
             for step in globalization.trials(self.point, curvature):
                 self._record(step)
                 if step.accepted and (verdict := rule.test(self.point, step)):

@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.arrays import Array, Indices, Mask
 from engine.sparse.blocks import Blocks, find_blocks
-from engine.sparse.pattern import Pattern
+from engine.sparse.pattern import Pattern, compact
 from engine.sparse.products import Products, pairs_within
 from engine.sparse.schur import DENSE_SHARE, SchurPattern
 
@@ -20,7 +20,7 @@ class _Slots:
     """Takes J's values as a table with a row for each of some blocks, and a last row of zeros."""
 
     def __init__(self, entries: Indices, rows: Indices, slots: Any, shape: tuple[int, int]) -> None:
-        self._entries = np.full((shape[0] + 1, shape[1]), -1)
+        self._entries = compact(np.full((shape[0] + 1, shape[1]), -1), entries.max(initial=0))
         self._entries.ravel()[rows * shape[1] + slots] = entries
         self._empty = np.flatnonzero(self._entries < 0)
 

@@ -9,7 +9,7 @@ import numpy as np
 from engine.arrays import Array, Indices
 from engine.errors import InputError
 from engine.sparse.block_elements import BlockElements
-from engine.sparse.pattern import Pattern
+from engine.sparse.pattern import Pattern, compact
 from engine.sparse.symmetric import SymmetricPattern
 
 MAX_PAIRS = 200_000_000
@@ -104,4 +104,9 @@ def _groups(starts: Indices, lengths: Indices) -> Iterator[Group]:
         rows, (first, second) = np.flatnonzero(lengths == size), np.triu_indices(int(size))
         most = max(1, _PAIRS_IN_A_GROUP // len(first))
         for some in np.split(rows, range(most, len(rows), most)):
-            yield Group(some, starts[some] + np.arange(size)[:, None], first, second)
+            yield Group(
+                compact(some, len(starts)),
+                starts[some] + np.arange(size, dtype=starts.dtype)[:, None],
+                first,
+                second,
+            )

@@ -10,18 +10,27 @@ from engine.arrays import Array, Indices, Mask
 _MOST_LONG_ROWS = 64
 
 
+def compact(indices: Any, limit: int) -> Indices:
+    """In 32 bits if the limit allows, which halves their memory. Widen them before multiplying."""
+    return np.asarray(indices, dtype=np.int32 if limit < 2**31 else np.int64)
+
+
 class Pattern:
     """Compressed rows: row k has the columns `columns[starts[k]:starts[k + 1]]`, in order and distinct."""
 
     def __init__(self, starts: Indices, columns: Indices, n: int) -> None:
-        self.starts, self.columns, self.n = starts, columns, n
-        self.lengths: Indices = np.diff(starts)
+        limit = max(len(columns), n)
+        self.starts, self.columns, self.n = compact(starts, limit), compact(columns, limit), n
         self.elements: dict[bool, Any] = {}
         """Kept here by `elements_of`, so that every solve of a problem and its statistics share them."""
 
     @classmethod
     def of_lengths(cls, lengths: Indices, columns: Indices, n: int) -> "Pattern":
         return cls(np.concatenate([[0], np.cumsum(lengths)]), columns, n)
+
+    @cached_property
+    def lengths(self) -> Indices:
+        return np.diff(self.starts)
 
     @cached_property
     def rows(self) -> Indices:
@@ -70,12 +79,7 @@ class Pattern:
     def matrix(self, values: Array) -> Any:
         from scipy.sparse import csr_array
 
-        return csr_array((values, *self._narrow_indices), shape=(len(self.lengths), self.n))
-
-    @cached_property
-    def _narrow_indices(self) -> tuple[Any, Any]:
-        kind = np.int32 if max(len(self.columns), self.n) < 2**31 else np.int64
-        return self.columns.astype(kind, copy=False), self.starts.astype(kind, copy=False)
+        return csr_array((values, self.columns, self.starts), shape=(len(self.starts) - 1, self.n))
 
     def colours(self) -> Indices:
         """A colour for each column, no two alike in any row, so that one difference serves a colour.

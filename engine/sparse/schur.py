@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.arrays import Array, Indices, Mask
-from engine.sparse.pattern import Pattern
+from engine.sparse.pattern import Pattern, compact
 from engine.sparse.products import Products, pairs_within
 from engine.sparse.symmetric import LEAST_PIVOT, Solve
 
@@ -67,8 +67,8 @@ class SchurPattern:
         in_V = np.arange(count)[:, None] * p * p + np.arange(p) * (p + 1)
         self.diagonal: Indices = self._scattered(in_V, self._ends[1] + np.arange(k) * (k + 1))
         # E's values as they lie are compressed rows, once each link is given rows of its own.
-        columns = np.tile(partners[:, None].astype(np.int32) * q + np.arange(q, dtype=np.int32), p).ravel()
-        self._spread = Pattern(np.arange(0, len(columns) + 1, q, dtype=np.int32), columns, k)
+        columns = np.tile(compact(partners[:, None] * q + np.arange(q), k), p).ravel()
+        self._spread = Pattern(np.arange(0, len(columns) + 1, q), columns, k)
         self._spread_rows: Indices = (owners[:, None] * p + np.arange(p)).ravel()
 
     def symmetric(self, keys: Indices, blocks: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from engine.arrays import Array, Indices, Mask
-from engine.sparse.pattern import Pattern
+from engine.sparse.pattern import Pattern, compact
 
 Solve: TypeAlias = Callable[[Array], Array]
 
@@ -20,12 +20,16 @@ class SymmetricPattern:
     """The upper triangle by columns, with the whole diagonal."""
 
     def __init__(self, rows: Indices, columns: Indices, n: int) -> None:
-        self.rows, self.columns, self.n = rows, columns, n
         self._by_column = Pattern.of_lengths(np.bincount(columns, minlength=n), rows, n)
-        self.diagonal: Indices = self._by_column.starts[1:] - 1
+        self.rows, self.n = self._by_column.columns, n
+        self.diagonal: Indices = self._by_column.starts[1:].astype(np.intp) - 1
         self.bandwidth = int((columns - rows).max())
         self._ldl: Any = None
         self._factored: Array | None = None
+
+    @property
+    def columns(self) -> Indices:
+        return self._by_column.rows
 
     @classmethod
     def holding(
@@ -35,7 +39,7 @@ class SymmetricPattern:
 
         They come in parts, as rows and columns, and may repeat. They lie within `band` of the diagonal.
         """
-        keys = [columns * band + rows + band for rows, columns in parts]
+        keys = [columns.astype(np.intp) * band + rows + band for rows, columns in parts]
         keys.append(np.arange(band, n * (band + 1), band + 1))
         if n * (band + 1) <= 2 * sum(map(len, keys)):  # few enough possible keys to mark them, and not sort
             is_present = np.zeros(n * (band + 1), dtype=bool)
@@ -46,8 +50,8 @@ class SymmetricPattern:
             ordered = np.sort(np.concatenate(keys))
             distinct = ordered[np.diff(ordered, prepend=-1) > 0]
             place_of = distinct.searchsorted
-        for part in keys[:-1]:
-            part[:] = place_of(part)
+        for index, part in enumerate(keys):
+            keys[index] = compact(place_of(part), len(distinct))
         columns = distinct // (band + 1)
         return cls(distinct - (columns + 1) * band, columns, n), keys[:-1]
 
@@ -121,7 +125,8 @@ class SymmetricPattern:
 
     @cached_property
     def _in_band(self) -> Indices:
-        return self.rows * self.bandwidth + self.columns
+        columns = np.repeat(np.arange(self.n), self._by_column.lengths)
+        return self.rows.astype(np.intp) * self.bandwidth + columns
 
     def _general(self, values: Array, diagonal: Array) -> tuple[Solve, Array]:
         values = values.copy()
