@@ -15,6 +15,7 @@ _FUNCTIONS = {
 } | {
     "atan": np.arctan,
     "max": np.maximum,
+    "min": np.minimum,
     "erf": special.erf,
     "where": np.where,
     "sinc": lambda z: np.sinc(z / np.pi),
@@ -225,17 +226,28 @@ def as_function(model: Model) -> Callable[[np.ndarray], np.ndarray]:
     )
 
 
-@np.errstate(all="ignore")
 def trial(model: Model, seed: int) -> Trial:
     """With noise of 1% of the curve's range."""
-    rng, function = np.random.default_rng(seed), as_function(model)
+    y, rss, _ = simulated(model, np.random.default_rng(seed), 0.01)
+    return Trial(f"y = {model.formula}", as_csv(model.x, y), rss)
+
+
+@np.errstate(all="ignore")
+def simulated(model: Model, rng: np.random.Generator, share: float) -> tuple[np.ndarray, float, np.ndarray]:
+    """Observations, the reference's sum of squares, and how far it is from the truth, in widths of ranges."""
+    function = as_function(model)
     truth = np.array([rng.uniform(*each) for each in model.ranges.values()])
     curve = function(truth)
-    noise = 0.01 * np.ptp(curve)
+    noise = share * np.ptp(curve)
     y = curve + rng.normal(0, noise, len(curve))
     units = np.array([high - low for low, high in model.ranges.values()])
     best = least_squares(
         lambda moves: (function(truth + moves * units) - y) / noise, 0 * truth, xtol=1e-14, ftol=1e-14
     )
-    rows = "".join(f"{x!r},{value!r}\n" for x, value in zip(model.x.tolist(), y.tolist(), strict=True))
-    return Trial(f"y = {model.formula}", "x,y\n" + rows, 2 * best.cost * noise**2)
+    return y, 2 * best.cost * noise**2, best.x
+
+
+def as_csv(x: np.ndarray, y: np.ndarray) -> str:
+    return "x,y\n" + "".join(
+        f"{place!r},{value!r}\n" for place, value in zip(x.tolist(), y.tolist(), strict=True)
+    )

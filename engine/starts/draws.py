@@ -23,7 +23,7 @@ from engine.evaluation.block import Block
 from engine.expression.graph import Node, Role
 from engine.expression.indexing import index_of, is_unknown
 from engine.starts import clues
-from engine.starts.landscape import Sample
+from engine.starts.landscape import Landscape, Sample
 from engine.starts.shape import Shape, factors, terms
 
 
@@ -52,22 +52,24 @@ class Drawing:
     ) -> None:
         self._shape, self._X, self._is_linear, self._rng = shape, X, is_linear, rng
         self._count = len(X)
-        self._versions = np.where(is_open, 0, 1)
+        self._versions, self._open = np.where(is_open, 0, 1), set(np.flatnonzero(is_open).tolist())
         X[:, is_open] = self._spread(0.1, 10, (len(X), int(is_open.sum())))
 
     def through(self, sample: Sample, residuals: Array, wave: float = 0.0, at: Array | None = None) -> None:
         """`residuals` are those of the best fit so far, which is `at` a point.
 
+        For a stack they are fits by rows, and each fit has an equal run of the draws.
         `wave` is the cycles of any wave in them, if that is known already.
         """
-        self._sample, self._residuals, self._wave, self._at = sample, residuals, wave, at
+        self._sample, self._residuals, self._wave, self._at = sample, np.atleast_2d(residuals), wave, at
+        self._each = self._count // len(self._residuals)
         self._visited: dict[Node, list[_Handle]] = {}
         self._offsets: dict[Node, tuple[Node, float, _Handle]] = {}
         self._handles(sample.root, _Use.RESIDUAL)
 
     def _handles(self, node: Node, use: _Use) -> list[_Handle]:
         if node not in self._visited:
-            self._visited[node] = self._visit(node, use) if self._shape.reads[node] else []
+            self._visited[node] = self._visit(node, use) if self._shape.reads[node] & self._open else []
         return [each for each in self._visited[node] if self._is_unspent(each)]
 
     def _visit(self, node: Node, use: _Use) -> list[_Handle]:
@@ -154,11 +156,11 @@ class Drawing:
         if not handle.is_signed:
             return matching
         matching *= self._signs(0.75)
-        rows = clues.bumps(ratios[0], self._residuals, self._count, self._rng)
+        rows = clues.bumps(ratios[:: self._each], self._residuals, self._each, self._rng)
         cancelling = ratios[np.arange(self._count), rows]
         low, high = ratios.min(axis=1), ratios.max(axis=1)
         if is_offset:
-            cancelling += (high - low) * self._rng.normal(0, 0.3 / len(self._residuals), self._count)
+            cancelling += (high - low) * self._rng.normal(0, 0.3 / ratios.shape[1], self._count)
             distance = (high - low) * self._spread(0.003, 10)
             beyond = np.where(self._happens(0.5), low - distance, high + distance)
             matching = np.where(self._happens(0.5) & (high > low), beyond, matching)
@@ -251,13 +253,13 @@ class Drawing:
         """Over the sample's range. All the rows go into the periodogram, since a sample of them is uneven."""
         if self._wave:
             return clues.near(np.full(self._count, self._wave), 0.2, self._rng)
-        places, residuals, whole = angles[0], self._residuals, self._sample.whole
+        places, residuals, whole = angles[:: self._each], self._residuals, self._sample.whole
+        spans = np.ptp(places, axis=1)
         if whole and self._at is not None:
-            places, residuals = (
-                Block(angle, whole).values(self._X[0]),
-                Block(self._sample.root, whole).values(self._at),
-            )
-        return clues.cycles(places, residuals, self._count, self._rng) * np.ptp(angles[0]) / np.ptp(places)
+            places = Block(angle, whole).values(self._X[:1])
+            residuals = Block(self._sample.root, whole).values(self._at[None])
+        found = [clues.cycles(*own, self._each, self._rng) for own in zip(places, residuals, strict=True)]
+        return np.concatenate(found) * (spans / np.ptp(places, axis=1)).repeat(self._each)
 
     def _handle(self, pull: Callable[[Array], None], unknowns: Iterable[int], is_signed: bool) -> _Handle:
         return _Handle(pull, {index: int(self._versions[index]) for index in unknowns}, is_signed)
@@ -313,3 +315,20 @@ def _raised(handle: _Handle, power: float, keeps_sign: bool) -> _Handle:
         handle.pull(np.abs(factor) ** (1 / power) * (np.sign(factor) if is_signed else 1))
 
     return _Handle(pull, handle.versions, is_signed)
+
+
+def drawn(
+    landscape: Landscape, X: Array, is_drawn: Mask, is_linear: Mask, best: Array, rng: np.random.Generator
+) -> Array:
+    """Like the points X but for some unknowns, drawn within the bounds against the residuals at `best`.
+
+    Those that are linear too only give the others their sizes. Several best points are one for each fit of a
+    stack, which has an equal run of X.
+    """
+    X, fits = X.copy(), np.arange(len(np.atleast_2d(best)))
+    drawing = Drawing(landscape.shape, X, is_drawn, is_linear, rng)
+    samples = landscape.of_fits(fits.repeat(len(X) // len(fits))).samples
+    for sample, residuals in zip(samples, landscape.residuals(best), strict=True):
+        drawing.through(sample, residuals, at=best)
+    X[:, is_drawn] = landscape.box.around(X, rng)[:, is_drawn]
+    return X

@@ -11,9 +11,9 @@ from engine.evaluation.rows import Rows
 from engine.model.regression import Regression
 from engine.model.term import Term
 from engine.problem import Effort, Exhausted
-from engine.starts.landscape import Landscape, sampled
+from engine.starts.landscape import SAMPLE_ROWS, Landscape, Sample
 from engine.starts.multistart import explored
-from engine.starts.projection import Stack, projected, refined
+from engine.starts.projection import Stack, joined, projected, refined
 from engine.starts.scalar_form import ScalarForm, scalar_form
 
 _GROUPS_SEARCHED = 40
@@ -37,7 +37,7 @@ def guesses(regression: Regression, x: Array, is_open: Mask, effort: Effort) -> 
     if (is_freed & ~is_drawn).any():
         # A poor start for an amplitude would hide good draws of the rest.
         freed = explored(landscape, scalars, is_freed, effort.draws, effort.rng, preferred)
-        found = found.plus(freed).distinct(apart=1e-3)
+        found = joined([found, freed]).distinct(apart=1e-3)
     points = [whole.expanded(each) for each in found.X]
     with suppress(Exhausted):
         if points and (by_group := whole.by_group(found.X[0], is_drawn, preferred)) is not None:
@@ -53,6 +53,7 @@ class _Whole:
     ) -> None:
         self._form, self._box, self._is_robust, self._x, self._effort = form, box, is_robust, x, effort
         self._rows: list[Rows] = [term.rows for term in terms]
+        self._inputs = [term.inputs for term in terms]
         self._observed = [np.nan_to_num(term.weighted_observations(x)) for term in terms]
         self._firsts = np.unique(form.members, return_index=True)[1][int(form.members.min() < 0) :]
 
@@ -63,10 +64,10 @@ class _Whole:
         return np.clip(np.where(self._form.members < 0, self._x, scalars[self._form.members]), *self._box)
 
     def landscape(self, chosen: Sequence[Indices]) -> Landscape:
-        blocks = zip(self._form.roots, self._rows, chosen, self._observed, strict=True)
+        blocks = zip(self._form.roots, self._rows, chosen, self._observed, self._inputs, strict=True)
         samples = [
-            sampled(root, rows.part(own), observed[own], self._effort.rng)
-            for root, rows, own, observed in blocks
+            Sample(root, rows.part(own), inputs=inputs).thinned(SAMPLE_ROWS, observed[own], self._effort.rng)
+            for root, rows, own, observed, inputs in blocks
             if own.size
         ]
         box = Box(*map(self.reduced, self._box))
@@ -90,8 +91,8 @@ class _Whole:
             is_linear = alone.shape.linear(is_tied)
             found: Stack = refined(alone, projected(alone, together[None], is_linear), is_linear, 15)
             if len(leaders) <= _GROUPS_SEARCHED:
-                anew = explored(alone, together, is_drawn, effort.draws // 5, effort.rng, preferred)
-                found = found.plus(anew).distinct(apart=0.05)
+                anew = explored(alone, together, is_drawn, effort.draws // 5, effort.rng, preferred, False)
+                found = joined([found, anew]).distinct(apart=0.05)
             fits.append(found.X[0] if len(found.X) else together)
         point = self.expanded(np.median(fits, axis=0))
         for scalar in np.flatnonzero(is_tied):

@@ -1,106 +1,183 @@
-"""The multistart on one landscape: draw, score, refine the best, and then redraw one component at a time."""
+"""The multistart on one landscape: draw, score, refine the best, and then redraw one component at a time.
 
+While the best fit leaves more than noise, the search begins again in another way.
+"""
+
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
-from engine.arrays import Array, Mask
+from engine.arrays import Array, Mask, norm
 from engine.box import Box
 from engine.problem import Exhausted
+from engine.starts.building import built_up
 from engine.starts.canonical import canonical
-from engine.starts.draws import Drawing
+from engine.starts.clues import is_left_over
+from engine.starts.draws import drawn
 from engine.starts.landscape import Landscape
-from engine.starts.projection import Stack, projected, refined
+from engine.starts.projection import Stack, joined, projected, raced
 
+# These are all empirical, on benchmarks/starts.py.
+_DRAWS = 60
+"""Times the square of the number of unknowns that are drawn: they rise with the volume to be covered."""
+_WIDTH, _KEPT = 24, 8
+_LAPS = (7, 12, 40)
 _MOST_ROUNDS = 12
-_KEPT = 8
 _MANY_COMPONENTS = 3
+_EXACT = 1e-7
+"""Of the residuals that a search begins with. No pattern below this is worth more work."""
+_MOST_RANKING_ROWS = 4000
 
 
 def explored(
-    landscape: Landscape, x: Array, is_open: Mask, draws: int, rng: np.random.Generator, preferred: Array
+    landscape: Landscape,
+    x: Array,
+    is_open: Mask,
+    draws: int,
+    rng: np.random.Generator,
+    preferred: Array,
+    persists: bool = True,
 ) -> Stack:
-    """The best distinct minima. The unknowns that are not open start from `x`, and are not drawn."""
-    search = _Search(landscape, is_open, rng)
+    """The best distinct minima. The unknowns that are not open start from `x`, and are not drawn.
+
+    Unless it `persists`, a poor fit is expected, and is no reason to try again.
+    """
+    search = _Search(landscape, x, is_open, draws, rng)
     with suppress(Exhausted):
-        if len(landscape.shape.components(is_open & ~search.is_linear)) >= _MANY_COMPONENTS:
-            search.adopt(_with_positive_amplitudes(landscape, x, is_open, draws, rng))
-        search.run(x, draws)
-        search.found.X[:4] = canonical(landscape, search.found.X[:4], search.is_linear, preferred)
+        for number, attempt in enumerate(search.attempts()):
+            if number:
+                search.look_again()
+            attempt()
+            search.redraw()
+            if not (persists and search.is_poor()):
+                break
+        search.rank()
+        leaders = search.found.X[: 1 if search.has_many else 4]
+        leaders[:] = canonical(landscape, leaders, search.is_linear, preferred)
     return search.found
 
 
-def _with_positive_amplitudes(
-    landscape: Landscape, x: Array, is_open: Mask, draws: int, rng: np.random.Generator
-) -> Array:
-    """Overlapping components have many false minima in which one cancels another. This search meets none."""
-    lower, upper = landscape.box
-    is_amplitude = landscape.shape.amplitudes(landscape.shape.linear(is_open)) & (lower < 0) & (upper > 0)
-    search = _Search(landscape.within(Box(np.where(is_amplitude, 0.0, lower), upper)), is_open, rng)
-    search.run(x, draws)
-    return search.found.X
-
-
 class _Search:
-    def __init__(self, landscape: Landscape, is_open: Mask, rng: np.random.Generator) -> None:
-        self._landscape, self._is_open, self._rng = landscape, is_open, rng
+    def __init__(
+        self, landscape: Landscape, x: Array, is_open: Mask, draws: int, rng: np.random.Generator
+    ) -> None:
+        self._landscape, self._x, self._is_open, self._most_draws, self._rng = (
+            landscape,
+            x,
+            is_open,
+            draws,
+            rng,
+        )
         self.is_linear = landscape.shape.linear(is_open)
-        self.found = Stack(np.empty((0, len(is_open))), np.empty(0))
+        self._is_drawn = is_open & ~self.is_linear
+        self._components = [
+            np.isin(np.arange(len(x)), own) for own in landscape.shape.components(self._is_drawn)
+        ]
+        # The simplest first, as a background is.
+        self._summands = sorted(landscape.shape.summands(self.is_linear), key=lambda each: each[1].sum())
+        self.has_many = len(self._summands) >= _MANY_COMPONENTS and self._is_drawn.any()
+        self._blank = np.clip(np.where(self.is_linear, 0.0, x), *landscape.box)
+        self.found = Stack(np.empty((0, len(x))), np.empty(0))
 
-    def run(self, x: Array, most_draws: int) -> None:
-        is_drawn = self._is_open & ~self.is_linear
-        # Enough for one unknown's few basins, and rising with the volume to be covered.
-        draws = min(most_draws, 60 * int(is_drawn.sum()) ** 2 or 1)
-        blank = np.clip(np.where(self.is_linear, 0.0, x), *self._landscape.box)
-        self._descend(self._drawn(x, is_drawn, draws, blank), 24)
-        components = self._landscape.shape.components(is_drawn)
-        idle, patience = 0, min(len(components), 3)
-        for _ in range(_MOST_ROUNDS):
+    def attempts(self) -> list[Callable[[], None]]:
+        """Overlapping components have false minima in which one cancels another, unless all have one sign."""
+        if not self._is_drawn.any():
+            return [self._draw_all]
+        building = [partial(self._build, sign) for sign in (1, -1, 0)]
+        if self.has_many:
+            return [*building, self._draw_all]
+        return [self._draw_all, *(building[::2] if len(self._summands) > 1 else [self._draw_all])]
+
+    def _draw_all(self) -> None:
+        self._descend(self._drawn_anew(self._count(self._is_drawn)).promising(_WIDTH, self._rng))
+
+    def _build(self, sign: int) -> None:
+        landscape, (lower, upper) = self._landscape, self._landscape.box
+        is_signed = landscape.shape.amplitudes(self.is_linear) & (lower < 0) & (upper > 0)
+        box = Box(np.where(is_signed & (sign > 0), 0.0, lower), np.where(is_signed & (sign < 0), 0.0, upper))
+        summands = self._summands
+        if len(self.found.X):  # the order may have been at fault
+            summands = [summands[index] for index in self._rng.permutation(len(summands))]
+        for x in self._drawn_anew(min(_KEPT, self._most_draws)).distinct().X[:1]:
+            args = self._is_open, self.is_linear, self._most_draws, self._rng
+            self._adopt(built_up(landscape.within(box), x, summands, *args).X[:2])
+
+    def redraw(self) -> None:
+        """One component at a time, against the residuals of the best fit, until that stops helping."""
+        idle, patience = 0, 1 if self.has_many else min(len(self._components), 3)
+        for _ in range(_MOST_ROUNDS if self._components else 0):
             if idle >= patience or not len(self.found.X) or not self.found.costs[0]:
                 return
             before = self.found.costs[0]
             # Now and then from the runner-up, since the best may be a dead end.
             base = self.found.X[min(idle, len(self.found.X) - 1) if idle % 2 else 0]
-            everything = np.arange(len(x))
-            stacks = [
-                self._drawn(base, np.isin(everything, own), max(1, draws // (2 + len(components))), base)
-                for own in components
-            ]
-            self._descend(_joined([_promising(each, 8, self._rng) for each in stacks]), 8 * len(stacks))
+            each = max(2, 12 // len(self._components)) if self.has_many else 8
+            stacks = [self._redrawn(base, own).promising(each, self._rng) for own in self._components]
+            self._descend(joined(stacks).promising(_WIDTH, self._rng))
             idle = 0 if self.found.costs[0] < (1 - 1e-3) * before else idle + 1
 
-    def adopt(self, X: Array) -> None:
-        if len(X):
-            self._descend(projected(self._landscape, X, self.is_linear), _KEPT)
+    def is_poor(self) -> bool:
+        if not len(self.found.X):
+            return True
+        entire = self._entire()
+        blocks = zip(entire.samples, *map(entire.residuals, (self.found.X[0], self._blank)), strict=True)
+        return any(
+            norm(left) > _EXACT * norm(at_first) and is_left_over(each.rows.columns[key], left[None])[0]
+            for each, left, at_first in blocks
+            for key in each.inputs
+        )
 
-    def _drawn(self, x: Array, is_drawn: Mask, count: int, best: Array) -> Stack:
-        """Like x, but for the unknowns that are drawn, against the residuals of the `best` fit so far."""
-        X = np.tile(x, (count, 1))
-        drawing = Drawing(self._landscape.shape, X, is_drawn | self.is_linear, self.is_linear, self._rng)
-        for sample in self._landscape.samples:
-            drawing.through(
-                sample, np.nan_to_num(sample.values(sample.root, best), posinf=0, neginf=0), at=best
+    def look_again(self) -> None:
+        """On other rows, if there are more: those where the best fit fails are likelier."""
+        if len(self.found.X) and any(each.whole for each in self._landscape.samples):
+            entire = self._entire()
+            blocks = zip(
+                self._landscape.samples, entire.samples, entire.residuals(self.found.X[0]), strict=True
             )
-        X[:, is_drawn] = self._landscape.box.around(X, self._rng)[:, is_drawn]
+            self._move_to(
+                entire.on([own.thinned(old.rows.count, left, self._rng) for old, own, left in blocks]), _LAPS
+            )
+
+    def rank(self) -> None:
+        """On all the rows, if they are few enough, since a sample can put close minima in the wrong order."""
+        entire = self._entire()
+        if any(each.whole for each in self._landscape.samples) and len(self.found.X) > 1:
+            is_close = self.found.costs < 1.2 * self.found.costs[0]
+            if is_close[1] and sum(each.rows.count for each in entire.samples) <= _MOST_RANKING_ROWS:
+                self._move_to(entire, _LAPS[:1])
+
+    def _move_to(self, landscape: Landscape, laps: tuple[int, ...]) -> None:
+        found = raced(
+            landscape, projected(landscape, self.found.X[:4], self.is_linear), self.is_linear, laps, np.inf
+        )
+        self._landscape, self.found = landscape, found
+
+    def _entire(self) -> Landscape:
+        return self._landscape.on([each.entire() for each in self._landscape.samples])
+
+    def _count(self, is_drawn: Mask) -> int:
+        return min(self._most_draws, _DRAWS * int(is_drawn.sum()) ** 2) or 1
+
+    def _drawn_anew(self, count: int) -> Stack:
+        X = np.tile(self._x, (count, 1))
+        X = drawn(self._landscape, X, self._is_open, self.is_linear, self._blank, self._rng)
         return projected(self._landscape, X, self.is_linear)
 
-    def _descend(self, stack: Stack, width: int) -> None:
-        stack = _promising(stack, width, self._rng)
-        if not len(self.found.X):
+    def _redrawn(self, base: Array, is_drawn: Mask) -> Stack:
+        landscape, count = self._landscape, self._count(self._is_drawn) // (2 + len(self._components))
+        X = np.tile(base, (max(1, min(count, self._count(is_drawn) // 2) if self.has_many else count), 1))
+        X = drawn(landscape, X, is_drawn, self.is_linear, base, self._rng)
+        scored = landscape.holding(~is_drawn & ~self.is_linear, base) if self.has_many else landscape
+        return projected(scored, X, self.is_linear)
+
+    def _adopt(self, X: Array) -> None:
+        if len(X):
+            self._descend(projected(self._landscape, X, self.is_linear).distinct())
+
+    def _descend(self, stack: Stack) -> None:
+        if not len(self.found.X):  # lest the effort run out with nothing to show
             self.found = stack.only(slice(1))
-        for iterations in (8, 60):
-            stack = refined(self._landscape, stack, self.is_linear, iterations).distinct().only(slice(_KEPT))
-        self.found = self.found.plus(stack).distinct().only(slice(_KEPT))
-
-
-def _promising(stack: Stack, count: int, rng: np.random.Generator) -> Stack:
-    """The best, and for variety as many again from the better third."""
-    stack = stack.distinct(apart=1e-12)
-    if len(stack.X) <= count:
-        return stack
-    others = rng.choice(np.arange(count // 2, max(count, len(stack.X) // 3)), count // 2, replace=False)
-    return stack.only(np.concatenate([np.arange(count // 2), np.sort(others)]))
-
-
-def _joined(stacks: list[Stack]) -> Stack:
-    return Stack(*(np.concatenate(parts) for parts in zip(*stacks, strict=True)))
+        ends = raced(self._landscape, stack, self.is_linear, _LAPS, self.found.costs.min(initial=np.inf))
+        self.found = joined([self.found, ends]).distinct().only(slice(_KEPT))

@@ -1,5 +1,6 @@
 """Variable projection [GP73] for many points at once: the linear unknowns are solved for at every point."""
 
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ RIDGE = 1e-13
 # The rest are empirical, on benchmarks/starts.py.
 _REWEIGHTINGS = 4
 _OFFSET = 3e-4
+_AT_REST, _LAPS_AHEAD, _FINALISTS = 1e-6, 8, 8
 _REGION = TrustRegionOptions(grow_above=0.5, growth=3.0)
 
 
@@ -26,15 +28,24 @@ class Stack(NamedTuple):
     def only(self, chosen: Indices | slice) -> "Stack":
         return Stack(self.X[chosen], self.costs[chosen])
 
-    def plus(self, other: "Stack") -> "Stack":
-        return Stack(np.concatenate([self.X, other.X]), np.concatenate([self.costs, other.costs]))
-
     def distinct(self, apart: float = 1e-5) -> "Stack":
         """Best first. Of points whose costs are within this share, the earliest stays."""
         finite = np.flatnonzero(np.isfinite(self.costs))
         order = finite[np.argsort(self.costs[finite], kind="stable")]
         firsts = np.flatnonzero(np.diff(self.costs[order], prepend=-np.inf) > apart * self.costs[order])
         return self.only(np.minimum.reduceat(order, firsts) if order.size else order)
+
+    def promising(self, count: int, rng: np.random.Generator) -> "Stack":
+        """The best, and for variety as many again from the better third."""
+        stack, half = self.distinct(apart=1e-12), count // 2
+        if len(stack.X) <= count:
+            return stack
+        others = rng.choice(np.arange(count - half, max(count, len(stack.X) // 3)), half, replace=False)
+        return stack.only(np.concatenate([np.arange(count - half), np.sort(others)]))
+
+
+def joined(stacks: Iterable[Stack]) -> Stack:
+    return Stack(*(np.concatenate(parts) for parts in zip(*stacks, strict=True)))
 
 
 def projected(landscape: Landscape, X: Array, is_linear: Mask) -> Stack:
@@ -92,6 +103,18 @@ def refined(landscape: Landscape, stack: Stack, is_linear: Mask, most_trials: in
         gram, stack.X[:, is_moved], box if np.isfinite(box).any() else None, most_trials, _OFFSET, _REGION
     )
     return found
+
+
+def raced(landscape: Landscape, stack: Stack, is_linear: Mask, laps: Sequence[int], record: float) -> Stack:
+    """Refined in laps of so many trials, while a point's pace can take it past the best and the `record`."""
+    ends = []
+    for trials in laps:
+        before, stack = stack.costs, refined(landscape, stack, is_linear, trials)
+        pace, record = stack.costs / before, stack.costs.min(initial=record)
+        goes_on = (pace < 1 - _AT_REST) & (stack.costs * pace**_LAPS_AHEAD <= record)
+        ends.append(stack.only(np.flatnonzero(~goes_on)))
+        stack = stack.only(np.flatnonzero(goes_on)).distinct().only(slice(_FINALISTS))
+    return joined([*ends, stack]).distinct()
 
 
 def _gram(landscape: Landscape, system: Array) -> tuple[Array, Array]:

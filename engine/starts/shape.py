@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -91,10 +91,19 @@ class Shape:
 
     def amplitudes(self, is_linear: Mask) -> Mask:
         """The linear unknowns that multiply something nonlinear, and not just the data."""
-        linear = set(np.flatnonzero(is_linear).tolist())
-        products = (self.reads[node] for node in self._nodes if len(node.operation.powers or ()) > 1)
-        found = [own & linear for own in products if len(own & linear) == 1 and own - linear]
-        return np.isin(np.arange(self.n), [index for (index,) in found])
+        return reduce(np.logical_or, (own for own, _ in self.summands(is_linear)), np.zeros(self.n, bool))
+
+    def summands(self, is_linear: Mask) -> list[tuple[Mask, Mask]]:
+        """For each nonlinear function that linear unknowns multiply: those, and the unknowns it reads."""
+        linear, reads = set(np.flatnonzero(is_linear).tolist()), defaultdict[int, set[int]](set)
+        for node in self._nodes:
+            if len(node.operation.powers or ()) > 1 and len(own := self.reads[node] & linear) == 1:
+                reads[min(own)] |= self.reads[node] - linear
+        amplitudes = defaultdict(list)
+        for index in sorted(reads):
+            amplitudes[tuple(sorted(reads[index]))].append(index)
+        every = np.arange(self.n)
+        return [(np.isin(every, own), np.isin(every, inner)) for inner, own in amplitudes.items() if inner]
 
     def components(self, among: Mask) -> list[list[int]]:
         """The unknowns of each term, or else each factor, at the first level where there are several."""
