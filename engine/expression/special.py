@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -114,6 +115,15 @@ def voigt_derivative(x_order: float, gamma_order: float, x: Array, sigma: Array,
     return derivative.real / (math.sqrt(math.pi) * width ** (order + 1))
 
 
+@cache
+def _far_coefficients(order: int) -> list[Any]:
+    """Of the series for a derivative of Faddeeva's w, the highest first, while they count at `_FAR`."""
+    found = [1j / math.sqrt(math.pi) * (-1) ** order * math.factorial(order)]
+    while (m := len(found)) < _SERIES_TERMS and abs(found[-1] / found[0]) > EPS / 8 * _FAR ** (2 * m - 2):
+        found.append(found[-1] * (2 * m + order) * (2 * m + order - 1) / (4 * m))
+    return found[::-1]
+
+
 def _faddeeva_derivative(order: int, z: Any) -> NDArray[np.complex128]:
     """The derivative of the given order of Faddeeva's w(z) = exp(-z²) erfc(-iz).
 
@@ -121,17 +131,16 @@ def _faddeeva_derivative(order: int, z: Any) -> NDArray[np.complex128]:
     cancel, so the series w ~ (i/√π) Σ (2m-1)!!/2^m z^(-2m-1) is differentiated term by term.
     """
     z = np.asarray(z)
-    derivative = np.asarray(from_scipy("wofz")(z))
-    lower: Any = -2j / math.sqrt(math.pi)
+    is_far, derivative = (np.abs(z) > _FAR) & (z.imag >= 0), np.empty(z.shape, complex)
+    near, inverse = z[~is_far], 1 / z[is_far]
+    value, lower = from_scipy("wofz")(near), -2j / math.sqrt(math.pi)
     for k in range(order):
-        derivative, lower = np.asarray(-2 * z * derivative - lower), 2 * (k + 1) * derivative
-    far = (np.abs(z) > _FAR) & (z.imag >= 0)
-    if order and far.any():
-        inverse = 1 / z[far]
-        term = (-1) ** order * math.factorial(order) * inverse ** (order + 1)
-        total = term
-        for m in range(1, _SERIES_TERMS):
-            term = term * inverse**2 * ((2 * m + order) * (2 * m + order - 1) / (4 * m))
-            total = total + term
-        derivative[far] = 1j / math.sqrt(math.pi) * total
+        value, lower = -2 * near * value - lower, 2 * (k + 1) * value
+    derivative[~is_far] = value
+    if inverse.size:
+        square, (total, *rest) = inverse * inverse, _far_coefficients(order)
+        for coefficient in rest:
+            total *= square
+            total += coefficient
+        derivative[is_far] = total * inverse ** (order + 1)
     return derivative
