@@ -45,7 +45,7 @@ class FileTable(ABC):
         if len(positions) > 1:
             raise InputError(
                 f"columns {listing(positions)} share the header {name!r}; "
-                f"pick one by position, as in columns = {{ NAME = {positions[0]} }}"
+                f"pick one by position, as with --column NAME={positions[0]} or the key `columns`"
             )
         return positions[0] - 1
 

@@ -25,6 +25,20 @@ def with_column(cells, first="1"):
         (["2001-09-09T01:46:40Z", "2001-09-09 03:46:40+02:00"], [1e9, 1e9]),
         (["0:00:01.5", "01:30", "12:15 AM", "1:00:00 pm", "25:00:00"], [1.5, 5400, 900, 46800, 90000]),
         (["1:30.5", "75:00.0"], [90.5, 4500]),
+        (["-0:10:00", "0:00:00"], [-600, 0]),
+        (["02/01/1970", "13/01/1970 00:01"], [86400, 12 * 86400 + 60]),
+        (["01/02/70 12:00:00 AM", "01/13/70 1:00:00 PM"], [86400, 12 * 86400 + 46800]),
+        (["2 Jan 1970", "3-JAN-1970"], [86400, 172800]),
+        (["0s", "1799s", "NA", "1.5e3s"], [0, 1799, None, 1500]),
+        (["25,1 °C", "-3,25 °C"], [25.1, -3.25]),
+        (["０．２５", "－１"], [0.25, -1]),
+        (["2 J", "3 J"], [2, 3]),
+        (
+            ["1.5-2j", "(1e-3+2.5e+1j)", "3", "", "-2j", "1 + 2i", "(1+-2j)"],
+            [1.5 - 2j, 0.001 + 25j, 3, None, -2j, 1 + 2j, 1 - 2j],
+        ),
+        (["1,5-2,25i", "0+0i"], [1.5 - 2.25j, 0]),
+        (["2j", "3j"], [2j, 3j]),
     ],
 )
 def test_values(table, columns, cells, expected):
@@ -38,6 +52,11 @@ def test_values(table, columns, cells, expected):
         (["1.1", "1,234", "1.3"], "line 3.*decimal mark or a thousands separator"),
         (["1.5", "2.5", "3,5"], 'line 4.*decimal mark "." of this file'),
         (["1", "1_000"], "line 3.*not a number"),
+        (["1", "2", "3j"], "line 4.*not a number"),
+        (["1+2j", "1+2jj", "3+1j"], "line 3.*not a number"),
+        (["1 mV", "2 V", "3 mV"], "line 3.*is not in 'mV'"),
+        (["13/01/2024", "01/14/2024"], "line 3.*not a valid day-first date"),
+        (["1", "(2.5)"], "line 3.*or -2.5 if it is negative"),
         (["1", "0x10"], "line 3.*not a number"),
         (["1", "2", "12:30"], "line 4.*not a number"),
         (["01/02/2024"], "no date shows which; set dates"),
@@ -83,3 +102,17 @@ def test_one_column_can_be_read_both_ways_at_once(table, columns):
 def test_a_clock_that_passes_midnight_is_pointed_out(table):
     (warning,) = table(with_column(["23:59:58", "23:59:59", "00:00:00"])).read(["y"]).warnings
     assert "falls back at line 4" in warning
+
+
+@pytest.mark.parametrize(
+    ("name", "seconds", "is_doubtful"),
+    [("t", 5400, True), ("t (hh:mm:ss)", 5400, True), ("t (h:mm)", 5400, False), ("t [mm:ss]", 90, False)],
+)
+def test_the_name_may_say_what_two_parts_of_a_time_are(table, name, seconds, is_doubtful):
+    read = table(f"{name},y\n0:00,1\n1:30,2\n").read([1])
+    assert (read.values[1][1], bool(read.warnings)) == (seconds, is_doubtful)
+
+
+def test_one_date_far_from_both_ends_settles_the_order(table):
+    rows = "01/02/1970,1\n" * 1100
+    assert table(f"t,y\n{rows}13/02/1970,1\n{rows}").read(["t"]).values["t"][0] == 31 * 86400

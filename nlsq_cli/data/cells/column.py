@@ -160,6 +160,8 @@ class ColumnReader:
             is_mixed = self.mark in (possible_marks(each) for c in self.sample for each in numerals_in(c))
             remedy = "correct it" if is_mixed else f"correct it, or set {spelt(decimal=marks)}"
             return f'does not use the decimal mark "{self.mark}" of this file; {remedy}'
+        if is_numeral(size := cell[1:-1] if cell[0] + cell[-1] == "()" else cell.removesuffix("-")):
+            return f"is not a number; write {size}, or -{size} if it is negative"
         return f"is not a number; {self._as_gaps(cells)}"
 
     def _as_gaps(self, cells: Sequence[str]) -> str:

@@ -11,6 +11,7 @@ OTHER_MARK = {".": ",", ",": "."}
 TO_ASCII = {"−": "-", "–": "-", "D": "E", "d": "e"}
 """Characters that stand in numerals for ones that `float` knows: minus signs, and Fortran's exponents."""
 
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－", "0123456789.,+-")
 _LONGEST_NUMERAL = 40
 _GROUPING_BLANKS = " \u00a0\u2009\u202f'’"
 _TRANSLATIONS = {
@@ -41,7 +42,7 @@ _COMPLEX = regex(
 
 def number(cell: str, mark: str) -> float | None:
     """The value of a numeral whose decimal mark is `mark`, correctly rounded; None for any other text."""
-    if _PATTERNS[mark].fullmatch(cell):
+    if _PATTERNS[mark].fullmatch(cell := _narrow(cell)):
         return float(cell.translate(_TRANSLATIONS[mark]))
     if mark == "." and (parts := _BARE_EXPONENT.fullmatch(cell)):
         return float("e".join(parts.groups()))
@@ -59,7 +60,11 @@ def complex_parts(cell: str) -> tuple[str, str] | None:
 def is_numeral(cell: str) -> bool:
     if _PLAIN.fullmatch(cell):
         return True
-    return any(pattern.fullmatch(cell) for pattern in (*_PATTERNS.values(), _BARE_EXPONENT))
+    return any(pattern.fullmatch(_narrow(cell)) for pattern in (*_PATTERNS.values(), _BARE_EXPONENT))
+
+
+def _narrow(cell: str) -> str:
+    return cell if cell.isascii() else cell.translate(_FULL_WIDTH)
 
 
 def is_mistyped_fraction(cell: str) -> bool:

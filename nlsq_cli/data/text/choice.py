@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from engine.errors import InputError, counted, listing
-from nlsq_cli.data.base import default_aliases
+from nlsq_cli.data.base import default_aliases, default_name
 from nlsq_cli.data.faults import quoted, span
 from nlsq_cli.data.names import bare, plain
 from nlsq_cli.data.patterns import regex
+from nlsq_cli.data.text.names import exact_names
 from nlsq_cli.data.text.regions import Region
 from nlsq_cli.data.text.rows import is_dressed
 from nlsq_cli.data.text.stated import with_stated_header, without_count
@@ -73,8 +74,15 @@ def choose(regions: Sequence[Region], source: DataSource, noun: str) -> Choice:
 
 
 def aliases_of(region: Region, source: DataSource) -> dict[str, str]:
-    if region.header.names == ["0", "1"]:  # which is how pandas says that they have none
+    names, row, width = region.header.names, region.header.row, region.shape.filled
+    if names == ["0", "1"]:  # which is how pandas says that they have none
         return {"x": "0", "y": "1"}
+    if row and source.header is None and not exact_names(row, region.shape, region.splitter.delimiter):
+        # These may be no names at all, so the columns also keep those that they would have without.
+        defaults = {default_name(column): region.headers[column] for column in range(width)}
+        short = {alias: defaults[name] for alias, name in default_aliases(width).items()}
+        is_free = short.keys().isdisjoint(map(plain, names)) and not _Y_BEFORE_X.match(row.text)
+        return defaults | (short if is_free else {})
     # A line that could not be split into names may still say that the columns are the other way round.
     above = [row for row in region.search.rows if row.line < region.lines.start and not row.is_empty]
     is_contradicted = source.header is None and any(_Y_BEFORE_X.match(row.text) for row in above[-1:])

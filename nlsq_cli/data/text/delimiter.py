@@ -8,7 +8,6 @@ from typing import NamedTuple
 from engine.errors import InputError
 from nlsq_cli.data.cells.gaps import NUMBER_GAPS
 from nlsq_cli.data.cells.numerals import is_numeral
-from nlsq_cli.data.cells.units import quantity
 from nlsq_cli.data.patterns import regex
 from nlsq_cli.data.text.header import Header, HeaderSearch
 from nlsq_cli.data.text.rows import BLANKS, Row, Splitter, is_dressed
@@ -96,7 +95,7 @@ class Delimiters:
             for cell in compress(row.cells, row.pattern):
                 # Numerals left joined in one cell show that the true delimiter is another.
                 digits -= _digits(cell) * (
-                    0 if quantity(cell) else 2 if _NUMERALS_JOINED.fullmatch(cell) else 1
+                    0 if is_dressed(cell) else 2 if _NUMERALS_JOINED.fullmatch(cell) else 1
                 )
         names, shape = reading.header.names, reading.search.shape
         agrees_with_header = (

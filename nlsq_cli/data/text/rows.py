@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from functools import lru_cache
 from typing import NamedTuple
 
 from nlsq_cli.data.cells.numerals import complex_parts, is_numeral
@@ -128,6 +129,7 @@ class Splitter:
         return Look.VALUE if is_value or (self.is_lenient and is_dressed(cell)) else Look.TEXT
 
 
+@lru_cache(1024)
 def is_dressed(cell: str) -> bool:
     """Whether a cell is a number with a unit, or a time in any form."""
     return bool(quantity(cell) or time_form(cell))

@@ -8,9 +8,9 @@ from itertools import compress, groupby
 
 from nlsq_cli.data.cells.numerals import is_mistyped_fraction
 from nlsq_cli.data.cells.times import time_form
-from nlsq_cli.data.cells.units import UNIT, quantity
+from nlsq_cli.data.cells.units import UNIT
 from nlsq_cli.data.patterns import regex
-from nlsq_cli.data.text.rows import Look, Row
+from nlsq_cli.data.text.rows import Look, Row, is_dressed
 
 _MOST_STRAY_ROWS = 3
 _NO_SLIP = regex(r"[^\W\d]{2}|\.[^\W\d]\w*$(?<!\d)")
@@ -148,8 +148,8 @@ def weight(row: Row) -> float:
     """A row's values. They count for less if it is partly text: settings look like that."""
     values = row.looks.count(Look.VALUE)
     texts = [*compress(row.cells, row.pattern)]
-    values += (with_units := sum(bool(quantity(cell)) for cell in texts))
-    return values * (values / (values + len(texts) - with_units)) ** 2
+    values += (dressed := sum(map(is_dressed, texts)))
+    return values * (values / (values + len(texts) - dressed)) ** 2
 
 
 def holds_units(row: Row) -> bool:
