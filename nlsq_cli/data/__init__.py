@@ -12,8 +12,8 @@ from nlsq_cli.spec.source import STANDARD_INPUT, DataSource
 __all__ = ["Columns", "Selector", "Table", "open_table"]
 
 _KEYS = {
-    Format.TEXT: {"delimiter", "decimal", "encoding", "skip", "header", "table", "rows", "clock", "dates"},
-    Format.WORKBOOK: {"sheet", "decimal", "skip", "header", "table", "rows", "clock", "dates"},
+    Format.TEXT: {"delimiter", "decimal", "encoding", "skip", "header", "table", "rows"},
+    Format.WORKBOOK: {"sheet", "decimal", "skip", "header", "table", "rows"},
     Format.HDF5: {"group"},
     Format.NETCDF: {"group"},
     Format.MATLAB: {"group"},

@@ -21,7 +21,7 @@ from nlsq_cli.spec.source import DataSource
 class ParquetTable(FileTable):
     def __init__(self, content: Content, source: DataSource) -> None:
         super().__init__(content)
-        self._na = source.na
+        self._source = source
         with self._open() as file:
             self._names: list[str] = file.schema_arrow.names
             rows = file.metadata.num_rows
@@ -38,7 +38,9 @@ class ParquetTable(FileTable):
     def _read(self, selectors: Sequence[Selector], as_text: Collection[Selector]) -> Columns:
         with self._open() as file:
             arrays = {each: self._array(file, self._index(each)) for each in selectors}
-        return typed_columns(arrays, as_text, self._na, lambda rows: places("row", [row + 1 for row in rows]))
+        return typed_columns(
+            arrays, as_text, self._source, lambda rows: places("row", [row + 1 for row in rows])
+        )
 
     def _array(self, file: Any, index: int) -> NDArray[Any]:
         from pyarrow import types

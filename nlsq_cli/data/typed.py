@@ -25,7 +25,7 @@ _TIME_MEANINGS = {"M": "dates as seconds since 1970", "m": "durations as seconds
 def typed_columns(
     arrays: Mapping[Selector, NDArray[Any]],
     as_text: Collection[Selector],
-    na: tuple[str, ...],
+    source: DataSource,
     locate: Locator,
 ) -> Columns:
     """Convert arrays that are each 0-d or of one common length."""
@@ -33,7 +33,7 @@ def typed_columns(
     notes: list[str] = []
     warnings: list[str] = []
     for selector, array in arrays.items():
-        reader, flat = ColumnReader(str(selector), DataSource("", na=na)), array.reshape(-1)
+        reader, flat = ColumnReader(str(selector), source), array.reshape(-1)
         column: NDArray[Any]
         if selector in as_text:
             column = reader.labels(_strings(flat))

@@ -78,7 +78,7 @@ class Slices:
                         stored = self._in_box(name, group, [range(1)] * len(self._others))
                     else:
                         stored = np.concatenate([self._in_box(name, group, box) for box in boxes])
-                read = typed_columns({name: stored.ravel()}, as_text, self._table._source.na, self.locate)
+                read = typed_columns({name: stored.ravel()}, as_text, self._table._source, self.locate)
                 columns[name] = read.values[name].reshape(stored.shape)
         return columns
 

@@ -113,7 +113,7 @@ class Hdf5Table(FileTable):
         self._note_files(fields.values())
         arrays, shape = flatten(fields, self._along)
         columns = typed_columns(
-            arrays, as_text, self._source.na, partial(_locate, shape, self._rows.start if self._rows else 0)
+            arrays, as_text, self._source, partial(_locate, shape, self._rows.start if self._rows else 0)
         )
         notes = [f"column {name!r}: {note}" for name, field in fields.items() for note in field.notes]
         return replace(

@@ -65,7 +65,8 @@ def choose(regions: Sequence[Region], source: DataSource, noun: str) -> Choice:
         return Choice(small, tables, [])
     rivals = [table for table in tables if matches[table] == best]
     if source.table == "all":
-        alike = [table for table in rivals if table.headers == _largest(rivals).headers]
+        headers = _largest(rivals).headers
+        alike = [table for table in rivals if table.headers == headers]
         if len(alike) == len(rivals) or len(alike) > 1:
             return Choice(alike, tables, [])
     if source.rows and rivals[0].count >= source.rows and all(each.is_continuation for each in rivals[1:]):
