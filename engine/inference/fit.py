@@ -34,7 +34,7 @@ class Fit:
     @cached_property
     def misfits(self) -> list[Finding]:
         """Signs that this is not the best that the data allow."""
-        return list(misfits(self.regression, self.solution))
+        return list(misfits(self.regression, self.solution, self.total_squares))
 
     @cached_property
     def rss(self) -> PerFit:
@@ -48,7 +48,9 @@ class Fit:
         """What `rss` would be with the best constant for each term."""
         terms, x = (term for term in self.regression.terms if not term.is_latent), self.solution.x
         return sum(
-            term.census.total_squares if term.census else term.total_squares(term.moments(x)[None])
+            term.census.total_squares
+            if term.census
+            else term.multiplicity * term.total_squares(term.moments(x)[None])
             for term in terms
         )
 

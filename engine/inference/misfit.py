@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Array, PerFit
+from engine.expression.derivatives import gradient
+from engine.inference.features import column_of, features, with_worst_rows
 from engine.inference.patterns import serial_correlations
+from engine.model.losses import POISSON
 from engine.model.regression import Regression
 from engine.model.term import Term
 from engine.solver.outcome import Solution
@@ -15,6 +18,8 @@ _MOST_INPUTS = 4
 """Those along which a pattern is looked for."""
 _ABOVE_ROUNDING = 1e4
 """Observations with no noise at all leave only the pattern of their rounding."""
+_LEAST_DOF = 5
+"""Empirical: with fewer degrees of freedom, the noise's size is too uncertain to say what chance does."""
 
 
 class Finding(NamedTuple):
@@ -32,31 +37,77 @@ def finding(code: str, among: PerFit, message: str, *figures: PerFit) -> Iterato
         yield Finding(code, message.format(*first), among)
 
 
-def misfits(regression: Regression, solution: Solution) -> Iterator[Finding]:
-    first_row = 0
-    for term in regression.terms:
+def misfits(regression: Regression, solution: Solution, total_squares: PerFit) -> Iterator[Finding]:
+    x, first_row = solution.x, 0
+    # A robust loss expects rows that stand out.
+    shown = regression if regression.is_robust else with_worst_rows(regression, x)
+    for term in shown.terms:
         own, first_row = slice(first_row, first_row + term.rows.count), first_row + term.rows.count
         if term.inputs and term.observed is not None:
-            sample = term.thinned()
-            is_at_hand = sample is term and not regression.passes
-            residuals = solution.residuals[..., own] if is_at_hand else sample.minimized.values(solution.x)
-            yield from _pattern(sample, solution.x, residuals, regression.rows > regression.n)
+            residuals = term.minimized.values(x) if regression.passes else solution.residuals[..., own]
+            yield from _left_in(term, x, residuals, regression.rows > regression.n, regression.absolute)
+    yield from _chance(regression, solution.cost, total_squares)
 
 
-def _pattern(term: Term, x: Array, residuals: Array, among: PerFit) -> Iterator[Finding]:
-    for name in term.inputs[:_MOST_INPUTS]:
-        correlations = _correlations(term, np.atleast_2d(residuals), name).reshape(x.shape[:-1])
-        if (is_found := among & (correlations != 0)).any():
-            rounding = np.linalg.norm(term.weighted.rounding(x), axis=-1)
-            is_found &= np.hypot.reduce(residuals, axis=-1) > _ABOVE_ROUNDING * rounding
+def _left_in(term: Term, x: Array, residuals: Array, among: PerFit, is_absolute: bool) -> Iterator[Finding]:
+    """One finding at most for each fit: a pattern, or else a feature."""
+    sample = term.thinned()
+    noise = residuals if sample is term else sample.minimized.values(x)
+
+    def beyond_doubt(figures: Array) -> PerFit:
+        nonlocal among
+        if (is_found := among & (figures.reshape(x.shape[:-1]) != 0)).any():
+            rounding = np.minimum(sample.weighted.rounding(x), np.abs(noise))
+            is_found &= np.hypot.reduce(noise, axis=-1) > _ABOVE_ROUNDING * np.hypot.reduce(rounding, axis=-1)
             among = among & ~is_found
+        return is_found
+
+    for name in term.inputs[:_MOST_INPUTS]:
+        correlations = _correlations(sample, np.atleast_2d(noise), name)
+        if (
+            term.loss == POISSON and correlations.any()
+        ):  # among few counts only Pearson's residuals are unbiased
+            correlations *= _correlations(sample, np.atleast_2d(sample.standardized(x)), name) != 0
         yield from finding(
             "residual-pattern",
-            is_found,
+            beyond_doubt(correlations),
             f"the residuals are not noise: along {name}, neighbours correlate by {{:.2f}}. "
             "The model may lack a term, or there may be a better minimum (--search); "
             "the errors are then too small",
-            correlations,
+            correlations.reshape(x.shape[:-1]),
+        )
+    if not term.robust_loss:
+        heights, rows = features(term, np.atleast_2d(residuals), least_noise=float(is_absolute))
+        if (is_found := beyond_doubt(heights)).any():
+            fit = int(np.argmax(is_found))
+            place = ", ".join(f"{name} = {column_of(term, name, fit)[rows[fit]]:.7g}" for name in term.inputs)
+            yield Finding(
+                "missed-feature",
+                f"near {place} the data stand {heights[fit]:.3g} times the noise from the fit. The model may "
+                "lack a term, or there may be a better minimum (--search); a robust --loss ignores bad rows",
+                is_found,
+            )
+
+
+def _chance(regression: Regression, cost: PerFit, total_squares: PerFit) -> Iterator[Finding]:
+    """Whether the gain over a constant is what a nonlinear model finds in pure noise.
+
+    That is a chi-square for the further unknowns, two deviations high, and 2 log(rows) for the choice of a
+    place or a frequency. A linear model has no other minimum, and its intervals tell a null result honestly.
+    """
+    terms = [term for term in regression.terms if not term.is_latent]
+    further, dof = regression.n - regression.latent - len(terms), regression.rows - regression.n
+    if further < 1 or not all(term.observed and term.observed.is_static for term in terms) or not terms:
+        return
+    by_chance = further + np.sqrt(8 * further) + 2 * np.log(regression.rows)
+    variance = 2 * cost / np.where(dof >= _LEAST_DOF, dof, np.nan)
+    is_found = (total_squares > 0) & (total_squares - 2 * cost < by_chance * variance)
+    if is_found.any() and not all(each.is_static for t in terms for each in gradient(t.predicted).values()):
+        yield from finding(
+            "no-signal",
+            is_found,
+            "a constant fits about as well: the model explains no more than it would of pure noise. "
+            "The data may lack the effect, or there may be a better minimum (--search)",
         )
 
 

@@ -11,7 +11,7 @@ _LEAST_ROWS = 12
 _BINS = 32
 _LEAST_CORRELATION = 0.25
 _OFF_CENTRE = 0.3
-_SMOOTH = 0.85
+_SMOOTH, _SCORE_IF_SMOOTH = 0.7, 2.2
 _SCORE = 4.0
 """In standard deviations, so that noise passes for a pattern less than once in 10,000 fits."""
 
@@ -56,7 +56,8 @@ def _correlations(values: Array) -> Array:
     products = centred[:, 1:] * centred[:, :-1]
     total = products.sum(axis=1)
     # The second score stays honest where the noise's size varies, but cannot exceed √count.
+    score = total / np.sqrt(np.vecdot(products, products))
     is_sure = np.arctanh(correlation) * np.sqrt(count) > _SCORE
-    is_sure &= total / np.sqrt(np.vecdot(products, products)) > min(_SCORE, 0.55 * np.sqrt(count))
-    is_sure |= total > _SMOOTH * squares  # a bump that few rows make
+    is_sure &= score > min(_SCORE, 0.55 * np.sqrt(count))
+    is_sure |= (total > _SMOOTH * squares) & (score > _SCORE_IF_SMOOTH)  # a bump that few rows make
     return np.where(is_sure & (correlation > _LEAST_CORRELATION), correlation, 0.0)

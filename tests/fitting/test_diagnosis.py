@@ -3,7 +3,9 @@ import re
 import numpy as np
 import pytest
 
+from engine import plan
 from engine.inference.patterns import serial_correlations
+from engine.model import survey
 
 X = np.linspace(1, 10, 40)
 NOISE = np.random.default_rng(7).normal(0, 0.1, 40)
@@ -119,3 +121,43 @@ def test_no_degrees_of_freedom(fit, table):
     for kind in ("linear", "profile", "bootstrap"):
         result = fit("y = a + b*x", "--intervals", kind)
         assert (result.codes, result.of("stderr")) == (["no-degrees-of-freedom"], {"a": None, "b": None})
+
+
+PEAK = "y = a*exp(-((x - m)/w)^2/2) + c"
+ASTRAY = ("-pa=0.2", "-pm=2", "-pw=0.3", "-pc=0")
+
+
+def test_a_fit_to_noise_says_so_but_a_linear_null_result_does_not(fit, table):
+    table(x=X, y=NOISE)
+    assert "no-signal" in fit("y = a*sin(k*x + p)").codes
+    assert fit("y = a + b*x").codes == []
+
+
+def test_a_narrow_feature_is_named_and_sought(fit, table):
+    x = np.linspace(0, 10, 400)
+    y = np.random.default_rng(0).normal(3 * np.exp(-(((x - 7.01) / 0.015) ** 2) / 2), 0.1)
+    table(x=x, y=y + 0.3 * np.exp(-(((x - 2) / 0.3) ** 2) / 2))
+    (warning,) = fit(PEAK, *ASTRAY, "-Orecover=false")["warnings"]
+    assert warning["code"] in ("missed-feature", "residual-pattern")
+    assert fit(PEAK, *ASTRAY).of("value")["m"] == pytest.approx(7.01, abs=0.005)
+
+
+@pytest.mark.parametrize("is_tall", [False, True])
+@pytest.mark.parametrize(("rows", "codes"), [([1234], []), ([1234, 1235], ["missed-feature"])])
+def test_two_rows_are_a_feature_and_one_is_an_outlier(fit, table, monkeypatch, rows, codes, is_tall):
+    x, rng = np.arange(3000.0), np.random.default_rng(0)
+    y, order = rng.normal(x / 100) + 12 * np.isin(x, rows), rng.permutation(len(x))
+    table(x=x[order], y=y[order])
+    if is_tall:
+        monkeypatch.setattr(plan, "TALL_ROWS", 1)
+        monkeypatch.setattr(survey, "SAMPLE_ROWS", 200)
+        monkeypatch.setattr(survey, "PIECE_ROWS", 500)
+    result = fit("y = a + b*x", "--jobs=1")
+    assert result.codes == codes
+    assert all("near x = 123" in each["message"] for each in result["warnings"])
+
+
+def test_few_counts_are_no_pattern(fit, table):
+    x = np.linspace(0, 30, 1000)
+    table(x=x, y=np.random.default_rng(0).poisson(7 * np.exp(-x / 2)))
+    assert fit("y = a*exp(-x/t)", "--loss=poisson").codes == []
