@@ -42,6 +42,20 @@ class Sparsity(NamedTuple):
         return cls(matrix.nnz, matrix.shape[0], lambda: pattern, values if jacobian else None)
 
 
+class Noise(NamedTuple):
+    """The error that an integrator leaves in a problem, which is far more than rounding does."""
+
+    bounds: Callable[[Array], Array]
+    """On each residual's, at x."""
+    tolerance: Callable[[], float]
+    """About the relative error of the residuals' terms, and of J."""
+
+    @property
+    def resolution(self) -> float:
+        """Singular values of J below this share of the largest may be that error."""
+        return min(100 * self.tolerance(), 1e-3)
+
+
 class Exhausted(Exception):
     """A search has spent its share of the limits, and must make do with what it has."""
 
@@ -81,6 +95,7 @@ class Problem(NamedTuple):
     stands_for: int | None = None
     """The number of rows, if r and J are their reduction: only products at one point then mean anything."""
     guess: Guess | None = None
+    noise: Noise | None = None
 
 
 class StackedProblem(NamedTuple):

@@ -1,4 +1,4 @@
-"""Writes the simulated data of `everyday/`, `models/`, `global/` and `pipeline/`. Run it from this folder."""
+"""Writes the simulated data that README.md lists. Run it from this folder."""
 
 from pathlib import Path
 
@@ -86,6 +86,17 @@ def models(rng: np.random.Generator) -> None:
     write("models/response.csv", t=t[:120], response=np.round(response(t[:120]), 7))
 
 
+def dynamics(rng: np.random.Generator) -> None:
+    from scipy.integrate import odeint
+
+    def rates(y: np.ndarray, _: float) -> list[float]:
+        return [0.55 * y[0] - 0.028 * y[0] * y[1], 0.024 * y[0] * y[1] - 0.8 * y[1]]
+
+    year = np.arange(1900.0, 1931)
+    hare, lynx = np.round(rng.normal(odeint(rates, [33, 6], year, rtol=1e-10), 2.0), 1).T
+    write("dynamics/pelts.csv", year=year, hare=hare, lynx=lynx)
+
+
 if __name__ == "__main__":
-    for seed, make in enumerate((everyday, kinetics, bundle, pipeline, models)):
+    for seed, make in enumerate((everyday, kinetics, bundle, pipeline, models, dynamics)):
         make(np.random.default_rng(seed))

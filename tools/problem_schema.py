@@ -134,6 +134,11 @@ TOP = {
         "Files whose [constants], [define] and [curves] this one may use.", either(_PATH, list_of(_PATH))
     ),
     **MODEL,
+    "series": said(
+        "A column: differential equations have one trajectory for each of its values. "
+        "By default, the column that per parameters name.",
+        _PATH,
+    ),
     "scale_errors": said(
         "Whether standard errors scale with the residuals. By default they do, unless every block has "
         "sigma, covariance or the poisson loss.",

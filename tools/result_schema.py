@@ -117,10 +117,19 @@ _BLOCK_COVARIANCE = {
     "null_space": said("As in covariance, with a tolerance of 1e-6.", _MATRIX),
     "scales": _COVARIANCE["scales"],
 }
+_SYSTEM = {
+    "observed": said("The states that are named like columns.", list_of(TEXT)),
+    "labels": said("Of the series, if there are any.", either(list_of(TEXT), of_type("null"))),
+    "first_times": said("Of each series.", list_of(_FIGURE)),
+    "series": said("For each row that gives an input, its series, from 1.", list_of(_FIGURE)),
+    "columns": said("The time and the inputs in those rows.", table_of(list_of(_FIGURE))),
+    "tolerance": said("The relative tolerance of the integration.", _FIGURE),
+}
 _AT_TIMES = {
     "block_covariance": said(
         "Takes the place of covariance for a fit with many groups.", record(_BLOCK_COVARIANCE)
     ),
+    "system": said("What predict needs of the data, for differential equations.", record(_SYSTEM)),
     "summaries": said("The value of each summary, such as max(y).", table_of(_FIGURE)),
 }
 

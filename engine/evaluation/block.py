@@ -8,7 +8,7 @@ import numpy as np
 from engine.arrays import EPS, Array, Indices
 from engine.evaluation.program import Program, axes_of, compiled
 from engine.evaluation.rows import Rows, in_rows
-from engine.expression.derivatives import along_direction, gradient, rounding_bound
+from engine.expression.derivatives import along_direction, gradient, noise_bound, rounding_bound
 from engine.expression.graph import Node
 
 _DIRECTIONS_A_SWEEP = 64
@@ -18,6 +18,7 @@ _DIRECTIONS_A_SWEEP = 64
 _axes_of = lru_cache(maxsize=128)(axes_of)
 _gradient = lru_cache(maxsize=16)(gradient)
 _rounding_bound = lru_cache(maxsize=16)(rounding_bound)
+_noise_bound = lru_cache(maxsize=16)(noise_bound)
 
 
 class Block:
@@ -41,6 +42,10 @@ class Block:
     def rounding(self, x: Array) -> Array:
         """A bound on each value's rounding error."""
         return EPS / 2 * self._per_row(_rounding_bound(self.root), x)
+
+    def noise(self, x: Array) -> Array:
+        """A bound on the error that an integrator leaves in each value."""
+        return self._per_row(_noise_bound(self.root), x)
 
     def jacobian(self, x: Array) -> Array:
         count, X = self.rows.count, _as_stack(x)

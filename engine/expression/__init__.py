@@ -2,11 +2,12 @@
 
 from engine.expression.complex_values import Complex, complex_column
 from engine.expression.curves import CURVE_KINDS, CURVE_OUTSIDES, curve
+from engine.expression.differential import derivative, refuse_other_derivatives
 from engine.expression.functions import FUNCTIONS, NAMED_NUMBERS, SQRT, SUMMARIES, Function
 from engine.expression.graph import COLUMN, ROW_AXIS, Node, column, constant, figure, in_order
 from engine.expression.indexing import TABLE_ROW, Vector, unknown
 from engine.expression.inlining import Inliner, UserFunction, rewritten
-from engine.expression.limits import MAX_DEGREE, MAX_TERMS
+from engine.expression.limits import MAX_DEGREE, MAX_STATES, MAX_TERMS
 from engine.expression.lowering import (
     OF_TWO_PARTS,
     PARTS,
@@ -29,6 +30,7 @@ __all__ = [
     "CURVE_OUTSIDES",
     "FUNCTIONS",
     "MAX_DEGREE",
+    "MAX_STATES",
     "MAX_TERMS",
     "NAMED_NUMBERS",
     "OF_TWO_PARTS",
@@ -60,6 +62,7 @@ __all__ = [
     "complex_column",
     "constant",
     "curve",
+    "derivative",
     "figure",
     "function_calls",
     "in_order",
@@ -69,6 +72,7 @@ __all__ = [
     "parse",
     "parse_range",
     "parse_statements",
+    "refuse_other_derivatives",
     "rewritten",
     "unknown",
 ]

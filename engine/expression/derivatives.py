@@ -86,9 +86,18 @@ def rounding_bound(root: Node) -> Node:
     Each operation adds its `_own_rounding`, and passes on its arguments' errors by its partial derivatives.
     Static nodes add nothing: their errors are the same at every point.
     """
+    return _bound(root, _own_rounding)
+
+
+def noise_bound(root: Node) -> Node:
+    """A first-order bound on the error of `root` that comes from solvers inside its operations."""
+    return _bound(root, lambda node: node.operation.noise(node) if node.operation.noise else _ZERO)
+
+
+def _bound(root: Node, own: Callable[[Node], Node]) -> Node:
     found: dict[Node, Node] = {}
     for node in _varying([root]):
-        found[node] = sum((carry(found[arg], 0) for arg, carry in _carriers(node, ABS)), _own_rounding(node))
+        found[node] = sum((carry(found[arg], 0) for arg, carry in _carriers(node, ABS)), own(node))
     return found.get(root, _ZERO)
 
 

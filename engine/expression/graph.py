@@ -67,6 +67,8 @@ class Operation:
     """Given the arguments, a node that is zero wherever the operation has a corner or a jump."""
     reads_whole_table: bool = False
     """A row's value depends on other rows of one data set, so it cannot be stacked or streamed."""
+    noise: Callable[["Node"], "Node"] | None = None
+    """Given its node, a bound on the error that a solver inside it leaves."""
     domain: str = ""
     """What it needs in order to have a value, for a message, where the user may not know."""
     error: Callable[..., float] | None = None

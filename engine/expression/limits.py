@@ -8,6 +8,8 @@ MAX_TOKENS = 100_000
 """Numbers, names and symbols in one expression."""
 MAX_STATEMENTS = 1_000
 """Statements in one model."""
+MAX_STATES = 200
+"""Differential equations in one system."""
 MAX_NODES = 200_000
 """Operations in one block, with its definitions written out."""
 MAX_DEFINITIONS = 1_000

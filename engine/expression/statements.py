@@ -1,15 +1,13 @@
-"""A model's text → its statements.
+"""A model's text → its statements. `differential.py` has those of differential equations."""
 
-Each kind of statement has a reader in `_READERS`, which looks ahead and gives None if the statement is not
-of its kind. What no reader takes is an equation.
-"""
-
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from engine.errors import InputError
+from engine.expression.differential import derivative, jump, refuse_other_derivatives
 from engine.expression.limits import MAX_STATEMENTS
+from engine.expression.source import ExpressionError
 from engine.expression.syntax import Expr, Parser, parse
 from engine.expression.tokens import Token, tokenize
 
@@ -22,14 +20,18 @@ class Equation(NamedTuple):
     predicted: Expr
 
 
-Statement: TypeAlias = Equation
-
-_READERS: tuple[Callable[[Parser], Statement | None], ...] = ()
-
-
-def parse_statements(source: str, origin: str = "") -> list[Statement]:
+def parse_statements(source: str, origin: str = "") -> list[Equation]:
     """One or more. Each is parsed as a text of its own, which is all that its messages show."""
-    return [_statement(Parser(text, origin)) for text in _texts(source, origin)]
+    try:
+        statements = [_statement(Parser(text, origin)) for text in _texts(source, origin)]
+    except ExpressionError:
+        refuse_other_derivatives(source, origin)
+        raise
+    has_states = any(derivative(left) for left, _ in statements)
+    for left, _ in statements:
+        if left.kind == "call" and len(left.text) == 1 and not (has_states or left.args[0].kind == "number"):
+            raise left.span.error("the left side is the observed column's name alone, as in 'y = a*x + b'")
+    return statements
 
 
 def is_right_side(source: str) -> bool:
@@ -40,8 +42,8 @@ def is_right_side(source: str) -> bool:
         return False
 
 
-def _statement(parser: Parser) -> Statement:
-    statement = next(filter(None, (read(parser) for read in _READERS)), None) or _equation(parser)
+def _statement(parser: Parser) -> Equation:
+    statement = Equation(*sides) if (sides := jump(parser)) else _equation(parser)
     parser.expect("end")
     return statement
 
@@ -51,8 +53,6 @@ def _equation(parser: Parser) -> Equation:
     if parser.next.kind == "end":
         raise observed.span.error("a model has the form 'observed = predicted', as in 'y = a*x + b'")
     parser.expect("=")
-    if observed.kind == "call" and len(observed.text) == 1:
-        raise observed.span.error("the left side is the observed column's name alone, as in 'y = a*x + b'")
     return Equation(observed, parser.expression())
 
 

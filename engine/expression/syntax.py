@@ -34,6 +34,7 @@ class Expr:
     | call      | the function's name  | its arguments     |
     | built-in  | the same, unshadowed | its arguments     |
     | operator  | the symbol           | one or two        |
+    | jump      | the state's name     | its times         |
     | range     | the loop variable    | first, last       |
     | reduction | one of `REDUCTIONS`  | a range, the term |
     """
@@ -43,7 +44,7 @@ class Expr:
     def __init__(
         self,
         kind: Literal[
-            "number", "string", "name", "index", "call", "built-in", "operator", "range", "reduction"
+            "number", "string", "name", "index", "call", "built-in", "operator", "range", "reduction", "jump"
         ],
         text: str,
         span: Span,

@@ -29,7 +29,7 @@ def first_guesses(local: Local, regression: Regression, start: Array, is_missing
     evaluator = local.evaluator(regression.problem, start)
     effort = _effort(evaluator, local.setup, keeps_branch=False)
     guesses = _guesses(regression, start, is_missing, effort)
-    with suppress(Exhausted):
+    with suppress(Exhausted, Halt):
         guesses = _ranked(evaluator, guesses, effort) if len(guesses) > 1 else guesses
     return guesses or [start]
 
@@ -121,6 +121,8 @@ def _run_further(
     # A verified minimum that an informed search cannot better is the answer, even if it lacks rank.
     if is_wide or not (is_only_poor or (informed and _best(ends).converged and not _best(ends).singular)):
         run_from(informed[1 : 0 if is_wide else 3])
+        if regression.integrator:  # a blind draw is mostly far too fast to integrate
+            return
         is_costly = len(start) > _HUGE or bool(regression.passes)
         run_from(_ranked(evaluator, blind_draws(start, problem.box, effort, is_costly), effort)[:_RUNS])
 
@@ -128,7 +130,10 @@ def _run_further(
 def _guesses(regression: Regression, x: Array, is_open: Mask, effort: Effort) -> list[Array]:
     if regression.guess or regression.given:
         return regression.guess(x, is_open, effort) if regression.guess else []
-    from engine.starts.guesses import guesses
+    if regression.integrator:
+        from engine.fitting.integrated import guesses
+    else:
+        from engine.starts.guesses import guesses
 
     found = guesses(regression, x, is_open, effort)
     # Until a robust loss has its scale, these would be ranked by their squares.

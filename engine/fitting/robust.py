@@ -97,7 +97,7 @@ def _estimates(given: Regression, X: Array, floors: Array | None) -> tuple[Array
         term = given.terms[index]
         assert term.robust_loss
         if is_first:
-            floors[index] = 1e6 * np.median(term.weighted.rounding(x), axis=-1)
+            floors[index] = np.median(1e6 * term.weighted.rounding(x) + 100 * term.weighted.noise(x), axis=-1)
         scale = term.robust_loss.tuning * np.maximum(deviation, floors[index] + 1e-12 * largest)
         scales[index] = np.where(np.isfinite(scale), np.where(scale > 0, scale, 1.0), np.nan)
     return scales, floors

@@ -25,6 +25,8 @@ def fit(
 ) -> Fit:
     """Every run ends with its verdict. The `Fit` infers errors and warnings when they are asked for."""
     local, sample = Local(setup, storage_for(regression, setup), observer), regression.sampled()
+    if regression.integrator:
+        regression.integrator.begin(setup.common)
 
     # Starts, where some are missing.
     try:
@@ -50,6 +52,12 @@ def fit(
     # Recover.
     if setup.searching.search or is_suspicious(found, setup, has_searched=is_drawn or rough is not None):
         found = recovered(local, regression, found, starts[1:], is_drawn, _descended, setup.searching.search)
+
+    # Differential equations are integrated again, more tightly.
+    if regression.integrator:
+        from engine.fitting.integrated import with_tolerance_checked
+
+        found = with_tolerance_checked(local, regression, found, _descended)
 
     solution, needs_check = found.solution, found.solution.converged and not setup.verifies
     return found.remarked(

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol, cast
 import numpy as np
 
 from engine.arrays import EPS, Array, Mask, PerFit, column_norms, dot, nonzero
-from engine.linalg.scaled_svd import ScaledSVD
+from engine.linalg.scaled_svd import RANK_TOLERANCE, ScaledSVD
 from engine.sparse.matrix import SINGULAR_SHIFT, SparseMatrix, Split
 from engine.sparse.schur import BlockInverse, SchurPattern
 
@@ -77,9 +77,9 @@ class DenseCovariance(NamedTuple):
     rank: PerFit
 
     @classmethod
-    def of_jacobian(cls, jacobian: Array) -> "DenseCovariance":
+    def of_jacobian(cls, jacobian: Array, tolerance: float = RANK_TOLERANCE) -> "DenseCovariance":
         """From the SVD of J with unit columns; J'J is never formed."""
-        svd = ScaledSVD(jacobian, np.zeros(len(jacobian)))
+        svd = ScaledSVD(jacobian, np.zeros(len(jacobian)), tolerance)
         # A singular subspace is uncertain by the size of what was dropped, over the gap to what was kept.
         dropped = max(np.append(svd.values, 0.0)[svd.rank], EPS)
         accuracy = float(np.clip(100 * dropped / svd.values[svd.rank - 1], 1e-10, 1e-2)) if svd.rank else 0.0

@@ -57,7 +57,8 @@ def _left_in(term: Term, x: Array, residuals: Array, among: PerFit, is_absolute:
     def beyond_doubt(figures: Array) -> PerFit:
         nonlocal among
         if (is_found := among & (figures.reshape(x.shape[:-1]) != 0)).any():
-            rounding = np.minimum(sample.weighted.rounding(x), np.abs(noise))
+            errors = sample.weighted.rounding(x) + sample.weighted.noise(x) / _ABOVE_ROUNDING
+            rounding = np.minimum(errors, np.abs(noise))
             is_found &= np.hypot.reduce(noise, axis=-1) > _ABOVE_ROUNDING * np.hypot.reduce(rounding, axis=-1)
             among = among & ~is_found
         return is_found

@@ -73,7 +73,9 @@ class Uncertainty:
             if isinstance(point, SparsePoint):
                 sparse, of_one = _of_sparse(point, is_held)
             else:
-                of_one = DenseCovariance.of_jacobian(point.jacobian * ~is_held)
+                of_one = DenseCovariance.of_jacobian(
+                    point.jacobian * ~is_held, point.evaluator.rank_tolerance
+                )
         except np.linalg.LinAlgError:
             return None
         endless = unbounded(point, regression.problem)
@@ -200,5 +202,5 @@ def _of_sparse(point: SparsePoint, is_held: Mask) -> tuple[SparseCovariance, Cov
     jacobian = pattern.matrix(point.values * ~is_held[pattern.columns]) if is_held.any() else point.jacobian
     sparse = SparseCovariance(SparseMatrix.gram(elements_of(pattern, is_adapted=True), jacobian))
     if sparse.is_singular and max(m, n) * n**2 <= _SMALL_ENOUGH_FOR_DENSE:
-        return sparse, DenseCovariance.of_jacobian(jacobian.toarray())
+        return sparse, DenseCovariance.of_jacobian(jacobian.toarray(), point.evaluator.rank_tolerance)
     return sparse, sparse

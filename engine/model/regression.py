@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import methodcaller
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,7 +13,10 @@ from engine.box import Box
 from engine.evaluation.assembly import as_problem
 from engine.model.passes import Passes, Reduction, measured
 from engine.model.term import Term
-from engine.problem import Guess, Problem, StackedProblem
+from engine.problem import Guess, Noise, Problem, StackedProblem
+
+if TYPE_CHECKING:
+    from engine.dynamics.operation import Integrator
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,8 @@ class Regression:
     """Its own way to find starts, in place of the search that reads the terms' graphs."""
     given: Problem | None = None
     """A Python caller's functions, in place of terms."""
+    integrator: "Integrator | None" = None
+    """Of the differential equations whose states its terms read."""
 
     @classmethod
     def of(cls, problem: Problem, n: int) -> "Regression":
@@ -74,7 +79,13 @@ class Regression:
             )
         else:
             problem = as_problem([term.minimized for term in self.terms], self.n)
-        return problem._replace(name_of=self.name_of, box=self.box)
+        return problem._replace(name_of=self.name_of, box=self.box, noise=self._noise())
+
+    def _noise(self) -> Noise | None:
+        if not (integrator := self.integrator):
+            return None
+        blocks = [term.minimized for term in self.terms]
+        return Noise(lambda x: np.hstack([each.noise(x) for each in blocks]), lambda: integrator.tolerance)
 
     @property
     def stacked(self) -> StackedProblem:

@@ -44,6 +44,9 @@ class Whitened(NamedTuple):
     def rounding(self, x: Array) -> Array:
         return self.block.rounding(x) @ np.abs(self.W.T)
 
+    def noise(self, x: Array) -> Array:
+        return self.block.noise(x) @ np.abs(self.W.T)
+
     def jacobian(self, x: Array) -> Array:
         return self.W @ self.block.jacobian(x)
 

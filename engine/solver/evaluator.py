@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Array, nonzero
+from engine.arrays import EPS, Array, nonzero
 from engine.errors import InputError
 from engine.linalg.scaled_svd import RANK_TOLERANCE
-from engine.options import POSITIVE, Choice, When, Whole, option
+from engine.options import POSITIVE, Choice, Real, When, Whole, option
 from engine.problem import Problem
 from engine.solver.differences import Differences
 from engine.solver.outcome import Counts, Halt, Status
@@ -33,6 +33,9 @@ class CommonOptions:
         "A difference step is relative to |x| or this, whichever is larger; none means the start, up to 1.",
         only=When("derivatives", "forward", "central"),
     )
+    ode_tolerance: float = option(
+        1e-9, Real("[1e-13, 1e-3]"), "The relative tolerance to which differential equations are integrated."
+    )
     seed: int = option(0, Whole(0), "Seeds the search, the bootstrap and the probes of a doubtful minimum.")
 
 
@@ -54,8 +57,16 @@ class Evaluator:
         self.account = account or Account()
         self.counts = self.account.counts
         self.is_exact = options.derivatives == "exact"
-        self.rank_tolerance = _RANK_TOLERANCES[options.derivatives]
         self._floor = options.difference_floor or np.minimum(nonzero(np.abs(start)), 1.0)
+
+    @property
+    def exact_rank_tolerance(self) -> float:
+        """For the problem's own Jacobian."""
+        return self.problem.noise.resolution if self.problem.noise else RANK_TOLERANCE
+
+    @property
+    def rank_tolerance(self) -> float:
+        return max(_RANK_TOLERANCES[self.options.derivatives], self.exact_rank_tolerance)
 
     @property
     def seconds(self) -> float:
@@ -79,6 +90,10 @@ class Evaluator:
 
     def differences(self, function: Callable[[Array], Array], x: Array, value: Array) -> Differences:
         sizes = np.maximum(np.abs(x), self._floor)
+        if noise := self.problem.noise:  # which takes the place of eps in the steps
+            sizes = sizes * (noise.tolerance() / 100 / EPS) ** (
+                1 / 3 if self.options.derivatives == "central" else 1 / 2
+            )
         return Differences(function, x, value, sizes, self.problem.box, self.options.derivatives == "central")
 
     def spend(self, evaluations: int) -> None:

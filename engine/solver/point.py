@@ -143,7 +143,7 @@ class Point:
 
     @cached_property
     def svd(self) -> ScaledSVD:
-        tolerance = RANK_TOLERANCE if self._exact else self.evaluator.rank_tolerance
+        tolerance = self.evaluator.exact_rank_tolerance if self._exact else self.evaluator.rank_tolerance
         return ScaledSVD(self.jacobian, self.residuals, tolerance)
 
     @cached_property
@@ -165,7 +165,14 @@ class Point:
         if self.evaluator.problem.rounding is None:
             return self.granularity
         bounds = np.asarray(self.evaluator.problem.rounding(self.x), dtype=float)
-        return max(self.granularity, norm(bounds[np.isfinite(bounds)]))
+        return max(self.granularity, norm(bounds[np.isfinite(bounds)])) + self.noise
+
+    @cached_property
+    def noise(self) -> float:
+        """The part of `rounding` that is an integrator's error."""
+        if (noise := self.evaluator.problem.noise) is None:
+            return 0.0
+        return norm(np.nan_to_num(noise.bounds(self.x), posinf=0))
 
     def independent_sets(self, chosen: Mask) -> Iterator[Mask]:
         """The chosen unknowns, in sets of which no two members are known to share a residual."""

@@ -30,6 +30,9 @@ def curve(problem: CompiledProblem, x: Array) -> tuple[list[str], Iterator[tuple
         + ["part"] * has_parts
         + [*inputs, *(_OWN[1:] if is_weighted else _OWN[1:-1])]
     )
+    nodes = problem.states.nodes if problem.states else {}
+    states = {f"{name}_state" if name in header else name: node for name, node in nodes.items()}
+    header += states
 
     def rows() -> Iterator[tuple[object, ...]]:
         for spec, block in (
@@ -42,6 +45,8 @@ def curve(problem: CompiledProblem, x: Array) -> tuple[list[str], Iterator[tuple
                     | _inputs(problem, block, term)
                     | _outputs(term, x)
                 )
+                if problem.states and problem.states.are_read_by(term.predicted):
+                    columns |= {name: term.at(node, x) for name, node in states.items()}
                 blank = np.full(term.rows.count, np.nan)
                 yield from zip(*(columns.get(name, blank).tolist() for name in header), strict=True)
 

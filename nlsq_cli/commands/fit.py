@@ -58,7 +58,7 @@ def fit(
     from nlsq_cli.plots.pictures import Pictures
     from nlsq_cli.report import console, terminal
     from nlsq_cli.report.for_make import write_depfile, write_problem
-    from nlsq_cli.report.log import logging_to
+    from nlsq_cli.report.log import logging_to, status_line
     from nlsq_cli.report.outputs import Destinations, failed_name, write_by_outcome
     from nlsq_cli.report.progress import tracked
     from nlsq_cli.report.result_files import RESULT_SUFFIXES, as_document, to_json, write_result
@@ -80,7 +80,9 @@ def fit(
         console.err().line(
             "this fit runs here: only a tall one, as docs/performance.md defines it, is sharded"
         )
-    with logging_to(log, verbose, shows_progress=not quiet) as observer:
+    with logging_to(log, verbose, shows_progress=not quiet) as observer, status_line(not quiet) as show:
+        if problem.states:
+            problem.states.integrator.on_progress = show
         result = run(job, pictures.watching(observer), partial(tracked, quiet=quiet), jobs, scheduler)
     code = exit_code(result, strict)
 

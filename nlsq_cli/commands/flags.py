@@ -71,6 +71,9 @@ def _problem_flags(
     where: Annotated[
         str | None, Heading.DATA.flag("--where EXPR", "Fit only the rows where this holds.")
     ] = None,
+    series: Annotated[
+        str | None, Heading.DATA.flag("--series COLUMN", "One trajectory of the states for each value.")
+    ] = None,
     sigma: Annotated[
         str | None, Heading.NOISE.flag("--sigma EXPR", "Known standard deviations: errors are absolute.")
     ] = None,

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from engine.model import POISSON, Regression
 from nlsq_cli.compiler.blocks import CompiledBlock, Scope, compile_block
 from nlsq_cli.compiler.curves import with_curves
 from nlsq_cli.compiler.derived import Derived, compile_derived
+from nlsq_cli.compiler.dynamics.statements import with_system
 from nlsq_cli.compiler.groups import Groups
 from nlsq_cli.compiler.parameters import Layout
 from nlsq_cli.compiler.priors import prior_blocks
@@ -28,6 +29,9 @@ from nlsq_cli.data.table import Table
 from nlsq_cli.notice import Notice
 from nlsq_cli.spec.description import ProblemSpec, StartColumn
 from nlsq_cli.spec.source import DataSource
+
+if TYPE_CHECKING:
+    from nlsq_cli.compiler.dynamics.states import States
 
 
 class CompiledProblem(NamedTuple):
@@ -43,6 +47,7 @@ class CompiledProblem(NamedTuple):
     regression: Regression
     doubts: list[Notice]
     summaries: Mapping[str, float]
+    states: "States | None"
     windows: Sequence[Callable[[], "CompiledProblem"]] = ()
     """For a file that is streamed: the same problem on each range of its rows."""
 
@@ -134,7 +139,7 @@ def compile_problem(spec: ProblemSpec, opener: Callable[[DataSource], Table] = o
         sources += [
             each.start.source for each in spec.parameters.values() if isinstance(each.start, StartColumn)
         ]
-        spec = with_curves(spec, open_once)
+        spec = with_system(with_curves(spec, open_once), tables)
         constants = Constants(spec.constants, spec.definitions)
         roles = assign(spec, tables)
         selections = _selections(spec, tables, roles, constants)
@@ -154,9 +159,18 @@ def compile_problem(spec: ProblemSpec, opener: Callable[[DataSource], Table] = o
             open_once,
         )
         meanings = constants.meanings | layout.meanings
+        states, doubts = None, list[Notice]()
+        if spec.system:
+            from nlsq_cli.compiler.dynamics.rows import compile_states, without_gaps
+
+            states, doubts = compile_states(spec, tables, selections, groups, meanings)
+            spec = spec._replace(definitions=states.definitions)
+            selections = without_gaps(spec, selections, states)
         scope = Scope(constants, meanings, spec.definitions, groups, spec.reads_whole_table)
         blocks, n = [], layout.size
         for block, selection in zip(spec.blocks, selections, strict=True):
+            if not block.sides:
+                continue
             matrix = open_once(block.covariance) if block.covariance else None
             blocks += (parts := compile_block(block, selection, scope, matrix, n))
             n += sum(term.rows.count for term in parts[0].latent)
@@ -171,10 +185,11 @@ def compile_problem(spec: ProblemSpec, opener: Callable[[DataSource], Table] = o
     ]
     terms += [term for each in blocks for term in each.latent]
     regression = Regression(terms, n, _is_absolute(spec), layout.box(n - layout.size), layout.name_of)
-    warnings = [*suspect_names(roles), *(warning for each in read for warning in each.warnings)]
+    regression = replace(regression, integrator=states.integrator) if states else regression
+    warnings = [*suspect_names(roles), *doubts, *(warning for each in read for warning in each.warnings)]
     files = {path: own for each in sources for path, own in by_path(each.paths, open_once(each)).items()}
     return CompiledProblem(
-        spec, files, values, layout, groups, blocks, derived, regression, warnings, summaries
+        spec, files, values, layout, groups, blocks, derived, regression, warnings, summaries, states
     )
 
 
@@ -199,7 +214,7 @@ def _selections(
 def _is_absolute(spec: ProblemSpec) -> bool:
     if spec.scale_errors is not None:
         return not spec.scale_errors
-    return all(block.has_absolute_errors for block in spec.blocks)
+    return all(block.has_absolute_errors for block in spec.blocks if block.sides)
 
 
 def suspect_names(roles: Roles) -> list[Notice]:

@@ -4,7 +4,18 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from engine.errors import InputError, closest, listing, suggestion
-from engine.expression import FUNCTIONS, NAMED_NUMBERS, Expr, ExpressionError, FreeNames, Use, Uses, is_name
+from engine.expression import (
+    FUNCTIONS,
+    NAMED_NUMBERS,
+    Expr,
+    ExpressionError,
+    FreeNames,
+    Use,
+    Uses,
+    derivative,
+    is_name,
+)
+from nlsq_cli.compiler.dynamics.statements import with_system
 from nlsq_cli.compiler.headers import Matches, match
 from nlsq_cli.data.table import Selector, Table
 from nlsq_cli.spec.description import FITTED, BlockSpec, ProblemSpec
@@ -30,6 +41,7 @@ class Roles(NamedTuple):
 
 
 def assign(spec: ProblemSpec, tables: Sequence[Table | None]) -> Roles:
+    spec = with_system(spec, tables)
     free = FreeNames(spec.definitions)
     declared = {*spec.parameters, *spec.constants, *spec.definitions}
     implicit: Uses = {}
@@ -96,7 +108,9 @@ def names_in_use(spec: ProblemSpec) -> set[str]:
         *(each.call for each in spec.summaries.values()),
         *(item for item in items if isinstance(item, Expr)),
     ]
-    return set(FreeNames(spec.definitions)(*expressions))
+    rates = (derivative(block.model.observed) or () for block in spec.blocks if block.model)
+    expressions += [name for each in rates for name in each]
+    return {*FreeNames(spec.definitions)(*expressions), *filter(None, [spec.series])}
 
 
 def _block_roles(
@@ -109,22 +123,28 @@ def _block_roles(
             raise in_residual[name].span.error(
                 f"{name!r} has a value per {per}, so this block's rows must be those of a data file"
             )
-    if table is None or block.data is None:
+    if block.series and (table is None or block.loop):
+        raise block.sides[-1].span.error(
+            f"this reads a state of some {block.series}, so its rows must be those of a data file"
+        )
+    if table is None or block.data is None or not block.sides:
         return BlockRoles(Matches({}, {}), in_residual, {}, {})
     in_where = free(block.data.where) if block.data.where else {}
     names = [name for name in in_residual | in_where if name not in _loop_variable(block)]
-    names = [name for name in (*names, *grouped.values()) if name not in spec.of_shapes]
+    pers = list(filter(None, [block.series, *grouped.values()]))
+    names = [name for name in (*names, *pers) if name not in spec.of_shapes]
     columns = match(dict.fromkeys(names), table, block.data.columns, declared - spec.of_shapes)
     if block.has_no_left_side:
         columns = _with_left_side(block, columns, table, free, declared)
+    if block.series and block.series not in {*columns.selectors, *grouped.values()}:
+        remedy = suggestion(block.series, table.headers, "columns")
+        raise InputError(f"series: {table.label} has no column {block.series!r}; {remedy}")
     for name, per in grouped.items():
         if per not in columns.selectors:
             remedy = suggestion(per, table.headers, "columns")
             place = per.flag if isinstance(per, Flagged) else f"parameters.{name}.per"
             raise InputError(f"{place}: {table.label} has no column {per!r}; {remedy}")
-    return BlockRoles(
-        columns, in_residual, in_where, {per: columns.selectors[per] for per in grouped.values()}
-    )
+    return BlockRoles(columns, in_residual, in_where, {per: columns.selectors[per] for per in pers})
 
 
 def _with_left_side(

@@ -1,6 +1,6 @@
 # Written by `make man`; edit tools/completion.py, not this file.
 set -l method_words auto lm gauss-newton newton newton-hybrid variable-metric hybrid structured-hybrid jacobian-hybrid jacobian-structured jacobian-secant factorized structured gn-mbfgs afx huschens yt91:bfgs-f0 yt91:bfgs-f1 yt91:bfgs-f2a yt91:bfgs-f2b yt91:bfgs-f3a yt91:bfgs-f3b yt91:bfgs-f4a yt91:bfgs-f4b yt91:dfp-f0 yt91:dfp-f1 yt91:dfp-f2a yt91:dfp-f2b yt91:dfp-f3a yt91:dfp-f3b yt91:dfp-f4a yt91:dfp-f4b yt91:sz-f0 yt91:sz-f1 yt91:sz-f2a yt91:sz-f2b yt91:sz-f3a yt91:sz-f3b yt91:sz-f4a yt91:sz-f4b yt91:sz-gn1 yt91:sz-gn2 yt91:sz-gn3 yt91:biggs yt91:dgw y91:sz-broyden y91:yabe-yamaki y91:al-baali-fletcher y91:revised-dgw y91:martinez y91:sized wlq10:gn-mbfgs-ar wlq10:gn-mbfgs-wp wlq10:afx-ar wlq10:afx-wp wlq10:husch-ar wlq10:husch-wp lmv19:vm lmv19:gn lmv19:gb lmv19:gs lmv19:gl lmv19:gs-jacobian lmv19:qb lmv19:ql lmv19:sparse-vm lmv19:sparse-vt lmv19:sparse-vb lmv19:sparse-mn lmv19:sparse-gn lmv19:sparse-mg lmv19:sparse-gm lmv19:sparse-gt lmv19:sparse-gb lmv19:sparse-gs lmv19:sparse-gd
-set -l option_words storage= max_iterations= max_evaluations= max_seconds= derivatives= difference_floor= seed= search= recover= draws= norm= first_radius= radius_factor= relative_weight= max_radius= accept_above= shrink_below= shrink_min= shrink_max= grow_above= growth= step_multiple= stopping= tolerance= tol1= tol2= tol3= gradient_below= cost_below= decrease_below= cosine_below= factor= step= hessian= theta= switch= update= scaling= s1= s5= way= s2= s3= s4= restart_below= project= phi= secant= sizing= gn_below= delta= line_search= sigma= rho= sigma2= max_trials= damping= gamma= singularity= singular_below= epsilon= c= c_negative= alpha= alpha_far= far_above= safeguard=
+set -l option_words storage= max_iterations= max_evaluations= max_seconds= derivatives= difference_floor= ode_tolerance= seed= search= recover= draws= norm= first_radius= radius_factor= relative_weight= max_radius= accept_above= shrink_below= shrink_min= shrink_max= grow_above= growth= step_multiple= stopping= tolerance= tol1= tol2= tol3= gradient_below= cost_below= decrease_below= cosine_below= factor= step= hessian= theta= switch= update= scaling= s1= s5= way= s2= s3= s4= restart_below= project= phi= secant= sizing= gn_below= delta= line_search= sigma= rho= sigma2= max_trials= damping= gamma= singularity= singular_below= epsilon= c= c_negative= alpha= alpha_far= far_above= safeguard=
 set -l loss_words linear huber soft_l1 cauchy tukey poisson
 set -l intervals_words linear profile bootstrap none
 set -l criterion_words aicc aic bic
@@ -20,6 +20,7 @@ complete -c nlsq -n '__fish_seen_subcommand_from fit' -s d -l define -x -d 'A de
 complete -c nlsq -n '__fish_seen_subcommand_from fit' -l column -x -d 'Name a column by header, position or HDF5 path.'
 complete -c nlsq -n '__fish_seen_subcommand_from fit' -s D -l data-option -x -d 'A key of [data], such as skip=12.'
 complete -c nlsq -n '__fish_seen_subcommand_from fit' -l where -x -d 'Fit only the rows where this holds.'
+complete -c nlsq -n '__fish_seen_subcommand_from fit' -l series -x -d 'One trajectory of the states for each value.'
 complete -c nlsq -n '__fish_seen_subcommand_from fit' -l sigma -x -d 'Known standard deviations: errors are absolute.'
 complete -c nlsq -n '__fish_seen_subcommand_from fit' -l weights -x -d 'Relative weights on the squared residuals.'
 complete -c nlsq -n '__fish_seen_subcommand_from fit' -l loss -x -a "$loss_words" -d 'huber, soft_l1, cauchy, tukey or poisson.'
@@ -55,6 +56,7 @@ complete -c nlsq -n '__fish_seen_subcommand_from batch' -s d -l define -x -d 'A 
 complete -c nlsq -n '__fish_seen_subcommand_from batch' -l column -x -d 'Name a column by header, position or HDF5 path.'
 complete -c nlsq -n '__fish_seen_subcommand_from batch' -s D -l data-option -x -d 'A key of [data], such as skip=12.'
 complete -c nlsq -n '__fish_seen_subcommand_from batch' -l where -x -d 'Fit only the rows where this holds.'
+complete -c nlsq -n '__fish_seen_subcommand_from batch' -l series -x -d 'One trajectory of the states for each value.'
 complete -c nlsq -n '__fish_seen_subcommand_from batch' -l sigma -x -d 'Known standard deviations: errors are absolute.'
 complete -c nlsq -n '__fish_seen_subcommand_from batch' -l weights -x -d 'Relative weights on the squared residuals.'
 complete -c nlsq -n '__fish_seen_subcommand_from batch' -l loss -x -a "$loss_words" -d 'huber, soft_l1, cauchy, tukey or poisson.'
@@ -88,6 +90,7 @@ complete -c nlsq -n '__fish_seen_subcommand_from select' -s d -l define -x -d 'A
 complete -c nlsq -n '__fish_seen_subcommand_from select' -l column -x -d 'Name a column by header, position or HDF5 path.'
 complete -c nlsq -n '__fish_seen_subcommand_from select' -s D -l data-option -x -d 'A key of [data], such as skip=12.'
 complete -c nlsq -n '__fish_seen_subcommand_from select' -l where -x -d 'Fit only the rows where this holds.'
+complete -c nlsq -n '__fish_seen_subcommand_from select' -l series -x -d 'One trajectory of the states for each value.'
 complete -c nlsq -n '__fish_seen_subcommand_from select' -l sigma -x -d 'Known standard deviations: errors are absolute.'
 complete -c nlsq -n '__fish_seen_subcommand_from select' -l weights -x -d 'Relative weights on the squared residuals.'
 complete -c nlsq -n '__fish_seen_subcommand_from select' -l loss -x -a "$loss_words" -d 'huber, soft_l1, cauchy, tukey or poisson.'
@@ -121,6 +124,7 @@ complete -c nlsq -n '__fish_seen_subcommand_from check' -s d -l define -x -d 'A 
 complete -c nlsq -n '__fish_seen_subcommand_from check' -l column -x -d 'Name a column by header, position or HDF5 path.'
 complete -c nlsq -n '__fish_seen_subcommand_from check' -s D -l data-option -x -d 'A key of [data], such as skip=12.'
 complete -c nlsq -n '__fish_seen_subcommand_from check' -l where -x -d 'Fit only the rows where this holds.'
+complete -c nlsq -n '__fish_seen_subcommand_from check' -l series -x -d 'One trajectory of the states for each value.'
 complete -c nlsq -n '__fish_seen_subcommand_from check' -l sigma -x -d 'Known standard deviations: errors are absolute.'
 complete -c nlsq -n '__fish_seen_subcommand_from check' -l weights -x -d 'Relative weights on the squared residuals.'
 complete -c nlsq -n '__fish_seen_subcommand_from check' -l loss -x -a "$loss_words" -d 'huber, soft_l1, cauchy, tukey or poisson.'

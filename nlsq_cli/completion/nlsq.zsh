@@ -14,7 +14,7 @@ _nlsq() {
         'methods:List the methods, or show one'\''s options and source.'
     )
     local -a method_words=(auto lm gauss-newton newton newton-hybrid variable-metric hybrid structured-hybrid jacobian-hybrid jacobian-structured jacobian-secant factorized structured gn-mbfgs afx huschens yt91:bfgs-f0 yt91:bfgs-f1 yt91:bfgs-f2a yt91:bfgs-f2b yt91:bfgs-f3a yt91:bfgs-f3b yt91:bfgs-f4a yt91:bfgs-f4b yt91:dfp-f0 yt91:dfp-f1 yt91:dfp-f2a yt91:dfp-f2b yt91:dfp-f3a yt91:dfp-f3b yt91:dfp-f4a yt91:dfp-f4b yt91:sz-f0 yt91:sz-f1 yt91:sz-f2a yt91:sz-f2b yt91:sz-f3a yt91:sz-f3b yt91:sz-f4a yt91:sz-f4b yt91:sz-gn1 yt91:sz-gn2 yt91:sz-gn3 yt91:biggs yt91:dgw y91:sz-broyden y91:yabe-yamaki y91:al-baali-fletcher y91:revised-dgw y91:martinez y91:sized wlq10:gn-mbfgs-ar wlq10:gn-mbfgs-wp wlq10:afx-ar wlq10:afx-wp wlq10:husch-ar wlq10:husch-wp lmv19:vm lmv19:gn lmv19:gb lmv19:gs lmv19:gl lmv19:gs-jacobian lmv19:qb lmv19:ql lmv19:sparse-vm lmv19:sparse-vt lmv19:sparse-vb lmv19:sparse-mn lmv19:sparse-gn lmv19:sparse-mg lmv19:sparse-gm lmv19:sparse-gt lmv19:sparse-gb lmv19:sparse-gs lmv19:sparse-gd)
-    local -a option_words=(storage= max_iterations= max_evaluations= max_seconds= derivatives= difference_floor= seed= search= recover= draws= norm= first_radius= radius_factor= relative_weight= max_radius= accept_above= shrink_below= shrink_min= shrink_max= grow_above= growth= step_multiple= stopping= tolerance= tol1= tol2= tol3= gradient_below= cost_below= decrease_below= cosine_below= factor= step= hessian= theta= switch= update= scaling= s1= s5= way= s2= s3= s4= restart_below= project= phi= secant= sizing= gn_below= delta= line_search= sigma= rho= sigma2= max_trials= damping= gamma= singularity= singular_below= epsilon= c= c_negative= alpha= alpha_far= far_above= safeguard=)
+    local -a option_words=(storage= max_iterations= max_evaluations= max_seconds= derivatives= difference_floor= ode_tolerance= seed= search= recover= draws= norm= first_radius= radius_factor= relative_weight= max_radius= accept_above= shrink_below= shrink_min= shrink_max= grow_above= growth= step_multiple= stopping= tolerance= tol1= tol2= tol3= gradient_below= cost_below= decrease_below= cosine_below= factor= step= hessian= theta= switch= update= scaling= s1= s5= way= s2= s3= s4= restart_below= project= phi= secant= sizing= gn_below= delta= line_search= sigma= rho= sigma2= max_trials= damping= gamma= singularity= singular_below= epsilon= c= c_negative= alpha= alpha_far= far_above= safeguard=)
     local -a loss_words=(linear huber soft_l1 cauchy tukey poisson)
     local -a intervals_words=(linear profile bootstrap none)
     local -a criterion_words=(aicc aic bic)
@@ -42,6 +42,7 @@ _nlsq() {
             '*-D+[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
             '*--data-option=[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
             '--where=[Fit only the rows where this holds.]:EXPR: ' \
+            '--series=[One trajectory of the states for each value.]:COLUMN: ' \
             '--sigma=[Known standard deviations: errors are absolute.]:EXPR: ' \
             '--weights=[Relative weights on the squared residuals.]:EXPR: ' \
             '--loss=[huber, soft_l1, cauchy, tukey or poisson.]:NAME:{compadd -a loss_words}' \
@@ -89,6 +90,7 @@ _nlsq() {
             '*-D+[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
             '*--data-option=[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
             '--where=[Fit only the rows where this holds.]:EXPR: ' \
+            '--series=[One trajectory of the states for each value.]:COLUMN: ' \
             '--sigma=[Known standard deviations: errors are absolute.]:EXPR: ' \
             '--weights=[Relative weights on the squared residuals.]:EXPR: ' \
             '--loss=[huber, soft_l1, cauchy, tukey or poisson.]:NAME:{compadd -a loss_words}' \
@@ -133,6 +135,7 @@ _nlsq() {
             '*-D+[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
             '*--data-option=[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
             '--where=[Fit only the rows where this holds.]:EXPR: ' \
+            '--series=[One trajectory of the states for each value.]:COLUMN: ' \
             '--sigma=[Known standard deviations: errors are absolute.]:EXPR: ' \
             '--weights=[Relative weights on the squared residuals.]:EXPR: ' \
             '--loss=[huber, soft_l1, cauchy, tukey or poisson.]:NAME:{compadd -a loss_words}' \
@@ -180,6 +183,7 @@ _nlsq() {
             '*-D+[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
             '*--data-option=[A key of \[data\], such as skip=12.]:KEY=VALUE: ' \
             '--where=[Fit only the rows where this holds.]:EXPR: ' \
+            '--series=[One trajectory of the states for each value.]:COLUMN: ' \
             '--sigma=[Known standard deviations: errors are absolute.]:EXPR: ' \
             '--weights=[Relative weights on the squared residuals.]:EXPR: ' \
             '--loss=[huber, soft_l1, cauchy, tukey or poisson.]:NAME:{compadd -a loss_words}' \

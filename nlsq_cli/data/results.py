@@ -10,7 +10,17 @@ from nlsq_cli.data import open_table
 from nlsq_cli.spec.source import DataSource
 
 RESULT_FORMAT = 1
-JSON_IN_HDF5 = ("warnings", "inputs", "problem", "options", "expectations", "minima", "blocks", "summaries")
+JSON_IN_HDF5 = (
+    "warnings",
+    "inputs",
+    "problem",
+    "options",
+    "expectations",
+    "minima",
+    "blocks",
+    "summaries",
+    "system",
+)
 """The keys that an HDF5 result holds as JSON text."""
 
 

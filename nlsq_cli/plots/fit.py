@@ -109,6 +109,10 @@ def _group(problem: CompiledProblem, result: Result, rows: Observations) -> str:
 
 def _title(problem: CompiledProblem) -> str:
     texts = list(dict.fromkeys(block.spec.text for block in problem.blocks))
+    if system := problem.spec.system:
+        texts = [
+            "; ".join(text for text in system.texts if text.startswith("d") and "/" in text.partition("=")[0])
+        ]
     return problem.spec.title or (texts[0] if len(texts) == 1 else problem.spec.label)
 
 

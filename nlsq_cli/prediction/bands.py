@@ -117,11 +117,19 @@ def _scope(fitted: Fitted, points: Points) -> tuple[Rows, Lowering]:
         columns[name], own[name] = values, meaning_of(values) if is_vector else column_meaning(name, values)
     if block.convolves:
         columns[TABLE_ROW] = np.arange(float(points.rows))
-    meanings = fitted.meanings | own
+    meanings, definitions = fitted.meanings | own, fitted.definitions
+    if fitted.system and block.reads_states:
+        definitions = fitted.system.for_points(points.columns, fitted.meanings).definitions
     of_fit = {} if FITTED in (*meanings, *block.headers) else {FITTED: whole(block.predicted)}
-    return Rows(points.rows, columns), Lowering(
-        meanings, {**of_fit, **fitted.definitions}, table=points.columns
-    )
+    return Rows(points.rows, columns), Lowering(meanings, {**of_fit, **definitions}, table=points.columns)
+
+
+def states_at(fitted: Fitted, points: Points) -> dict[str, Array]:
+    """Every state of the differential equations, observed or not."""
+    if not (fitted.system and points.block.reads_states):
+        return {}
+    nodes, rows = fitted.system.for_points(points.columns, fitted.meanings).nodes, _scope(fitted, points)[0]
+    return {name: Block(node, rows).values(fitted.x) for name, node in nodes.items()}
 
 
 def _noise(points: Points, value: Array, rows: Rows, lower: Lowering, x: Array) -> tuple[Array, str]:

@@ -1,6 +1,6 @@
 """A result file → the model as it was fitted."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from nlsq_cli.compiler.summaries import with_summaries
 from nlsq_cli.compiler.values import meaning_of
 from nlsq_cli.data.results import read_result
 from nlsq_cli.prediction.block_covariance import block_factors
+from nlsq_cli.prediction.states import FittedSystem, with_recorded_system
 from nlsq_cli.spec.description import BlockSpec, ProblemSpec, SolverSpec
 from nlsq_cli.spec.schema import describe
 
@@ -38,6 +39,9 @@ class FittedBlock(NamedTuple):
     part: str | None = None
     """Of a complex block: "re" or "im"."""
     convolves: bool = False
+    drivers: Sequence[str] = ()
+    """The inputs of its differential equations. The fit's hold until new ones are given."""
+    reads_states: bool = False
 
     @property
     def variable(self) -> str | None:
@@ -46,7 +50,13 @@ class FittedBlock(NamedTuple):
     @property
     def names(self) -> list[str]:
         """All that a value can be given for."""
-        return [*filter(None, [self.variable]), *self.inputs, *self.noise_inputs, *self.scalars]
+        return [
+            *filter(None, [self.variable]),
+            *self.inputs,
+            *self.noise_inputs,
+            *self.drivers,
+            *self.scalars,
+        ]
 
 
 class Fitted(NamedTuple):
@@ -66,6 +76,7 @@ class Fitted(NamedTuple):
     intervals: str
     files: list[str]
     """The data files that it was fitted to."""
+    system: FittedSystem | None = None
 
 
 def load_fitted(path: Path) -> Fitted:
@@ -94,6 +105,15 @@ def _fitted(result: dict[str, Any]) -> Fitted:
         for name, each in spec.parameters.items()
         if each.per
     }
+    system = None
+    if "system" in result:
+        spec = with_recorded_system(spec, result)
+        system = FittedSystem.of(spec, result["system"])
+        groups |= (
+            {spec.system.series: system.labels}
+            if spec.system and spec.system.series and system.labels
+            else {}
+        )
     parameters = _parameters(result["parameters"], spec, groups)
     free = [each for each in parameters if each.offset is not None]
     names = [
@@ -119,6 +139,7 @@ def _fitted(result: dict[str, Any]) -> Fitted:
         coverage_factor=NORMAL_95 if figures["errors"] == "absolute" else student_95(dof) if dof else np.nan,
         intervals=str(result["intervals"]),
         files=[str(each["path"]) for each in result["inputs"]],
+        system=system,
     )
 
 
@@ -160,11 +181,13 @@ def _block(record: Mapping[str, Any], problem: ProblemSpec) -> FittedBlock | Non
             dict.fromkeys([*pers, *(name for name in names if name in headers and name not in scalars)])
         )
 
-    inputs = columns_in(spec.model.predicted)
+    inputs = list(dict.fromkeys([*filter(None, [spec.series]), *columns_in(spec.model.predicted)]))
     further = [name for name in columns_in(spec.sigma, spec.weights) if name not in inputs]
     noise = float(_numbers(record["noise"]))
     (free := FreeNames(problem.definitions))(spec.model.predicted)
     convolves = problem.reads_whole_table and "convolve" in free.called
+    system = problem.system
+    reads_states = bool(system and not free.called.isdisjoint(map(system.call, system.rates)))
     return FittedBlock(
         record["number"],
         spec,
@@ -177,6 +200,10 @@ def _block(record: Mapping[str, Any], problem: ProblemSpec) -> FittedBlock | Non
         further,
         part,
         convolves,
+        [name for name in system.inputs if name not in (*inputs, *further)]
+        if reads_states and system
+        else [],
+        reads_states,
     )
 
 

@@ -64,3 +64,24 @@ def noise_factor(term: Term, result: Result) -> float:
     if term.robust_loss and result.statistics.dof:
         return float(robust_deviation(term.standardized(result.solution.x), result.statistics.rank or 0))
     return result.uncertainty.spread if result.uncertainty else np.nan
+
+
+def system_record(problem: CompiledProblem) -> dict[str, Any]:
+    """What drives the differential equations. Of the rows, only those that give an input something new."""
+    system, states = problem.spec.system, problem.states
+    assert system
+    assert states
+    numbers, columns, first_times = states.inputs
+    is_kept = np.zeros(len(numbers), dtype=bool)
+    for name in system.inputs:
+        given = np.flatnonzero(~np.isnan(columns[name]))
+        is_steady = name in states.steady and not states.doses
+        is_kept[given[np.unique(numbers[given], return_index=True)[1]] if is_steady else given] = True
+    return {
+        "observed": list(system.observed),
+        "labels": list(problem.groups[system.series].labels) if system.series else None,
+        "first_times": first_times,
+        "series": numbers[is_kept],
+        "columns": {name: values[is_kept] for name, values in columns.items()},
+        "tolerance": states.integrator.tolerance,
+    }

@@ -8,7 +8,7 @@ import numpy as np
 from engine.errors import InputError, listing, located
 from nlsq_cli.data.table import Selector
 from nlsq_cli.notice import Notice
-from nlsq_cli.prediction.bands import Bands, bands, why_no_errors
+from nlsq_cli.prediction.bands import Bands, bands, states_at, why_no_errors
 from nlsq_cli.prediction.fitted import Fitted, FittedBlock
 from nlsq_cli.prediction.inverse import Sought, inverted, solutions
 from nlsq_cli.prediction.new_data import NewData
@@ -43,6 +43,8 @@ def predictions(
     chosen = _points(fitted, blocks, at, NewData(file, mapped) if file else None)
     is_numbered = len({block.number for block in fitted.blocks}) > 1
     warnings, parts = list(filter(None, [why_no_errors(fitted)])), []
+    taken = {"block", *columns, *(name for each in chosen for name in each.columns)}
+    states: dict[str, Any] = {}
     for asked in chosen:
         place = f"block {asked.block.number}" * is_numbered
         with located(place):
@@ -53,11 +55,16 @@ def predictions(
         warnings += [Notice(code, f"{place}: {message}" if place else message) for code, message in doubts]
         own = {"block": np.full(points.rows, points.block.number)} if is_numbered else {}
         own |= {"part": np.full(points.rows, points.block.part)} if points.block.part else {}
+        found = {
+            f"{name}_state" if name in taken else name: each
+            for name, each in ({} if unknown else states_at(fitted, points)).items()
+        }
+        states |= found
         parts.append(
-            own | _inputs(fitted, points, [*own, *columns]) | dict(zip(columns, figures, strict=True))
+            own | _inputs(fitted, points, [*own, *columns]) | dict(zip(columns, figures, strict=True)) | found
         )
-    inputs = dict.fromkeys(name for part in parts for name in part if name not in columns)
-    header = [*inputs, *columns]
+    inputs = dict.fromkeys(name for part in parts for name in part if name not in (*columns, *states))
+    header = [*inputs, *columns, *states]
     return Predictions(header, _rows(parts, header), list(dict.fromkeys(warnings)))
 
 

@@ -1,7 +1,8 @@
 """The convergence log, written as the run goes."""
 
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TextIO
@@ -54,6 +55,24 @@ def _file_observer(path: Path, files: ExitStack) -> Observer:
 def _close(file: TextIO, path: Path) -> None:
     with writing_to(path):  # closing tries a failed write once more
         file.close()
+
+
+@contextmanager
+def status_line(is_wanted: bool) -> Iterator[Callable[[str], None] | None]:
+    """Shows on a terminal what a long search is at, each line in place of the last."""
+    if not (is_wanted and console.is_fancy(sys.stderr)):
+        yield None
+        return
+    began = time.monotonic()
+
+    def show(line: str) -> None:
+        if time.monotonic() - began > _PATIENCE:
+            console.err().write(_CLEAR_LINE + line + "\r")
+
+    try:
+        yield show
+    finally:
+        console.err().write(_CLEAR_LINE)
 
 
 def _show_progress(row: LogRow) -> None:

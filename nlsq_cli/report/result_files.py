@@ -13,7 +13,7 @@ from nlsq_cli.analysis.result import STATES, Estimate, Result, entries
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.data.results import JSON_IN_HDF5, RESULT_FORMAT
 from nlsq_cli.prediction.block_covariance import block_covariance_record
-from nlsq_cli.prediction.record import block_records, problem_record
+from nlsq_cli.prediction.record import block_records, problem_record, system_record
 from nlsq_cli.report.outputs import replacing
 from nlsq_cli.report.tables import jsonable, write_table
 
@@ -42,6 +42,7 @@ def as_document(result: Result, problem: CompiledProblem, call: Mapping[str, Any
         "inputs": [{"path": path, "sha256": digest} for path, digest in problem.digests().items()],
         "blocks": block_records(problem, result),
         **({"summaries": problem.summaries} if problem.summaries else {}),
+        **({"system": system_record(problem)} if problem.states else {}),
         "problem": problem_record(problem, call),
     }
 

@@ -19,6 +19,7 @@ from nlsq_cli.report.rounding import plain, to_error
 _LONGEST_VECTOR = 12
 _LONGEST_FORMULA = 240
 _MOST_BLOCKS = 6
+_MOST_STATEMENTS = 12
 _NOTABLE_CORRELATION = 0.5
 _REMEDIES = {
     Status.STALLED: "Try other starts (-p NAME=VALUE) or bounds; -v shows the path taken.",
@@ -61,6 +62,9 @@ def show_trouble(result: Result) -> None:
 def show_heading(screen: Console, problem: CompiledProblem) -> None:
     if problem.spec.title:
         screen.line(screen.styled(problem.spec.title, "bold"))
+    statements = problem.spec.system.texts if problem.spec.system else []
+    for text in [*statements[:_MOST_STATEMENTS], *["..."] * (len(statements) > _MOST_STATEMENTS)]:
+        screen.line(screen.styled(text[:_LONGEST_FORMULA] + " ..." * (len(text) > _LONGEST_FORMULA), "bold"))
     for each in problem.blocks[:_MOST_BLOCKS]:
         text = each.spec.text
         if each.part == "im":

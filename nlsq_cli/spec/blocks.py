@@ -16,7 +16,7 @@ T = TypeVar("T")
 LOSSES = ("linear", "huber", "soft_l1", "cauchy", "tukey", "poisson")
 SHORTHAND = ("model", "sigma", "weights", "loss", "loss_scale", "sigma_x", "covariance")
 """At the top level these describe one block."""
-PLAIN_KEYS = ("format", "title", "include", *SHORTHAND, "data", "scale_errors", "intervals")
+PLAIN_KEYS = ("format", "title", "include", *SHORTHAND, "data", "series", "scale_errors", "intervals")
 _BLOCK_KEYS = (*SHORTHAND, "expr", "for", "data")
 READING_KEYS = (
     *("file", "delimiter", "decimal", "encoding", "skip", "header", "na", "group", "sheet"),

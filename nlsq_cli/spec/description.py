@@ -1,6 +1,6 @@
 """A problem as the user described it: well formed, but not yet compared with any data."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -24,7 +24,10 @@ class DataSpec(NamedTuple):
 
 
 class BlockSpec(NamedTuple):
-    """Exactly one of `model` and `expr` is set, and at most one of `sigma` and `weights`."""
+    """Exactly one of `model` and `expr` is set, and at most one of `sigma` and `weights`.
+
+    Neither is set for a statement of a system of differential equations that observes nothing.
+    """
 
     model: Equation | None
     expr: Expr | None
@@ -36,6 +39,8 @@ class BlockSpec(NamedTuple):
     loss_scale: float | Expr | None
     sigma_x: Mapping[str, Expr]
     covariance: DataSource | None
+    series: str | None = None
+    """The column that tells trajectories apart, if the block reads a state."""
     has_no_left_side: bool = False
     """It has been given the left side `y`, which may stand for either column of a table of two."""
 
@@ -59,7 +64,9 @@ class BlockSpec(NamedTuple):
 
     @property
     def text(self) -> str:
-        return " ".join(self.sides[0].span.source.split())
+        left = self.sides[0]
+        is_observed_state = left.kind == "name" and left.span.source[: left.span.start].strip(" \t\n(") == "d"
+        return f"the state {left.text}" if is_observed_state else " ".join(left.span.source.split())
 
     def of_part(self, part: str | None) -> "BlockSpec":
         """The real block that is the part "re" or "im" of a complex one."""
@@ -112,6 +119,36 @@ class SummarySpec(NamedTuple):
     """The index of the block that it is written in, if any."""
 
 
+class SystemSpec(NamedTuple):
+    """A system of differential equations, once the data have told what its names are."""
+
+    source: int
+    """The index of the block whose data give its inputs."""
+    time: Expr
+    rates: Mapping[str, Expr]
+    initial: Mapping[str, Expr]
+    starts: Sequence[Expr]
+    """The times of the initial values that are written out."""
+    jumps: Sequence[Equation]
+    texts: Sequence[str]
+    definitions: Mapping[str, Expr]
+    """As they were written, where a state is a plain name."""
+    inputs: Sequence[str] = ()
+    """The columns that it reads, beside the time."""
+    observed: Sequence[str] = ()
+    """The states that are named like columns."""
+    series: str | None = None
+
+    @property
+    def expressions(self) -> list[Expr]:
+        sides = (side for each in self.jumps for side in each)
+        return [*self.rates.values(), *self.initial.values(), *self.starts, *sides]
+
+    def call(self, state: str) -> str:
+        """The name of the function that gives a state, which no user's can be."""
+        return f"{state} at {self.time.text}"
+
+
 class SolverSpec(NamedTuple):
     method: str
     options: Mapping[str, object]
@@ -140,6 +177,9 @@ class ProblemSpec(NamedTuple):
     of_shapes: frozenset[str] = frozenset()
     """The parameters and definitions that named shapes have brought. A header may have the same name."""
     reads_whole_table: bool = False
-    """It has a summary or a convolution, so that what is compiled holds for one data set alone."""
+    """It has a summary, a convolution or a system, so that what is compiled holds for one data set alone."""
+    series: str | None = None
+    system: SystemSpec | None = None
+    """Set by the compiler."""
     included: Mapping[str, str] = {}
     """The SHA-256 of each included file, by path."""

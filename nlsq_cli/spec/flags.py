@@ -30,6 +30,7 @@ class Flags(NamedTuple):
     start_from: Path | None = None
     data_options: Sequence[str] | None = None
     per: Sequence[str] | None = None
+    series: str | None = None
     definitions: Sequence[str] | None = None
 
 
@@ -108,6 +109,8 @@ def apply(flags: Flags, document: dict[str, Any]) -> None:
     for name, text in assignments("-d", flags.definitions).items():
         _table(document, "define")[name] = Flagged(text, f"-d {name}")
     _apply_to_parameters(flags, document)
+    if flags.series is not None:
+        document["series"] = Flagged(flags.series, "--series")
     if flags.intervals is not None:
         document["intervals"] = Flagged(flags.intervals, "--intervals")
 

@@ -41,6 +41,7 @@ def describe(document: dict[str, Any], label: str, declares_all: bool, solver: S
         scale_errors=top.get("scale_errors", bool),
         intervals=str(top.choice("intervals", *INTERVALS)) if "intervals" in document else None,
         solver=solver,
+        series=top.get("series", str),
         expectations={name: _present(expectations.expression(name)) for name in expectations.table},
         curves={name: curve_spec(curves.within(name)) for name in curves.names()},
     )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from engine.expression import Expr, FreeNames
+from engine.expression import Expr, FreeNames, derivative
 from nlsq_cli.spec.description import FITTED, BlockSpec, ProblemSpec
 from nlsq_cli.spec.source import FILE_COLUMN, DataSource, Wanted
 
@@ -44,7 +44,13 @@ def _wanted(block: BlockSpec, spec: ProblemSpec, free: FreeNames) -> Wanted:
         yield from (name for name in in_sides if name in mapped)
 
     sure = [name for name in columns() if name not in known and (name != "y" or not block.has_no_left_side)]
-    others = [name for name in in_sides if name not in known and name not in sure]
+    # Only the data tell a rate from a quotient, and an observed state from one that is not.
+    lefts = [each.model.observed for each in spec.blocks if each.model and derivative(each.model.observed)]
+    spelt = [name.text for left in lefts for name in left.args]
+    meant = [name[1:] for name in spelt]
+    sure = [name for name in sure if name not in (*spelt, *meant)]
+    sure += [name for name in meant if name in mapped] + [*filter(None, [spec.series])]
+    others = [name for name in (*in_sides, *meant) if name not in known and name not in sure]
     return Wanted(tuple(mapped.get(name, name) for name in sure), tuple(others))
 
 

@@ -12,6 +12,7 @@ TRUTH = {
     "everyday/ring-down": {"a": 1.5, "tau": 0.007, "f": 440, "phase": 0.6},
     "everyday/spectrum": {"n1": 250, "e1": 650, "n2": 900, "e2": 662, "width": 4, "background": 2},
     "models/impedance": {"R0": 12, "R1": 85, "W": 30, "Q": 4e-5, "n": 0.88},
+    "dynamics/pelts": {"a": 0.55, "b": 0.028, "c": 0.024, "d": 0.8, "hare_0": 33, "lynx_0": 6},
     "global/kinetics": {"k310": 0.008, "Ea": 52_000, "blank": 0.05},
 }
 

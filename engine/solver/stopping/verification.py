@@ -35,9 +35,8 @@ def verify(point: Point, settled_at: Array, start: Array | None = None) -> Verdi
     has_full_rank = not null_direction(point).any()
     evidence = Evidence(size, projector.projection, point.rounding if _is_resolved(point) else 0.0)
     # Near a zero at which J is singular, steps end where J's rank does, a little above rounding.
-    coarse = (
-        evidence if has_full_rank else evidence._replace(rounding=evidence.rounding * point.resolution / EPS)
-    )
+    level = max(0.0, evidence.rounding - point.noise) * point.resolution / EPS + point.noise
+    coarse = evidence if has_full_rank else evidence._replace(rounding=level)
     if coarse.is_exact:
         return Verdict(Status.CONVERGED, coarse.message, is_exact=True)
 

@@ -15,6 +15,8 @@ _NEVER_NOISE = 1e-10
 _SETTLED = 1e-3
 """The cost counts as settled for as long as it falls by less than this share."""
 _CRAWL = 0.05
+_OF_NOISE = 0.01
+"""Nothing is gained below this share of the bound on an integrator's error. Empirical."""
 
 
 class Verified(StoppingRule[StoppingOptions]):
@@ -37,6 +39,8 @@ class Verified(StoppingRule[StoppingOptions]):
         # The residuals' rounding level is a worst case, so the step after reaching it may still gain digits.
         if step and point.is_within_granularity(max(step.old.residual_norm, point.residual_norm)):
             return True
+        if point.noise and point.face.projector.projection <= _OF_NOISE * point.noise:
+            return True
         tolerance = self.options.tolerance
         return point.face.cosine <= tolerance and bool(
             point.face.projector.projection <= tolerance * point.residual_norm
@@ -47,6 +51,8 @@ class Verified(StoppingRule[StoppingOptions]):
             return False  # a small region, and growing
         point = step.old
         if point.is_linearized and step.is_slow(_CRAWL) and _is_near_singular_zero(point):
+            return True
+        if not step.accepted and step.predicted < _OF_NOISE * point.residual_norm * point.noise:
             return True
         if not np.maximum(step.predicted, abs(step.decrease)) <= _NEVER_NOISE * point.cost:
             return False

@@ -1,0 +1,1 @@
+"""Differential equations: statements and rows → a node for each state, which any formula can read."""
