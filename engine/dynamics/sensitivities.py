@@ -26,7 +26,8 @@ from engine.dynamics.system import (
     variable,
 )
 from engine.errors import InputError
-from engine.expression.graph import SUBTRACT, Node, chain, constant, in_order
+from engine.expression.functions import MAX, SQRT
+from engine.expression.graph import CONSTANT, POWER, SUBTRACT, Node, chain, constant, in_order, rebuilt
 
 _ORIGIN, _ELAPSED = setting("origin"), setting("elapsed")
 """The rates count time from the last event, since a late origin would take digits from it."""
@@ -63,7 +64,7 @@ class Equations:
         self.is_relative = np.isin([*range(self.n), *self.of_state], system.relative)
         """For each entry of z."""
         self._system, self._operands = system, operands[:varied]
-        self._rates, self.switches = frozen(system.rates)
+        self._rates, self.switches = frozen([rebuilt(rate, _within_domain) for rate in system.rates])
         self._states = list(map(state, range(self.n)))
         self._sensitivities = {pair: setting("sensitivity", pair) for pair in self.pairs}
         self.first_forcing = len(operands)
@@ -166,6 +167,16 @@ def equations(system: System, free: int, fixed: int, with_sensitivities: bool) -
     """For a system with so many operands of each kind. The fits of a batch share one."""
     operands = [(variable if place < free else setting)("operand", place) for place in range(free + fixed)]
     return Equations(system, free * with_sensitivities, operands)
+
+
+def _within_domain(node: Node) -> Node | None:
+    """A step may carry a vanishing state just below zero, where a root or a power of it is undefined."""
+    if node.operation not in (SQRT, POWER) or not places("state", node.args[0]):
+        return None
+    base, *exponent = node.args
+    if exponent and exponent[0].operation is CONSTANT and exponent[0].value.is_integer():
+        return None
+    return node.operation(MAX(0, base), *exponent)
 
 
 def _pairs(system: System, varied: int) -> list[tuple[int, int]]:

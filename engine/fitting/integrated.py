@@ -1,10 +1,10 @@
-"""The two steps of the story that differential equations have of their own: starts, and a tighter check."""
+"""What differential equations add to the story of a fit: starts, a way along valleys, and a tighter check."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from engine.arrays import Array, Mask, norm
+from engine.arrays import Array, Mask, nonzero, norm
 from engine.box import Box
 from engine.dynamics.observations import Observations
 from engine.dynamics.operation import TIGHTEST
@@ -14,13 +14,71 @@ from engine.inference.fit import Fit
 from engine.methods.local import Local, exact_point
 from engine.model.regression import Regression
 from engine.model.term import Term
-from engine.problem import Effort
+from engine.problem import Effort, Problem
 from engine.solver.evaluator import CommonOptions
-from engine.solver.outcome import Halt, Status
+from engine.solver.outcome import Halt, Solution, Status
 
 _TIGHTER = 100.0
 _HARMLESS_MOVE = 0.01
 """In standard errors."""
+# The rest are empirical.
+_ITERATIONS = (40, 100, 60)
+_LINEAR_BELOW = 1e-6
+"""Of a parameter's magnitude."""
+_MOST_UNKNOWNS = 100
+"""Beyond, J may be sparse."""
+
+
+class Frugal(Local):
+    """Each step costs integrations, so `auto` cannot crawl for thousands of them.
+
+    The valleys of rate constants are mostly products and quotients, which are straight in the logarithms.
+    So a run that is slow goes on in those, before it ends in the parameters themselves.
+    """
+
+    def run(
+        self, problem: Problem, start: Array, most_iterations: int | None = None, is_logged: bool = True
+    ) -> Solution:
+        limits = self.setup.common
+        if (
+            not self.setup.searching.recover
+            or limits.max_iterations is not None
+            or len(start) > _MOST_UNKNOWNS
+        ):
+            return super().run(problem, start, most_iterations, is_logged)
+        first, in_logarithms, last = _ITERATIONS
+        stop = self.evaluator(problem, start).counts.iterations + first
+        end = super().run(problem, start, first, is_logged)
+        if end.status is not Status.LIMIT or end.counts.iterations < stop:
+            return end
+        units = _LINEAR_BELOW * nonzero(np.abs(end.x))
+        u = super().run(_in_logarithms(problem, units), np.arcsinh(end.x / units), in_logarithms, is_logged).x
+        x = np.clip(units * np.sinh(u), *problem.box) if problem.box else units * np.sinh(u)
+        stop = end.counts.iterations + last
+        end = super().run(problem, x, last, is_logged)._replace(start=start)
+        message = f"still moving after {sum(_ITERATIONS)} iterations, which max_iterations can raise"
+        return (
+            end._replace(message=message)
+            if end.status is Status.LIMIT and end.counts.iterations >= stop
+            else end
+        )
+
+
+def _in_logarithms(problem: Problem, units: Array) -> Problem:
+    """In u, where x = units sinh(u)."""
+    box, jacobian, rounding, noise = problem.box, problem.jacobian, problem.rounding, problem.noise
+    assert jacobian
+
+    def x(u: Array) -> Array:
+        return np.clip(units * np.sinh(u), *box) if box else units * np.sinh(u)
+
+    return Problem(
+        lambda u: problem.residuals(x(u)),
+        lambda u: jacobian(x(u)) * (units * np.cosh(u)),
+        rounding=rounding and (lambda u: rounding(x(u))),
+        box=box and Box(*np.arcsinh(np.array(box) / units)),
+        noise=noise and noise._replace(bounds=lambda u: noise.bounds(x(u))),
+    )
 
 
 def guesses(regression: Regression, x: Array, is_open: Mask, effort: Effort) -> list[Array]:

@@ -26,6 +26,9 @@ def fit(
     """Every run ends with its verdict. The `Fit` infers errors and warnings when they are asked for."""
     local, sample = Local(setup, storage_for(regression, setup), observer), regression.sampled()
     if regression.integrator:
+        from engine.fitting.integrated import Frugal
+
+        local = Frugal(setup, storage_for(regression, setup), observer)
         regression.integrator.begin(setup.common)
 
     # Starts, where some are missing.
