@@ -18,6 +18,7 @@ class Spent(NamedTuple):
     megabytes: float
     """The peak of the largest process."""
     output: str
+    processor_seconds: float
 
 
 def as_installed() -> None:
@@ -26,16 +27,16 @@ def as_installed() -> None:
         compileall.compile_dir(ROOT / package, quiet=1)
 
 
-def timed(*command: object) -> Spent:
+def timed(*command: object, may_fail: bool = False) -> Spent:
     began = time.perf_counter()
     with subprocess.Popen(list(map(str, command)), cwd=ROOT, stdout=subprocess.PIPE, text=True) as process:
         output = process.stdout.read()
         _, status, used = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
-    if status:
+    if status and not may_fail:
         sys.exit(f"failed: {' '.join(map(str, command))}")
     megabytes = used.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
-    return Spent(time.perf_counter() - began, megabytes, output)
+    return Spent(time.perf_counter() - began, megabytes, output, used.ru_utime + used.ru_stime)
 
 
 def raced(commands: dict[str, tuple[object, ...]], repeats: int) -> dict[str, Spent]:

@@ -1,125 +1,134 @@
-"""Whole processes on the chained exponential problem: nlsq beside SciPy, and how nlsq grows with n.
+"""Large sparse fits as whole processes, in processor time: beside Ceres and SciPy, and as the groups grow.
 
-Run from the checkout: python benchmarks/sparse.py
-Exits with 1 if a target is missed.
+    python -m benchmarks.sparse [bundle] [banded] [groups] [BAL_FILE ...]
+
+Ceres takes part if g++ and libceres-dev are installed. A BAL_FILE is a problem of Bundle Adjustment in the
+Large, unpacked, such as Ladybug's problem-49-7776-pre.txt. Exits with 1 if a target is missed.
 """
 
-import csv
 import json
-import os
+import re
+import shutil
 import subprocess
 import sys
-import time
+from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
 
-PROBLEM = Path(__file__).parent.parent / "examples/scalable/10-exponential.toml"
-RACE_SIZE = 500_000
-SIZES = (100_000, RACE_SIZE, 1_000_000)
+from benchmarks.comparing import ROOT, print_table, read_rows
+from benchmarks.processes import NLSQ, PYTHON, Spent, as_installed, timed
+
+PROBLEMS = (PYTHON, "-m", "benchmarks.sparse_problems")
 REPEATS = 3
-LEAST_SPEEDUP = 2
-MOST_MEGABYTES = 750
+
+Claims = Iterator[tuple[str, bool]]
 
 
-class Measured(NamedTuple):
-    seconds: float
-    processor_seconds: float
-    megabytes: float
-    cost: float
-    iterations: int
-
-
-def solve_with_scipy(n: int) -> None:
-    import numpy as np
-    from scipy.optimize import least_squares
-    from scipy.sparse import diags_array, vstack
-
-    def residuals(x):
-        e = np.exp(x)
-        e2, e3 = e * e, e * e * e
-        odd = np.zeros(n)
-        odd[1:] += 8 - e3[:-1] - e3[1:]
-        odd[:-1] += 4 - e[:-1] - e[1:]
-        return np.concatenate([6 - e2[:-1] - e2[1:], odd])
-
-    def jacobian(x):
-        e = np.exp(x)
-        d1, d2, d3 = -e, -2 * e * e, -3 * e * e * e
-        middle = np.concatenate([d1[:1], d1[1:-1] + d3[1:-1], d3[-1:]])
-        even = diags_array([d2[:-1], d2[1:]], offsets=[0, 1], shape=(n - 1, n), format="csr")
-        odd = diags_array([d3[:-1], middle, d1[1:]], offsets=[-1, 0, 1], format="csr")
-        return vstack([even, odd], format="csr")
-
-    found = least_squares(residuals, np.full(n, 0.2), jacobian)
-    assert found.success, found.message
-    print(json.dumps([found.cost, found.njev - 1]))
-
-
-def timed(*arguments: object) -> tuple[tuple[float, float, float], str]:
-    """Seconds, processor seconds and peak megabytes of a Python process, and its output."""
-    command, began = [sys.executable, *map(str, arguments)], time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        output = process.stdout.read()
-        _, status, used = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{' '.join(command)} failed")
-    megabytes = used.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
-    return (time.perf_counter() - began, used.ru_utime + used.ru_stime, megabytes), output
-
-
-def scipy(n: int) -> Measured:
-    spent, output = timed(__file__, "--scipy", n)
-    return Measured(*spent, *json.loads(output))
-
-
-def nlsq(n: int) -> Measured:
-    with TemporaryDirectory() as scratch:
-        log = Path(scratch, "log.csv")
-        spent, _ = timed("-m", "nlsq_cli", "fit", PROBLEM, "-c", f"n={n}", "--log", log)
-        with log.open() as file:
-            last = [row for row in csv.DictReader(file) if row["accepted"].lower() == "true"][-1]
-    return Measured(*spent, float(last["cost"]), int(last["iteration"]))
-
-
-def best_of(solver, n: int) -> Measured:
-    best = min(solver(n) for _ in range(REPEATS))
-    print(
-        f"| {solver.__name__} | {n:,} | {best.seconds:.2f} | {best.processor_seconds:.2f} "
-        f"| {best.megabytes:.0f} | {best.iterations} | {best.cost:.12g} |",
-        flush=True,
-    )
-    return best
-
-
-def main(scratch: str) -> int:
-    # Both sides get compiled modules after their first run, as an installed package has.
-    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-    os.environ["PYTHONPYCACHEPREFIX"] = scratch
-    print("| solver | n | seconds | processor seconds | MB | iterations | cost |")
-    print("|---|--:|--:|--:|--:|--:|--:|")
-    peer = best_of(scipy, RACE_SIZE)
-    by_size = {n: best_of(nlsq, n) for n in SIZES}
-    ours, small, large = by_size[RACE_SIZE], by_size[SIZES[0]], by_size[SIZES[-1]]
-    speedup, growth = peer.seconds / ours.seconds, SIZES[-1] / SIZES[0]
-    slowdown = (large.processor_seconds / large.iterations) / (small.processor_seconds / small.iterations)
-    swelling = large.megabytes / small.megabytes
-    claims = {
-        f"{speedup:.1f} times as fast as SciPy ({peer.processor_seconds / ours.processor_seconds:.1f} by "
-        f"processor time); target {LEAST_SPEEDUP}": speedup >= LEAST_SPEEDUP,
-        "the cost is at least as low as SciPy's": ours.cost <= peer.cost,
-        f"{ours.megabytes:.0f} MB; target {MOST_MEGABYTES}": ours.megabytes <= MOST_MEGABYTES,
-        f"{growth:g} times the unknowns take {slowdown:.1f} times as long an iteration": slowdown <= growth,
-        f"{growth:g} times the unknowns take {swelling:.1f} times the memory": swelling <= growth,
+def race(commands: dict[str, tuple[object, ...]], repeats: int = REPEATS) -> dict[str, Spent]:
+    """They take turns. On real data the verdict may be that points recede, which is no failure here."""
+    rounds = [{name: timed(*each, may_fail=True) for name, each in commands.items()} for _ in range(repeats)]
+    return {
+        name: min((each[name] for each in rounds), key=lambda own: own.processor_seconds) for name in commands
     }
-    for claim, holds in claims.items():
-        print(f"\n{'Met' if holds else 'MISSED'}: {claim}.")
-    return 0 if all(claims.values()) else 1
 
+
+def show(title: str, runs: dict[str, Spent], ends: dict[str, tuple[float, int]]) -> None:
+    rows = (
+        (name, f"{own.processor_seconds:.2f}", f"{own.megabytes:.0f}", ends[name][1], f"{ends[name][0]:.10g}")
+        for name, own in runs.items()
+    )
+    print_table(title, ("", "processor seconds", "MB", "iterations", "cost"), rows)
+
+
+def end_of(log: Path) -> tuple[float, int]:
+    last = [row for row in read_rows(log) if row["accepted"] == "true"][-1]
+    return float(last["cost"]), int(last["iteration"])
+
+
+def ceres(folder: Path) -> Path | None:
+    program, source = folder / "with_ceres", ROOT / "benchmarks" / "with_ceres.cc"
+    build = ["g++", "-O2", "-DNDEBUG", "-std=c++17", "-I/usr/include/eigen3", source, "-o", program]
+    if not program.exists() and shutil.which("g++"):
+        subprocess.run([*build, "-lceres", "-lglog"], check=False, capture_output=True)
+    return program if program.exists() else None
+
+
+def beside_ceres(title: str, folder: Path, most_times: float, repeats: int) -> Claims:
+    """Also with the loosest `tolerance`, which is still tighter than Ceres's default."""
+    fit = (*NLSQ, "fit", folder / "problem.toml", "--intervals", "none", "--log")
+    flags = {"nlsq": (), "nlsq -O tolerance=1e-5": ("-O", "tolerance=1e-5")}
+    logs = {name: folder / f"log-{len(own)}.csv" for name, own in flags.items()}
+    commands = {name: (*fit, logs[name], *own) for name, own in flags.items()}
+    if program := ceres(folder.parent):
+        commands["Ceres"] = (program, folder, "dense")
+    runs = race(commands, repeats)
+    ends = {name: end_of(log) for name, log in logs.items()}
+    if program:
+        cost, iterations = re.search(r"cost (\S+) iterations (\d+)", runs["Ceres"].output).groups()
+        ends["Ceres"] = float(cost), int(iterations)
+    show(title, runs, ends)
+    yield f"{runs['nlsq'].megabytes:.0f} MB; target 300", runs["nlsq"].megabytes <= 300
+    if program:
+        times = runs["nlsq"].processor_seconds / runs["Ceres"].processor_seconds
+        yield f"{times:.1f} times Ceres's time; target {most_times}", times <= most_times
+        yield "the cost is at least as low as Ceres's", ends["nlsq"][0] <= ends["Ceres"][0]
+
+
+def bundle(folder: Path) -> Claims:
+    timed(*PROBLEMS, "bundle", folder, 40, 16_000)
+    return beside_ceres("Bundle adjustment: 40 cameras and 16,000 simulated points", folder, 3, REPEATS)
+
+
+def real_bundle(folder: Path, file: Path) -> Claims:
+    timed(*PROBLEMS, "bal", folder, file.resolve())
+    return beside_ceres(f"Bundle adjustment: {file.name}", folder, 8, repeats=1)
+
+
+def banded(folder: Path) -> Claims:
+    n, problem, log = 500_000, ROOT / "examples/scalable/10-exponential.toml", folder.with_suffix(".csv")
+    runs = race(
+        {"nlsq": (*NLSQ, "fit", problem, "-c", f"n={n}", "--log", log), "SciPy": (*PROBLEMS, "scipy", n)}
+    )
+    ours, peer = runs.values()
+    ends = {"nlsq": end_of(log), "SciPy": json.loads(peer.output)}
+    show(f"The chained exponential problem: {n:,} unknowns", runs, ends)
+    times = peer.processor_seconds / ours.processor_seconds
+    yield f"{times:.1f} times as fast as SciPy; target 3", times >= 3
+    yield (
+        f"{ours.megabytes / peer.megabytes:.2f} times SciPy's memory; target 1",
+        ours.megabytes <= peer.megabytes,
+    )
+    yield "the cost is at least as low as SciPy's", ends["nlsq"][0] <= ends["SciPy"][0]
+
+
+def groups(folder: Path) -> Claims:
+    folders = {f"{count:,} groups": (folder / str(count), count) for count in (10_000, 100_000)}
+    for own, count in folders.values():
+        timed(*PROBLEMS, "groups", own, count)
+    runs = race(
+        {
+            name: (*NLSQ, "fit", own / "problem.toml", "--log", own / "log.csv", "-o", own / "result.h5")
+            for name, (own, _) in folders.items()
+        }
+    )
+    show(
+        "Global fits of 20 rows a group, with errors",
+        runs,
+        {k: end_of(own / "log.csv") for k, (own, _) in folders.items()},
+    )
+    few, many = (each.processor_seconds for each in runs.values())
+    yield f"ten times the groups take {many / few:.1f} times as long; target 12", many <= 12 * few
+
+
+PARTS = {"bundle": bundle, "banded": banded, "groups": groups}
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--scipy"]:
-        solve_with_scipy(int(sys.argv[2]))
-    else:
-        with TemporaryDirectory() as folder:
-            sys.exit(main(folder))
+    as_installed()
+    are_met = True
+    with TemporaryDirectory() as scratch:
+        for number, name in enumerate(sys.argv[1:] or PARTS):
+            place = Path(scratch, str(number))
+            for claim, holds in PARTS[name](place) if name in PARTS else real_bundle(place, Path(name)):
+                print(f"{'Met' if holds else 'MISSED'}: {claim}.\n", flush=True)
+                are_met &= holds
+    sys.exit(not are_met)

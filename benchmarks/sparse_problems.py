@@ -1,6 +1,7 @@
 """Simulated problems with block structure, and the script that a user of SciPy would write for a banded one.
 
 python -m benchmarks.sparse_problems bundle FOLDER CAMERAS POINTS
+python -m benchmarks.sparse_problems bal FOLDER FILE               converts a problem of that collection
 python -m benchmarks.sparse_problems groups FOLDER GROUPS
 python -m benchmarks.sparse_problems scipy N                         prints its cost and iterations
 """
@@ -76,7 +77,18 @@ def bundle(folder, m, n):
     cameras += rng.normal(0, [0.01] * 3 + [0.05] * 3 + [10, 0, 0], (m, 9))
     points += rng.normal(0, 0.05, (n, 3))
     cameras[:, 7:] = rng.normal(0, [1e-7, 1e-13], (m, 2))
-    observations = ["camera", "point", "u", "v"], np.c_[camera, point, pixels]
+    write_bundle(folder, np.c_[camera, point, pixels], cameras, points)
+
+
+def bal(folder, file):
+    numbers = np.array(Path(file).read_text().split(), dtype=float)
+    cameras, _, seen = numbers[:3].astype(int)
+    parts = np.split(numbers[3:], [4 * seen, 4 * seen + 9 * cameras])
+    write_bundle(folder, *(part.reshape(-1, width) for part, width in zip(parts, (4, 9, 3), strict=True)))
+
+
+def write_bundle(folder, seen, cameras, points):
+    observations = ["camera", "point", "u", "v"], seen
     write(folder, BUNDLE, observations=observations, cameras=(CAMERA, cameras), points=(POINT, points))
 
 
@@ -116,5 +128,7 @@ def solve_with_scipy(n):
 if __name__ == "__main__":
     if sys.argv[1] == "scipy":
         solve_with_scipy(int(sys.argv[2]))
+    elif sys.argv[1] == "bal":
+        bal(Path(sys.argv[2]), sys.argv[3])
     else:
         {"bundle": bundle, "groups": groups}[sys.argv[1]](Path(sys.argv[2]), *map(int, sys.argv[3:]))
