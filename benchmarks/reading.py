@@ -1,6 +1,6 @@
-"""Time and memory of reading text tables of 200,000 and 2,000,000 rows, beside `numpy.loadtxt`.
+"""Time and memory of reading text tables of 200,000 and 1,000,000 rows, beside `numpy.loadtxt`.
 
-Run from the checkout: python benchmarks/reading.py
+Run from the checkout: python -m benchmarks.reading
 """
 
 import multiprocessing
@@ -16,10 +16,14 @@ import numpy as np
 from nlsq_cli.data import open_table
 from nlsq_cli.spec.source import DataSource
 
-SIZES = (200_000, 2_000_000)
+SIZES = (200_000, 1_000_000)
 REPEATS = 3
 NAMES = ("x", "y", "dy")
-GAP_EVERY = 100
+ODD_LINES = {
+    f"a {kind} every {period:,}": (line, period)
+    for period in (5000, 100)
+    for kind, line in (("gap", "0,NA,0"), ("comment", "# pause"))
+}
 
 
 def expected_values(rows):
@@ -31,10 +35,10 @@ def write_files(folder, rows):
     clean = "\n".join(lines) + "\n"
     (folder / "clean").write_text(clean)
     (folder / "decimal commas").write_text(clean.replace(",", ";").replace(".", ","))
-    for name, extra in (("gaps", "0,NA,0"), ("comments", "# pause")):
+    for name, (extra, period) in ODD_LINES.items():
         with (folder / name).open("w") as file:
-            for start in range(0, len(lines), GAP_EVERY):
-                print(*lines[start : start + GAP_EVERY], extra, sep="\n", file=file)
+            for start in range(0, len(lines), period):
+                print(*lines[start : start + period], extra, sep="\n", file=file)
 
 
 def loadtxt(path):
@@ -61,20 +65,24 @@ def measure(reader, path, rows):
 
 
 def main():
-    runs = [(loadtxt, "clean"), *((nlsq, name) for name in ("clean", "decimal commas", "gaps", "comments"))]
-    print("| rows | reader | file | seconds | ns a row | MB | bytes a row |\n|--:|---|---|--:|--:|--:|--:|")
+    runs = [(loadtxt, "clean"), *((nlsq, name) for name in ("clean", "decimal commas", *ODD_LINES))]
+    print("| rows | reader | file | seconds | to nlsq's clean | MB |\n|--:|---|---|--:|--:|--:|")
     # A process for each task, since peak memory never falls.
     fresh = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1)
     with fresh, TemporaryDirectory() as scratch:
         folder = Path(scratch)
         for rows in SIZES:
             fresh.submit(write_files, folder, rows).result()
-            for reader, name in runs:
-                tries = [fresh.submit(measure, reader, folder / name, rows).result() for _ in range(REPEATS)]
-                seconds, megabytes = min(tries)
+            # The runs take turns, so that a busy spell slows them alike.
+            tries = [
+                [fresh.submit(measure, reader, folder / name, rows).result() for reader, name in runs]
+                for _ in range(REPEATS)
+            ]
+            best = dict(zip(runs, map(min, *tries), strict=True))
+            for (reader, name), (seconds, megabytes) in best.items():
                 print(
-                    f"| {rows:,} | {reader.__name__} | {name} | {seconds:.2f} | {seconds / rows * 1e9:.0f} "
-                    f"| {megabytes:.0f} | {megabytes / rows * 1e6:.0f} |",
+                    f"| {rows:,} | {reader.__name__} | {name} | {seconds:.2f} "
+                    f"| {seconds / best[nlsq, 'clean'][0]:.2f} | {megabytes:.0f} |",
                     flush=True,
                 )
 

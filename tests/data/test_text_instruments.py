@@ -54,6 +54,7 @@ HABITS = {
         "Chi",
         "I",
     ),
+    "a sheet's empty rows": ("t,v\n" + ",\n" * 3 + rows("{x},{y}\n,\n,\n,") + ",\n" * 100_000, "t", "v"),
     "an empty line after each": ("t,v\n" + rows("{x},{y}\n"), "t", "v"),
 }
 

@@ -59,7 +59,7 @@ class Delimiters:
     def best(self, first: int, lines: Sequence[str], least_rows: int) -> Reading | None:
         """The reading of these lines, which begin at `first`, that explains most digits as values."""
         whole, readings, merits = "\n".join(lines), list[Reading](), list[float]()
-        if sum(bool(_DIGIT.search(line)) for line in lines) < least_rows > 1:
+        if sum(bool(_DIGIT.search(line)) for line in lines) < least_rows and first > self.first:
             return None
         for delimiter, (splitter, lenient) in self._splitters.items():
             if delimiter not in whole and delimiter not in (BLANKS, self._stated):

@@ -15,7 +15,7 @@ from nlsq_cli.data.patterns import regex
 from nlsq_cli.data.text.fields import Fields, is_uniform
 from nlsq_cli.data.text.header import Header
 from nlsq_cli.data.text.names import names_in_comment
-from nlsq_cli.data.text.rows import Look, Row, Splitter
+from nlsq_cli.data.text.rows import Look, Record, Row, Splitter
 from nlsq_cli.data.text.scan import Chunk
 from nlsq_cli.data.text.shape import Shape, holds_units
 
@@ -75,6 +75,8 @@ class Follower:
                 extent.last, line = unusual - 1, unusual
                 continue
             row = self._splitter.row(line)
+            if row.is_empty and pending and pending[-1].is_empty:  # A spreadsheet may write a million.
+                row = Row(Record(range(line, min(self._splitter.text.next_unlike(line), stop)), "", []), [])
             line = row.lines.stop
             if self._shape.is_row(row) and not _repeats(row, header):
                 if pending and self._parts(pending, row, header):

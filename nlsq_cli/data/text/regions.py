@@ -6,6 +6,7 @@ from functools import cached_property
 
 from nlsq_cli.data.base import default_name
 from nlsq_cli.data.names import plain
+from nlsq_cli.data.patterns import regex
 from nlsq_cli.data.text.delimiter import Delimiters, Reading
 from nlsq_cli.data.text.extent import SUMMARY, Extent, Follower, within
 from nlsq_cli.data.text.header import Header, HeaderSearch
@@ -26,6 +27,7 @@ _MOST_SEARCHED_CHARACTERS = 2**23
 _NEAR_LINES = 30
 """Within so many lines of a table, another of its shape is sought first. That is quick for many cycles."""
 _SAMPLE_ROWS = 8
+_DIGIT = regex(r"\d")
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +102,8 @@ class Division:
     def __init__(self, text: Text, source: DataSource) -> None:
         self._text, self._delimiters = text, Delimiters(text, source)
         self._sought = {plain(name) for name in source.wanted.columns if isinstance(name, str)}
-        self._searched_lines = self._searched_characters = 0
+        self._effort = 0.0
+        """The share that has been spent of what the search may take."""
         self.first = self._delimiters.first
         self.regions: list[Region] = []
         self.unsearched: int | None = None
@@ -115,10 +118,7 @@ class Division:
         """Add the regions of one shape. Yields each stretch that is left, with the rows it must have."""
         if stop - first < least_rows:
             return
-        if (
-            self._searched_lines > _MOST_SEARCHED_LINES
-            or self._searched_characters > _MOST_SEARCHED_CHARACTERS
-        ):
+        if self._effort > 1:
             self.unsearched = min(first, self.unsearched or first)
             return
         lines = self._window(first, stop)
@@ -135,7 +135,8 @@ class Division:
             self.regions.append(region := _region(reading, follower, stop))
             yield first, region.top, 2
             first, search = region.lines.stop, self._next_alike(region, shape, stop)
-            is_alike = search and shape.is_typical(search.rows[search.start])
+            self._effort += (region.count == 1) * _NEAR_LINES / _MOST_SEARCHED_LINES
+            is_alike = search and self._effort <= 1 and shape.is_typical(search.rows[search.start])
             reading = Reading(region.splitter, search, search.detect()) if search and is_alike else None
         yield first, stop, 1 if search else 2
 
@@ -149,8 +150,8 @@ class Division:
                     size += len(line) + 1
             if size > _WINDOW_CHARACTERS and len(lines) >= _LEAST_WINDOW_LINES:
                 break
-        self._searched_lines += len(lines)
-        self._searched_characters += size
+        if _DIGIT.search("".join(lines)):
+            self._effort += max(len(lines) / _MOST_SEARCHED_LINES, size / _MOST_SEARCHED_CHARACTERS)
         return lines
 
     @staticmethod

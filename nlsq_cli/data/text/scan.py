@@ -96,6 +96,14 @@ class Text:
     def lines(self, first: int, stop: int) -> list[str]:
         return [line for chunk in self.chunks(first, stop) for line in self.decoded(chunk.data)]
 
+    def next_unlike(self, line: int) -> int:
+        """The first line that is no copy of this one, or else the end of its chunk."""
+        chunk = self.chunk_of(line)
+        own, start = chunk.between(line, line + 1), int(chunk.starts[line - chunk.lines.start])
+        copies = re.compile(b"(?:%s)++" % re.escape(own)).match(chunk.data, start)
+        assert copies
+        return line + len(copies[0]) // len(own)
+
     def decoded(self, data: bytes) -> list[str]:
         """Lines without their ends."""
         return data.decode(self.codec).split("\n")[:-1]
