@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from engine.arrays import Array, Mask
+from engine.arrays import Array, Mask, norm
+from engine.box import Box
 from engine.starts.draws import drawn
 from engine.starts.landscape import Landscape
 from engine.starts.projection import Stack, projected, raced
@@ -44,3 +45,18 @@ def built_up(
         if not len(found.X):
             break
     return found
+
+
+def one_sided(landscape: Landscape, x: Array, is_linear: Mask, side: int) -> Landscape:
+    """With the amplitudes bounded so that all summands lie to one side, as peaks do, or dips.
+
+    Side 1 is that to which the data are skewed, -1 the other, and 0 is either.
+    """
+    (lower, upper), is_amplitude = landscape.box, landscape.shape.amplitudes(is_linear)
+    columns = landscape.linearized(x[None], is_amplitude)[0, :-1]
+    baseline = landscape.pinning(is_amplitude, np.zeros_like(x))
+    left = np.concatenate(baseline.residuals(projected(baseline, x[None], is_linear & ~is_amplitude).X[0]))
+    signs = np.zeros_like(x)
+    signs[is_amplitude] = -side * np.sign(columns.sum(axis=1)) * np.sign(np.sum((left / norm(left)) ** 3))
+    signs *= (lower < 0) & (upper > 0)
+    return landscape.within(Box(np.where(signs > 0, 0.0, lower), np.where(signs < 0, 0.0, upper)))

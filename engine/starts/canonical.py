@@ -20,8 +20,12 @@ def canonical(landscape: Landscape, X: Array, is_linear: Mask, preferred: Array)
 
     `preferred` is NaN but for given starts, whose signs and nearness come before all that.
     """
-    components, half_turns = landscape.shape.components(~is_linear), landscape.shape.half_turns
-    if is_linear.all() or not len(X):
+    is_free = landscape.box.lower < landscape.box.upper
+    components, half_turns = (
+        landscape.shape.components(is_free & ~is_linear),
+        landscape.shape.half_turns * is_free,
+    )
+    if not (components and len(X)):
         return X
 
     def oddness(points: Array) -> Array:

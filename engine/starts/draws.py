@@ -24,6 +24,7 @@ from engine.expression.graph import Node, Role
 from engine.expression.indexing import index_of, is_unknown
 from engine.starts import clues
 from engine.starts.landscape import Landscape, Sample
+from engine.starts.scalar_form import sketch
 from engine.starts.shape import Shape, factors, terms
 
 
@@ -65,7 +66,7 @@ class Drawing:
         self._each = self._count // len(self._residuals)
         self._visited: dict[Node, list[_Handle]] = {}
         self._offsets: dict[Node, tuple[Node, float, _Handle]] = {}
-        self._handles(sample.root, _Use.RESIDUAL)
+        self._handles(sketch(sample.root), _Use.RESIDUAL)
 
     def _handles(self, node: Node, use: _Use) -> list[_Handle]:
         if node not in self._visited:

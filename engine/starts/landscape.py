@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from engine.evaluation.linearization import linearization
 from engine.evaluation.rows import Rows
 from engine.expression.graph import Node, column, rebuilt
 from engine.expression.indexing import unknown
+from engine.starts.scalar_form import sketch
 from engine.starts.shape import Shape
 
 SAMPLE_ROWS = 400
@@ -77,7 +79,7 @@ class Landscape:
         shape: Shape | None = None,
     ) -> None:
         self.samples, self.box, self.is_robust, self._charge = samples, box, is_robust, charge
-        self.shape = shape or Shape([each.root for each in samples], len(box.lower))
+        self.shape = shape or Shape([sketch(each.root) for each in samples], len(box.lower))
 
     def linearized(self, X: Array, unknowns: Mask) -> Array:
         """Points by (these columns of J, then r) by rows."""
@@ -94,6 +96,16 @@ class Landscape:
 
     def within(self, box: Box) -> "Landscape":
         return Landscape(self.samples, box, self.is_robust, self._charge, self.shape)
+
+    def charging(self, share: float) -> "Landscape":
+        """For a part of the problem, of which a point counts as this share of an evaluation."""
+        return Landscape(
+            self.samples,
+            self.box,
+            self.is_robust,
+            lambda points: self._charge(ceil(share * points)),
+            self.shape,
+        )
 
     def pinning(self, is_held: Mask, x: Array) -> "Landscape":
         """With these unknowns bounded on both sides by their values in x."""

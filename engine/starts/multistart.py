@@ -10,9 +10,8 @@ from functools import partial
 import numpy as np
 
 from engine.arrays import Array, Mask, norm
-from engine.box import Box
 from engine.problem import Exhausted
-from engine.starts.building import built_up
+from engine.starts.building import built_up, one_sided
 from engine.starts.canonical import canonical
 from engine.starts.clues import is_left_over
 from engine.starts.draws import drawn
@@ -82,7 +81,7 @@ class _Search:
         self.found = Stack(np.empty((0, len(x))), np.empty(0))
 
     def attempts(self) -> list[Callable[[], None]]:
-        """Overlapping components have false minima in which one cancels another, unless all have one sign."""
+        """Overlapping components have false minima where one cancels another, unless all lie to one side."""
         if not self._is_drawn.any():
             return [self._draw_all]
         building = [partial(self._build, sign) for sign in (1, -1, 0)]
@@ -94,15 +93,14 @@ class _Search:
         self._descend(self._drawn_anew(self._count(self._is_drawn)).promising(_WIDTH, self._rng))
 
     def _build(self, sign: int) -> None:
-        landscape, (lower, upper) = self._landscape, self._landscape.box
-        is_signed = landscape.shape.amplitudes(self.is_linear) & (lower < 0) & (upper > 0)
-        box = Box(np.where(is_signed & (sign > 0), 0.0, lower), np.where(is_signed & (sign < 0), 0.0, upper))
         summands = self._summands
         if len(self.found.X):  # the order may have been at fault
             summands = [summands[index] for index in self._rng.permutation(len(summands))]
         for x in self._drawn_anew(min(_KEPT, self._most_draws)).distinct().X[:1]:
             args = self._is_open, self.is_linear, self._most_draws, self._rng
-            self._adopt(built_up(landscape.within(box), x, summands, *args).X[:2])
+            self._adopt(
+                built_up(one_sided(self._landscape, x, self.is_linear, sign), x, summands, *args).X[:2]
+            )
 
     def redraw(self) -> None:
         """One component at a time, against the residuals of the best fit, until that stops helping."""

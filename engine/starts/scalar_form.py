@@ -1,29 +1,42 @@
-"""The same residuals as a graph without loops, in a few scalar unknowns."""
+"""The same residuals as a graph in a few scalar unknowns, with its short loops written out."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.arrays import Array, Indices, Mask
 from engine.evaluation.rows import Rows
-from engine.expression.graph import ROW_AXIS, Node, constant, in_order, intern, rebuilt
-from engine.expression.indexing import ENTRY, LIST, LOOP, PRODUCT, SUM, axis_bit, is_unknown, unknown
+from engine.expression.convolution import CONVOLVE, PICK
+from engine.expression.graph import ROW_AXIS, Node, column, constant, in_order, intern, rebuilt
+from engine.expression.indexing import (
+    ENTRY,
+    LIST,
+    LOOP,
+    PRODUCT,
+    SUM,
+    TABLE_ROW,
+    axis_bit,
+    is_unknown,
+    unknown,
+)
 from engine.model.regression import Regression
 
-_MOST_UNKNOWNS = 60
+_MOST_UNKNOWNS = 150
 _MOST_TERMS = 20
+"""A longer loop is written out only if its steps read different unknowns."""
 _MOST_NODES = 3000
-_MOST_DEPTH = 150
+_MOST_DEPTH = 200
 
 
 class ScalarForm(NamedTuple):
     roots: list[Node]
     members: Indices
     """For each of the problem's unknowns, the scalar that stands for it; -1 if it is held at its value."""
-    groups: list[Indices | None]
-    """For each root, an unknown that each row picks by its data, if the rows pick any that are open."""
+    picks: list[dict[int, Indices]]
+    """For each root, the scalars that stand for several unknowns, and the one that each row picks."""
 
 
 def scalar_form(roots: Sequence[Node], rows: Sequence[Rows], x: Array, is_open: Mask) -> ScalarForm | None:
@@ -35,7 +48,7 @@ def scalar_form(roots: Sequence[Node], rows: Sequence[Rows], x: Array, is_open: 
         return None
     roots = [rebuilt(root, lambda node: _unrolled(node, own)) for root, own in zip(roots, rows, strict=True)]  # noqa: B023
     nodes = in_order(roots, lambda node: not node.is_static)
-    if len(nodes) > _MOST_NODES or _depth(nodes) > _MOST_DEPTH or any(node.axes > ROW_AXIS for node in nodes):
+    if len(nodes) > _MOST_NODES or _depth(nodes) > _MOST_DEPTH or any(map(_is_picked_by_loop, nodes)):
         return None
     picks = [
         {node: own.static([node.args[1]])[0].ravel() for node in in_order([root]) if is_unknown(node)}
@@ -52,8 +65,32 @@ def scalar_form(roots: Sequence[Node], rows: Sequence[Rows], x: Array, is_open: 
     return ScalarForm(
         [rebuilt(root, _scalars(each, members, x).get) for root, each in zip(roots, picks, strict=True)],
         members,
-        [next((p for node, p in each.items() if node.axes and members[p[0]] >= 0), None) for each in picks],
+        [
+            {int(members[p[0]]): p for node, p in each.items() if node.axes and members[p[0]] >= 0}
+            for each in picks
+        ],
     )
+
+
+@lru_cache(maxsize=64)
+def sketch(root: Node) -> Node:
+    """With one step for each loop that is left, which shows what part each unknown plays.
+
+    That is the middle step of a sum, and of a convolution the row's own.
+    """
+    nodes = in_order([root])
+    if all(node.axes <= ROW_AXIS for node in nodes):
+        return root
+    of_table = {node.args[2] for node in nodes if node.operation is CONVOLVE}
+
+    def one_step(node: Node) -> Node | None:
+        if node.operation is LOOP:
+            return column(TABLE_ROW) + 1 if node in of_table else (node.args[0] + node.args[1]) / 2
+        if node.operation is CONVOLVE:
+            return node.args[0] * node.args[1]
+        return node.args[0] if node.operation in (SUM, PRODUCT, PICK) else None
+
+    return rebuilt(root, one_step)
 
 
 def without_loops(regression: Regression) -> Regression | None:
@@ -94,13 +131,19 @@ def _unrolled(node: Node, rows: Rows) -> Node | None:
     if variable.axes != axis_bit(node.args[2]):
         return None
     steps, is_used = (np.ravel(each) for each in np.broadcast_arrays(*rows.static([variable, node.args[1]])))
-    if node.args[1].axes != variable.axes or len(steps) > _MOST_TERMS or len(in_order([term])) > _MOST_NODES:
+    nodes = in_order([term])
+    most = _MOST_UNKNOWNS if any(map(_is_picked_by_loop, nodes)) else _MOST_TERMS
+    if node.args[1].axes != variable.axes or len(steps) > most or len(nodes) > _MOST_NODES:
         return None
     total = constant(node.operation is PRODUCT)
     for step in steps[is_used == 1]:
         each = rebuilt(term, {variable: constant(step)}.get)
         total = total + each if node.operation is SUM else total * each
     return total
+
+
+def _is_picked_by_loop(node: Node) -> bool:
+    return is_unknown(node) and node.axes > ROW_AXIS
 
 
 def _depth(nodes: list[Node]) -> int:

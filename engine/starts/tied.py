@@ -1,0 +1,68 @@
+"""A problem seen through its scalar form, in which all groups share one value of each parameter."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from engine.arrays import Array, Indices, Mask
+from engine.box import Box
+from engine.model.regression import Regression
+from engine.model.term import Term
+from engine.problem import Effort
+from engine.starts.landscape import SAMPLE_ROWS, Landscape, Sample, held, with_held
+from engine.starts.scalar_form import ScalarForm, scalar_form, sketch
+
+# Empirical.
+_ROWS_AN_UNKNOWN = 16
+_LOOP_SAVING = 4
+"""A long loop makes every row costly, so this many times fewer rows and draws are used."""
+
+
+class Tied:
+    def __init__(
+        self, form: ScalarForm, terms: Sequence[Term], whole: Regression, x: Array, effort: Effort
+    ) -> None:
+        self.form, self.terms, self.x, self.effort = form, terms, x, effort
+        self.box, self._is_robust = whole.box or Box.unbounded(len(x)), whole.is_robust
+        self.observed = [np.nan_to_num(term.weighted_observations(x)) for term in terms]
+        self.firsts = np.unique(form.members, return_index=True)[1][int(form.members.min() < 0) :]
+        self.has_loops = any(sketch(root) is not root for root in form.roots)
+        saving = _LOOP_SAVING if self.has_loops else 1
+        self.most_rows = max(SAMPLE_ROWS // saving, _ROWS_AN_UNKNOWN * len(self.firsts))
+        self.draws = -(-effort.draws // saving)
+
+    @classmethod
+    def of(cls, regression: Regression, x: Array, is_open: Mask, effort: Effort) -> "Tied | None":
+        """None if the problem is too large to be read."""
+        terms = [term.rough() for term in regression.terms if not term.is_latent]
+        form = scalar_form([term.graph.root for term in terms], [term.rows for term in terms], x, is_open)
+        return form and cls(form, terms, regression, x, effort)
+
+    def reduced(self, vector: Array) -> Array:
+        return vector[self.firsts]
+
+    def expanded(self, scalars: Array) -> Array:
+        return np.clip(np.where(self.form.members < 0, self.x, scalars[self.form.members]), *self.box)
+
+    def samples(self, untied: Sequence[int] = (), at: Array | None = None) -> list[Sample]:
+        """All the rows. Where they read the `untied` scalars, each has its own group's value `at` a point."""
+        found = []
+        for term, root, picks in zip(self.terms, self.form.roots, self.form.picks, strict=True):
+            own = {scalar: at[picks[scalar]] for scalar in untied if scalar in picks and at is not None}
+            rows = term.rows.with_columns({held(scalar): values for scalar, values in own.items()})
+            found.append(Sample(with_held(root, tuple(own)), rows, inputs=term.inputs))
+        return found
+
+    def landscape(self, samples: Sequence[Sample] = (), chosen: Sequence[Indices] = ()) -> Landscape:
+        """On a sample of all the rows, or of those that are `chosen` in each term."""
+        thinned = []
+        for index, (sample, observed) in enumerate(
+            zip(samples or self.samples(), self.observed, strict=True)
+        ):
+            own = chosen[index] if chosen else slice(None)
+            if (part := sample._replace(rows=sample.rows.part(own))).rows.count:
+                thinned.append(part.thinned(self.most_rows, observed[own], self.effort.rng))
+        return self.over(thinned)
+
+    def over(self, samples: Sequence[Sample]) -> Landscape:
+        return Landscape(samples, Box(*map(self.reduced, self.box)), self._is_robust, self.effort.charge)
