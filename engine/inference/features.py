@@ -23,6 +23,8 @@ _ONE_SIDED = 3.0
 """Noise that is larger in one place is so on both sides. A feature exceeds the other side by this factor."""
 _LEAST_ROWS = 12
 _KEPT_OF_A_PIECE = 16
+_FLANK = 4
+"""So many rows on each side come with one that stands out, and show a search how wide the feature is."""
 
 
 def features(term: Term, residuals: Array, least_noise: float) -> tuple[Array, Indices]:
@@ -61,7 +63,8 @@ def with_worst_rows(regression: Regression, x: Array) -> Regression:
 def _worst_rows(piece: Term, x: Array) -> tuple[int, Mapping[Hashable, Array]]:
     sizes = np.abs(piece.minimized.values(x))
     high = np.flatnonzero(sizes * len(sizes) > _HEIGHT * sizes.sum())
-    worst = piece.rows.part(high[np.argsort(sizes[high])[-_KEPT_OF_A_PIECE:]])
+    around = high[np.argsort(sizes[high])[-_KEPT_OF_A_PIECE:], None] + np.arange(-_FLANK, _FLANK + 1)
+    worst = piece.rows.part(np.unique(np.clip(around, 0, len(sizes) - 1)))
     return worst.count, worst.columns
 
 

@@ -9,6 +9,7 @@ from engine.arrays import Array, PerFit
 from engine.expression.derivatives import gradient
 from engine.inference.features import column_of, features, with_worst_rows
 from engine.inference.patterns import serial_correlations
+from engine.inference.poor_groups import poor_groups
 from engine.model.losses import POISSON
 from engine.model.regression import Regression
 from engine.model.term import Term
@@ -45,13 +46,13 @@ def misfits(regression: Regression, solution: Solution, total_squares: PerFit) -
         own, first_row = slice(first_row, first_row + term.rows.count), first_row + term.rows.count
         if term.inputs and term.observed is not None:
             residuals = term.minimized.values(x) if regression.passes else solution.residuals[..., own]
-            yield from _left_in(term, x, residuals, regression.rows > regression.n, regression.absolute)
+            yield from _left_in(term, x, residuals, regression)
     yield from _chance(regression, solution.cost, total_squares)
 
 
-def _left_in(term: Term, x: Array, residuals: Array, among: PerFit, is_absolute: bool) -> Iterator[Finding]:
-    """One finding at most for each fit: a pattern, or else a feature."""
-    sample = term.thinned()
+def _left_in(term: Term, x: Array, residuals: Array, regression: Regression) -> Iterator[Finding]:
+    """One finding at most for each fit: a poor group, or else a pattern, or else a feature."""
+    sample, among = term.thinned(), regression.rows > regression.n
     noise = residuals if sample is term else sample.minimized.values(x)
 
     def beyond_doubt(figures: Array) -> PerFit:
@@ -63,6 +64,15 @@ def _left_in(term: Term, x: Array, residuals: Array, among: PerFit, is_absolute:
             among = among & ~is_found
         return is_found
 
+    if (
+        x.ndim == 1
+        and (account := poor_groups(term, residuals, regression.name_of))
+        and beyond_doubt(np.ones(1))
+    ):
+        advice = (
+            "Look at those data: the model may not suit them, or there may be a better minimum (--search)"
+        )
+        yield Finding("poor-group", f"{account}. {advice}")
     for name in term.inputs[:_MOST_INPUTS]:
         correlations = _correlations(sample, np.atleast_2d(noise), name)
         if (
@@ -78,7 +88,7 @@ def _left_in(term: Term, x: Array, residuals: Array, among: PerFit, is_absolute:
             correlations.reshape(x.shape[:-1]),
         )
     if not term.robust_loss:
-        heights, rows = features(term, np.atleast_2d(residuals), least_noise=float(is_absolute))
+        heights, rows = features(term, np.atleast_2d(residuals), least_noise=float(regression.absolute))
         if (is_found := beyond_doubt(heights)).any():
             fit = int(np.argmax(is_found))
             place = ", ".join(f"{name} = {column_of(term, name, fit)[rows[fit]]:.7g}" for name in term.inputs)

@@ -67,3 +67,13 @@ def test_parameters_may_follow_different_groups(fit, table):
     result = fit(problem("y = a*exp(-((x - c)/w)^2)", a='per = "h"', c='per = "g"', w=""))
     assert of_groups(result, "c") == pytest.approx(centres, abs=0.05)
     assert of_groups(result, "a") == pytest.approx(heights, abs=0.05)
+
+
+@pytest.mark.parametrize(("spoiled", "codes"), [(0, []), (1, ["poor-group"])])
+def test_a_group_that_fits_far_worse_is_named_and_a_noisier_one_is_not(fit, table, spoiled, codes):
+    x, groups = np.tile(X, 9), np.arange(9).repeat(len(X))
+    y = noisy((groups + 1) * np.exp(-x / 20), np.where(groups == 2, 0.15, 0.05))
+    table(x=x, g=groups + 10, y=y + spoiled * (groups == 7) * 0.3 * np.sin(x / 3))
+    result = fit(problem("y = a*exp(-x/t)", a='per = "g"', t=""))
+    assert result.codes == codes
+    assert all("the group with a[17] are" in each["message"] for each in result["warnings"])
