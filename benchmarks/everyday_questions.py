@@ -100,7 +100,9 @@ def spectrum(task: tuple[int, int]) -> tuple[bool, bool]:
     with TemporaryDirectory() as folder, chdir(folder):
         write_data(x, rng.normal(5 + shapes @ rng.uniform(10, 50, count), 1))
         Path("peaks.toml").write_text(PEAKS)
-        models = json.loads(nlsq("select", "peaks.toml", "--vary", "n=1..6", "--json"))["models"]
+        models = json.loads(nlsq("select", "peaks.toml", "--vary", f"n=1..{count + 2}", "--json", "-j", "1"))[
+            "models"
+        ]
     heaviest = max(models, key=lambda each: each["weight"] or 0)
     return models[0]["constants"]["n"] == count, heaviest["constants"]["n"] == count
 
@@ -120,5 +122,7 @@ if __name__ == "__main__":
     if "peaks" in parts:
         rows = [(count, SPECTRA, *shares(spectrum, count, SPECTRA)) for count in range(1, 6)]
         print_table(
-            "The number of peaks, from 1..6", ("peaks", "spectra", "first, %", "greatest weight, %"), rows
+            "The number of peaks, among 1 to two too many",
+            ("peaks", "spectra", "first, %", "greatest weight, %"),
+            rows,
         )
