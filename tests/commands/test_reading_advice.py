@@ -23,6 +23,7 @@ ADVISED = {
     "a last number cut short": ("x,y\n" + FRACTIONS.replace("5\n", "50\n") * 2 + "9.25,1", 0, 10),
     "a broken first row": (f"x,y\n7\n{ROWS}", 0, 5),
     "the same with no names": (f"Run 7\n1.5,2.5,3\n{ROWS}", 0, 5),
+    "strays above": (f"4,21\n27,6,10\n{ROWS}", 0, 5),
     "numbers for names": (f"0,1\n{FRACTIONS}", 0, 5),
     "a row like names": (f"0,1\n{FRACTIONS}", 1, 6),
     "thousands": ("x\ty\n1\t3\n2\t5\n600\t1,201\n", 0, 3),

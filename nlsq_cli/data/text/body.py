@@ -71,10 +71,16 @@ class BodyReader:
         verbatim = {r.column for r in requests if r.as_text or not r.reader.is_plain}
         numeric = {request.column for request in requests} - verbatim
         self._layout = bulk.Layout(
-            table.splitter.delimiter, mark, table.shape.size, self._width, numeric, verbatim
+            table.splitter.delimiter,
+            mark,
+            table.shape.size,
+            self._width,
+            numeric,
+            verbatim,
+            table.splitter.gaps,
         )
         self._has_gaps = False
-        """Once a gap has stopped the library, gaps are sought beforehand."""
+        """Once a cell has stopped the library, such cells are sought beforehand."""
         self.comments: dict[int, Record] = {}
         """Those that were met between rows, by line."""
 
@@ -232,15 +238,13 @@ class BodyReader:
         above = line - table.lines.start - len(within(table.extent.rowless, range(table.lines.start, line)))
         below = table.count - above - 1
         start = table.search.rows[table.search.start].line
-        is_only = self._source.table is None
-        if (
-            above
-            and (below < _FEW_ROWS <= above + _FEW_ROWS // 2 or not at_ends_only)
-            and line > start
-            and self._source.table != "all"
-        ):
-            return f"; or end the table above it with {spelt(rows=above)}"
-        if line >= start or not is_only:
+        if not at_ends_only and above < _FEW_ROWS and 2 * above < below:  # The few above it are strays too.
+            start = max(start, line + 1)
+        if line >= start:
+            is_near_end = below < _FEW_ROWS and above > 1
+            may_end = above and (is_near_end or not at_ends_only) and self._source.table != "all"
+            return f"; or end the table above it with {spelt(rows=above)}" if may_end else ""
+        if self._source.table is not None:
             return ""
         if table.header.row is None:
             return f"; or begin the table below it with {spelt(skip=start - 1)}"

@@ -31,6 +31,7 @@ class Layout(NamedTuple):
     """The columns to parse as doubles."""
     verbatim: Collection[int]
     """The columns to give as strings."""
+    gaps: Collection[str]
 
 
 def suits_arrow(layout: Layout, rows: int) -> bool:
@@ -54,20 +55,29 @@ def by_arrow(data: bytes, layout: Layout) -> dict[int, NDArray[Any]] | None:
             csv.ConvertOptions(
                 column_types=types,
                 include_columns=list(types),
-                null_values=[],
+                null_values=list(layout.gaps),
                 check_utf8=False,
                 decimal_point=layout.mark,
             ),
         )
     except ValueError:
         return None
-    # Not `to_numpy`, which imports pandas if that is installed.
     columns = {
-        column: np.concatenate([np.from_dlpack(part) for part in table[str(column)].chunks])
-        for column in layout.numeric
+        column: np.concatenate([*map(_doubles, table[str(column)].chunks)]) for column in layout.numeric
     }
     # It would take "nan(1)" for a gap.
     return None if b"(" in data and any(np.isnan(each).any() for each in columns.values()) else columns
+
+
+def _doubles(array: Any) -> NDArray[Any]:
+    """As `to_numpy` would give them, which imports pandas if that is installed."""
+    (present, data), size = array.buffers(), len(array)
+    values = np.frombuffer(data, np.float64, size)
+    if not array.null_count:
+        return values
+    return np.where(
+        np.unpackbits(np.frombuffer(present, np.uint8), count=size, bitorder="little"), values, np.nan
+    )
 
 
 def by_numpy(text: str, layout: Layout) -> dict[int, NDArray[Any]] | None:
