@@ -25,6 +25,7 @@ _SLOW = 0.05
 """After a step that gains less than this share, `auto` may add a second-order term."""
 _MOST_REJECTIONS = 4
 """Empirical: a fit that stumbles more often can end in another basin by a difference of rounding."""
+_MOST_CHANGE = 0.97
 _MOST_SECULAR_STEPS = 12
 _RADIUS_ACCURACY = 1e-3
 _LEAST_DAMPING = 1e-12
@@ -76,6 +77,7 @@ class _Run:
         self.has_met_bound, self.has_strayed, self._has_slowed = np.zeros((3, count), dtype=bool)
         self._longest, self._sizes = np.zeros_like(self.X), np.where(self.X == 0, np.inf, np.abs(self.X))
         self._radius, self._last_projection = np.full((2, count), np.nan)
+        self._second_order = np.zeros_like(self.G[:-1, :-1])
 
     def step(self, active: Indices) -> Indices:
         """One trial for each fit that needs one. Gives those that go on."""
@@ -83,7 +85,8 @@ class _Run:
         size, norms = np.sqrt(G[-1, -1]), np.sqrt(diagonal(G)[:-1])
         scale, radius = self._region(active, x, size, norms)
         is_held = self._bounds(active).holds(x, G[-1, :-1]) if self._box else np.zeros(x.shape, dtype=bool)
-        A, b = on_face(G[:-1, :-1] / scale / scale[:, None], is_held), G[-1, :-1] / scale * ~is_held
+        B = G[:-1, :-1] + self._second_order.take(active, 2) if self._has_slowed.any() else G[:-1, :-1]
+        A, b = on_face(B / (scale * scale[:, None]), is_held), G[-1, :-1] / scale * ~is_held
         z, is_full, projection = _within(A, b, radius)
 
         granularity = EPS * length(norms * x)
@@ -111,15 +114,20 @@ class _Run:
         decrease, is_usable, reach = cost - G[-1, -1] / 2, np.isfinite(G).all(axis=(0, 1)), length(z)
         ratio = np.where(is_usable & (predicted > 0), decrease / predicted, -np.inf)
         is_accepted = np.where(is_flat, is_usable & (decrease >= -noise), ratio > options.accept_above)
+        # A poor step is then the learnt term's fault: it is forgotten, and the step is tried again.
+        is_retried = ~is_accepted & (self._second_order[0, 0, active] != 0)
         self._radius[active] = np.where(
-            is_flat | (ratio >= options.shrink_below),
+            is_flat | is_retried | (ratio >= options.shrink_below),
             options.grown(radius, reach, ratio, ~is_full),
             options.shrunk(reach, slope, decrease),
         )
-        self._watch(active, is_accepted, is_full, is_flat, decrease < _SLOW * cost)
+        self._watch(active, is_accepted, is_full, is_flat | is_retried, decrease < _SLOW * cost)
         moved = np.flatnonzero(is_accepted)
+        self._last_projection[active[is_retried]] = np.nan
+        if self._has_slowed.any():
+            self._learn(active, trial - x, G, is_accepted & is_full & (decrease < _SLOW * cost))
         self.X[:, active[moved]], self.G[..., active[moved]] = taken(moved, trial, G)
-        return np.compress((is_accepted | ~is_flat) & (self._radius[active] > 0), active)
+        return np.compress((is_accepted | is_retried | ~is_flat) & (self._radius[active] > 0), active)
 
     def _bounds(self, fits: Indices) -> Box:
         assert self._box
@@ -133,11 +141,24 @@ class _Run:
             radius
         ).any() else radius
 
-    def _watch(self, active: Indices, is_accepted: Mask, is_full: Mask, is_flat: Mask, is_slow: Mask) -> None:
+    def _learn(self, active: Indices, s: Array, G: Array, is_closing: Mask) -> None:
+        """Near a minimum, a symmetric rank-one update learns the term that J'J lacks, as `auto` does.
+
+        Without it the last digits come only linearly, and under large residuals very slowly.
+        """
+        last, C = taken(active, self.G, self._second_order)
+        Bs = times((G[:-1, :-1] + last[:-1, :-1]) / 2, s)
+        miss = G[-1, :-1] - last[-1, :-1] - Bs - times(C, s)
+        learnt = C + miss * (miss / total(miss * s))[:, None]
+        # An update that takes away most of some curvature would give a wild step, and is skipped.
+        is_mild = np.isfinite(cholesky(_MOST_CHANGE * G[:-1, :-1] + learnt)[-1, -1])
+        self._second_order[..., active] = np.where(is_closing, np.where(is_mild, learnt, C), 0.0)
+
+    def _watch(self, active: Indices, is_accepted: Mask, is_full: Mask, is_excused: Mask, is_slow: Mask) -> None:
         """Near a minimum all steps are slow, full and taken. Anything else after a slow step is a detour."""
         is_closing = is_accepted & is_full & is_slow
         self._has_slowed[active] |= is_accepted & is_slow
-        self.has_strayed[active] |= self._has_slowed[active] & ~is_closing & ~is_flat
+        self.has_strayed[active] |= self._has_slowed[active] & ~is_closing & ~is_excused
         self.iterations[active] += is_accepted
         self.rejections[active] += ~is_accepted
 
