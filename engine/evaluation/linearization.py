@@ -28,10 +28,13 @@ class Linearization:
         self._root, self._unknowns, self.size = root, unknowns, len(unknowns) + 1
         block = Block(root, Rows())
         self._quick = self._factors = self._careful = None
-        if any(position.axes for position in block.derivatives):
+        derivatives = block.derivatives if unknowns else {}
+        if any(position.axes for position in derivatives):
             return  # rows read different unknowns, so J has to be scattered
         columns = dict.fromkeys(unknowns, constant(0))
-        for position, derivative in zip(block.positions, block.derivatives.values(), strict=True):
+        for position, derivative in zip(
+            block.positions if unknowns else [], derivatives.values(), strict=True
+        ):
             if position.item() in columns:
                 columns[position.item()] += derivative
         outputs = (*columns.values(), root)

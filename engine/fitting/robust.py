@@ -22,6 +22,8 @@ The last argument is how far each scale last moved, which tells how exact an end
 _MOST_ROUNDS = 200
 _SETTLED = 1e-8
 """A scale that is off by this share moves a parameter by about as many standard errors."""
+_SETTLED_IF_TALL = 1e-6
+"""There each round costs several passes, and so many rows make `rss` as much less sensitive."""
 _ROUGHLY_SETTLED = 0.02
 _LONGEST_STRIDE = 2.0
 _CLEARLY_LOWER = 0.95
@@ -51,7 +53,7 @@ def robust_descent(given: Regression, X: Array, run: Run, is_near: bool = False)
         costs = [narrower.total("loss_sum", _points(given, each.X)) for each in (direct, led)]
         is_better = ~(costs[0] >= _CLEARLY_LOWER * costs[1]) | ~led.is_usable
         X = np.where((direct.is_usable & is_better)[:, None], direct.X, led.X)
-    return _settled(given, X, run, _SETTLED)
+    return _settled(given, X, run, _SETTLED_IF_TALL if given.passes else _SETTLED)
 
 
 def with_scales(given: Regression, scales: Array, fits: Indices) -> Regression:

@@ -9,11 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from engine.arrays import Array
-from engine.evaluation.block import Block
-from engine.evaluation.rows import Rows
 from engine.expression.functions import ABS, HYPOT, LOG1P, MAX, MIN, SQRT
-from engine.expression.graph import Node, Operation, column
-from engine.expression.indexing import unknown
+from engine.expression.graph import Node, Operation
 from engine.expression.logic import IF, LESS
 
 POISSON = "poisson"
@@ -36,12 +33,6 @@ class RobustLoss:
 
     def root(self, u: Node) -> Node:
         return self._product(u, self._shrinkage(u))
-
-    def influence(self, u: Array) -> tuple[Array, Array]:
-        """ψ = ρ'/2, and its derivative."""
-        moved, zero = column("u") + unknown(0), np.zeros(1)
-        psi = Block(moved * self.weight(moved), Rows(u.size, {"u": u.ravel()}))
-        return psi.values(zero).reshape(u.shape), psi.jacobian(zero).reshape(u.shape)
 
 
 def _beyond_one(u: Node) -> Node:

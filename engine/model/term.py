@@ -17,6 +17,7 @@ from engine.evaluation.linearization import linearization
 from engine.evaluation.rows import Rows
 from engine.expression.functions import MAX, SQRT
 from engine.expression.graph import Node, Operation, column, constant, figure
+from engine.expression.indexing import unknown
 from engine.expression.logic import IF, LESS
 from engine.model.losses import POISSON, ROBUST_LOSSES, RobustLoss, poisson_deviance
 from engine.model.whitened import Whitened
@@ -83,7 +84,9 @@ class Term:
     def weighted(self) -> Block:
         """Each residual over its standard deviation; for counts, Pearson's residuals."""
         return Block(
-            self._difference * (self._over_counts if self.loss == POISSON else self.scale), self.rows
+            self._difference
+            * (1 / SQRT(MAX(self.predicted, 1e-300)) if self.loss == POISSON else self.scale),
+            self.rows,
         )
 
     @cached_property
@@ -174,7 +177,7 @@ class Term:
         """
         rows, scale = self.rows, self.scale
         if self.loss == POISSON:
-            scale = WEIGHT(self._over_counts)
+            scale = WEIGHT(IF(LESS(0, self.predicted), 1 / SQRT(self.predicted), 0))
         elif gain is not None:
             rows, scale = self._holding(_GAIN, gain), scale * figure(_GAIN)
         elif self.robust_loss and self.loss_scale is not None:
@@ -207,13 +210,13 @@ class Term:
         return linearization(self.graph.root, tuple(range(len(x)))).triangle(self.rows, x)
 
     def squares(self, x: Array) -> PerFit:
-        residuals = self.standardized(x)
-        return np.vecdot(residuals, residuals)
+        return self._products(self.weighted.root, x)[0, 0] if self.whitening is None else self.loss_sum(x)
 
     def loss_sum(self, x: Array) -> PerFit:
         """Twice its cost."""
-        residuals = self.minimized.values(x)
-        return np.vecdot(residuals, residuals)
+        if self.whitening is None:
+            return self._products(self.graph.root, x)[0, 0]
+        return np.sum(np.square(self.minimized.values(x)), axis=-1)
 
     def log_scales(self, x: Array) -> PerFit:
         scales = self.at(self.scale, x)
@@ -228,15 +231,19 @@ class Term:
     def influence_sums(self, x: Array) -> Array:
         """Of ψ², ψ' and ψ'², for a robust loss, in the residuals' own units."""
         assert self.robust_loss
-        scale, is_kept = np.asarray(self.loss_scale)[..., None], self.rows.is_kept()
-        psi, slopes = self.robust_loss.influence(self.standardized(x) / scale)
-        psi, slopes = psi * scale, slopes if is_kept is None else slopes * is_kept
-        return np.array([np.vecdot(psi, psi), slopes.sum(axis=-1), np.vecdot(slopes, slopes)])
+        # With these two further unknowns, the columns of [J r] are ψ', ones and ψ.
+        n, further = x.shape[-1], np.zeros((*x.shape[:-1], 2))
+        moved = self.weighted.root + unknown(n)
+        psi = moved * self.robust_loss.weight(moved * (1 / self._loss_scale)) + unknown(n + 1)
+        return self._products(psi, np.concatenate([x, further], axis=-1), (n, n + 1))[[2, 0, 0], [2, 1, 0]]
 
     def pearson(self, x: Array, least_mean: float) -> Array:
         """The sum of squares of the rows with a smaller mean than this, and their number."""
-        is_small = self.at(LESS(self.predicted, least_mean), x)
-        return np.array([np.vecdot(np.square(self.standardized(x)), is_small), is_small.sum(axis=-1)])
+        if not (is_small := self.at(self.predicted - least_mean, x) < 0).any():
+            return np.zeros((2, *x.shape[:-1]))
+        return np.array(
+            [np.sum(np.square(self.standardized(x)), axis=-1, where=is_small), is_small.sum(axis=-1)]
+        )
 
     def moments(self, x: Array) -> Array:
         """The observations' total weight, their weighted mean, and their weighted squares about it."""
@@ -260,6 +267,11 @@ class Term:
         total = np.sum(squares + weights * (means - mean) ** 2, axis=0)
         return total / mean if self.loss == POISSON else total
 
+    def _products(self, root: Node, x: Array, unknowns: tuple[int, ...] = ()) -> Array:
+        """The Gram matrix of some of a graph's derivatives and its values, without holding its rows."""
+        G = linearization(root, unknowns).gram(self.rows, np.atleast_2d(x))
+        return G if x.ndim > 1 else G[..., 0]
+
     @property
     def _difference(self) -> Node:
         return self.predicted if self.observed is None else self.predicted - self.observed
@@ -268,11 +280,6 @@ class Term:
     def _model(self) -> Node:
         """If the left side reads an unknown, only the difference of the two is a model."""
         return self._difference if self.observed and not self.observed.is_static else self.predicted
-
-    @property
-    def _over_counts(self) -> Node:
-        """One over their standard deviation; 0 where none is expected."""
-        return IF(LESS(0, self.predicted), 1 / SQRT(self.predicted), 0)
 
     @property
     def _loss_scale(self) -> Node:

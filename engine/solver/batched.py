@@ -154,7 +154,9 @@ class _Run:
         is_mild = np.isfinite(cholesky(_MOST_CHANGE * G[:-1, :-1] + learnt)[-1, -1])
         self._second_order[..., active] = np.where(is_closing, np.where(is_mild, learnt, C), 0.0)
 
-    def _watch(self, active: Indices, is_accepted: Mask, is_full: Mask, is_excused: Mask, is_slow: Mask) -> None:
+    def _watch(
+        self, active: Indices, is_accepted: Mask, is_full: Mask, is_excused: Mask, is_slow: Mask
+    ) -> None:
         """Near a minimum all steps are slow, full and taken. Anything else after a slow step is a detour."""
         is_closing = is_accepted & is_full & is_slow
         self._has_slowed[active] |= is_accepted & is_slow

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares, minimize
 
+from engine.evaluation import Block, Rows
+from engine.expression import column, unknown
 from engine.model.losses import ROBUST_LOSSES
 
 RNG = np.random.default_rng(2)
@@ -212,5 +214,7 @@ def test_each_tuning_constant_keeps_95_percent_of_the_efficiency(loss):
     z = np.linspace(-9, 9, 180_001)
     density = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
     tuning = ROBUST_LOSSES[loss].tuning
-    psi, slope = ROBUST_LOSSES[loss].influence(z / tuning)
+    u = column("u") + unknown(0)
+    influence = Block(u * ROBUST_LOSSES[loss].weight(u), Rows(len(z), {"u": z / tuning}))
+    psi, slope = influence.values(np.zeros(1)), influence.jacobian(np.zeros(1))[:, 0]
     assert (density @ slope) ** 2 / (density @ (tuning * psi) ** 2) == pytest.approx(0.95, abs=2e-4)
