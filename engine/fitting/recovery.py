@@ -7,6 +7,7 @@ import numpy as np
 
 from engine.arrays import Array, Mask, PerFit, norm
 from engine.fitting.runaway import with_runaways_named
+from engine.inference.features import with_worst_rows
 from engine.inference.fit import Fit
 from engine.methods.local import Local
 from engine.methods.setup import Setup
@@ -40,6 +41,8 @@ def is_suspicious(found: Fit, setup: Setup, has_searched: bool) -> bool:
     if not setup.searching.recover:
         return False
     if solution.converged:
+        if found.regression.passes and any(each.code == "missed-feature" for each in found.misfits):
+            return True  # any search saw only a sample
         return (_is_singular(solution) and n <= _LARGE) or (
             not (has_searched or setup.follows) and bool(found.misfits)
         )
@@ -114,8 +117,13 @@ def _run_further(
                 raise Exhausted
             ends.append(local.run(problem, point, most_iterations))
 
-    if not (is_drawn or local.interruption):
-        starts = [*_guesses(regression.sampled(), start, np.ones(len(start), dtype=bool), effort), *starts]
+    # Rows of a tall table that the fit is far from may show what its sample lacked.
+    shown = (
+        regression if local.interruption or regression.is_robust else with_worst_rows(regression, ends[0].x)
+    )
+    if not (local.interruption or (is_drawn and shown is regression)):
+        effort = effort._replace(keeps_branch=not is_drawn)
+        starts = [*_guesses(shown.sampled(), start, np.ones(len(start), dtype=bool), effort), *starts]
     informed = _ranked(evaluator, starts, effort)
     run_from(informed if is_wide else informed[:1])
     # A verified minimum that an informed search cannot better is the answer, even if it lacks rank.
