@@ -8,6 +8,7 @@ import numpy as np
 from engine.arrays import Mask
 from engine.errors import InputError, listing, located
 from engine.expression.graph import ROW_AXIS, Node, in_order
+from engine.expression.sketches import is_sketched
 from engine.methods.setup import Setup, configure
 from engine.model.regression import Regression
 from engine.solver.batched import TARGET_OFFSET
@@ -97,6 +98,8 @@ def why_not_batched(
             yield "the noise follows a model that has a sum"
         if is_missing.any() and any(_has_moving_kink(term.predicted) for term in regression.terms):
             yield "a corner or jump that moves makes many minima, so a missing start needs the whole search"
+        if is_missing.any() and any(term.size or is_sketched(term.predicted) for term in regression.terms):
+            yield "with complex values, curves, roots or integrals, a missing start needs the whole search"
         if is_missing.any() and not any(term.inputs for term in regression.terms):
             yield "the data sets can share a search only if the model has an input column"
 

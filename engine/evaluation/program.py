@@ -106,6 +106,11 @@ class Program:
         How the rows are divided does not depend on the number of points, so neither does any rounding.
         """
         initial, widest = self.bound_to(rows)
+        if self._axes > 1 and x.ndim > 1 and len(x) > (most := self._most_points(initial)):
+            for first in range(0, len(x), most):
+                for chunk in self.chunks(rows, x[first : first + most], direction, is_careful=is_careful):
+                    yield chunk._replace(points=slice(first + chunk.points.start, first + chunk.points.stop))
+            return
         registers = initial.copy()
         registers[:2] = self._padded(x), None if direction is None else self._padded(direction)
         for index in self._of_fits:
@@ -132,6 +137,11 @@ class Program:
             widest = _widest_row(self._nodes, dict(zip(self._statics, values, strict=True)), self._axes)
             rows.bound[self] = [None, None, *values] + [None] * (self._size - 2 - len(values)), widest
         return rows.bound[self]  # type: ignore[no-any-return]
+
+    def _most_points(self, initial: list[Any]) -> int:
+        """At one time, if each has a loop of its own outside the rows, as for a convolution."""
+        loops = (initial[self._registers[node]] for node in self._statics if not node.axes & ROW_AXIS)
+        return max(1, _CACHED_DOUBLES // max(map(np.size, loops), default=1))
 
     def _room(self) -> int:
         return min(CHUNK_ROWS, max(_LEAST_ROWS, _CACHED_DOUBLES // max(len(self._outputs), 1) // 64 * 64))

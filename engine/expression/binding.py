@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from engine.expression.graph import CONSTANT, INPUT, Node, Operation, in_order, intern, rebuilt
+from engine.expression.graph import CONSTANT, INPUT, Node, Operation, constant, in_order, intern, rebuilt
 
 _serial_numbers = count()
 
@@ -59,6 +59,10 @@ def opened(root: Node, variable: Node, args: Sequence[Node]) -> Node:
     return rebuilt(root, {slot(number): node for number, node in enumerate([variable, *args])}.get)
 
 
+def is_infinite(end: Node) -> bool:
+    return end.operation is CONSTANT and bool(np.isinf(end.value))
+
+
 class Formula:
     """Closed expressions as a function of arrays, one for each slot."""
 
@@ -94,6 +98,16 @@ class Binder(Operation):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return made, (type(self), self.low, self.high, self.body)
+
+    def _at_a_typical_place(self, *args: Node) -> Node:
+        """The body midway; if an end is infinite, at the other, or beside it if that is a mere number."""
+        ends = [end for end in (self.low, self.high) if not is_infinite(end)]
+        if len(ends) == 2:
+            place = (self.low + self.high) / 2
+        else:
+            place = ends[0] if ends else constant(0)
+            place += 0 if not place.is_static else -1 if ends and is_infinite(self.low) else 1
+        return opened(self.body, opened(place, VARIABLE, args), args)
 
     def _flat(self, args: Sequence[Any]) -> tuple[tuple[int, ...], Any, Any, list[Any]]:
         """The shape that the arguments have together; and the ends and arguments with one entry for each."""

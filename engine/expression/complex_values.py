@@ -6,14 +6,15 @@ Arithmetic is written out, which keeps it plain to the analyses where a model is
 import math
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from engine.expression.functions import ABS, ATAN2, COS, COSH, EXP, HYPOT, SIN, SINH
+from engine.expression.functions import ABS, ATAN2, COS, COSH, EXP, HYPOT, SIN, SINH, TANH
 from engine.expression.graph import CONSTANT, LOG, Node, Operand, Operation, as_node, column, constant
 from engine.expression.logic import IF
+from engine.expression.sketches import FRACTION, GIVEN
 from engine.expression.special import from_scipy
 
 _ZERO = constant(0)
@@ -25,6 +26,12 @@ _MOST_FACTORS = 16
 class Complex:
     re: Node
     im: Node
+    known_sketch: Node | None = field(default=None, compare=False)
+
+    @property
+    def sketch(self) -> Node:
+        """Its size if no terms cancelled; for an impedance, that of the circuit with ω in place of iω."""
+        return self.known_sketch or self.size()
 
     @classmethod
     def of(cls, value: "Complex | Operand | complex") -> "Complex":
@@ -37,21 +44,25 @@ class Complex:
 
     def __add__(self, other: "Complex | Operand") -> "Complex":
         other = Complex.of(other)
-        return Complex(self.re + other.re, self.im + other.im)
+        return Complex(self.re + other.re, self.im + other.im, self.sketch + other.sketch)
 
     def __sub__(self, other: "Complex | Operand") -> "Complex":
         other = Complex.of(other)
-        return Complex(_less(self.re, other.re), _less(self.im, other.im))
+        return Complex(_less(self.re, other.re), _less(self.im, other.im), self.sketch + other.sketch)
 
     def __mul__(self, other: "Complex | Operand | complex") -> "Complex":
         a, b, c, d = self.re, self.im, (other := Complex.of(other)).re, other.im
-        return Complex(_less(_times(a, c), _times(b, d)), _times(a, d) + _times(b, c))
+        return Complex(
+            _less(_times(a, c), _times(b, d)), _times(a, d) + _times(b, c), self.sketch * other.sketch
+        )
 
     def __truediv__(self, other: "Complex | Operand") -> "Complex":
         c, d = (other := Complex.of(other)).re, other.im
         if d.equals(0):
-            return Complex(*(part if part.equals(0) else part / c for part in (self.re, self.im)))
-        return self * -1j / d if c.equals(0) else self * (other.conjugate() / (c**2 + d**2))
+            whole = Complex.of(linearly(lambda part: part / c, self))
+        else:
+            whole = self * -1j / d if c.equals(0) else self * (other.conjugate() / (c**2 + d**2))
+        return Complex(whole.re, whole.im, self.sketch / other.sketch)
 
     def __pow__(self, other: "Complex | Operand") -> "Complex":
         n = (other := Complex.of(other)).re
@@ -60,10 +71,11 @@ class Complex:
         if n.operation is CONSTANT and n.value.is_integer() and abs(n.value) <= _MOST_FACTORS:
             product = math.prod([self] * abs(int(n.value)), start=_ONE)
             return product if n.value >= 0 else _ONE / product
-        return _polar(self.size() ** n, _times(n, self.angle()))
+        whole = _polar(self.size() ** n, _times(n, self.angle()))
+        return Complex(whole.re, whole.im, self.sketch ** (n if n.is_static else FRACTION(n)))
 
     def conjugate(self) -> "Complex":
-        return Complex(self.re, _less(_ZERO, self.im))
+        return Complex(self.re, _less(_ZERO, self.im), self.known_sketch)
 
     def size(self) -> Node:
         return ABS(self.re + self.im) if self.re.equals(0) or self.im.equals(0) else HYPOT(self.re, self.im)
@@ -97,7 +109,7 @@ def _less(u: Node, v: Node) -> Node:
 
 
 def _polar(size: Node, angle: Node) -> Complex:
-    return Complex(size, _ZERO) * Complex(COS(angle), SIN(angle))
+    return Complex(size, _ZERO) * Complex(COS(angle), SIN(angle), constant(1))
 
 
 def _exp(z: Complex) -> Complex:
@@ -125,7 +137,8 @@ def _holomorphic(
     """
 
     def function(z: Complex) -> Complex:
-        return Complex(real(z.re, z.im), imaginary(z.re, z.im))
+        parts = real(z.re, z.im), imaginary(z.re, z.im)
+        return Complex(*parts, GIVEN(TANH(z.sketch), HYPOT(*parts)))
 
     def slope(x: Node, y: Node) -> Complex:
         return derivative(function(Complex(x, y)), Complex(x, y))
@@ -193,11 +206,12 @@ COMPLEX_OPERATORS: dict[str, Callable[[Complex, Complex], Complex]] = {
 }
 
 
-def linearly(operation: Callable[[Node], Node], value: Number) -> Number:
-    """A linear operation, on each part."""
+def linearly(operation: Callable[[Node], Node], value: Number, is_sum: bool = False) -> Number:
+    """A linear operation, on each part. Only the sketch of a plain sum is worth keeping."""
     if isinstance(value, Node):
         return operation(value)
-    return Complex(*(part if part.equals(0) else operation(part) for part in (value.re, value.im)))
+    re, im = (part if part.equals(0) else operation(part) for part in (value.re, value.im))
+    return Complex(re, im, operation(value.sketch) if is_sum else None)
 
 
 def bilinearly(operation: Callable[[Node, Node], Node], first: Number, second: Number) -> Number:

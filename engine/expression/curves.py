@@ -9,6 +9,8 @@ import numpy as np
 from engine.arrays import EPS, Array
 from engine.expression.functions import Function
 from engine.expression.graph import Node, Operand, Operation
+from engine.expression.logic import LESS
+from engine.expression.sketches import GIVEN
 
 CURVE_KINDS = ("cubic", "linear")
 CURVE_OUTSIDES = ("error", "hold", "zero")
@@ -28,8 +30,13 @@ class Curve(Operation):
             slopes -= widths * (2 * bends[:-1] + bends[1:]) / 6
             self._coefficients[:0] = np.diff(bends) / (6 * widths), bends[:-1] / 2
         first, last = self.knots[[0, -1]]
+        steepest = float(self.knots[np.abs(slopes).argmax()])
         super().__init__(
-            name, self._values, self._partials, domain=f"the curve {name} runs from {first:.8g} to {last:.8g}"
+            name,
+            self._values,
+            self._partials,
+            sketch=lambda order, place: GIVEN(LESS(place, steepest), self(order, place)),
+            domain=f"the curve {name} runs from {first:.8g} to {last:.8g}",
         )
 
     def __reduce__(self) -> tuple[Any, ...]:

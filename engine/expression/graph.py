@@ -32,6 +32,8 @@ class Role(Enum):
     """It changes where its two arguments meet, as max does."""
     LIKE_SIZES = auto()
     """Its arguments must be of one size, as those of hypot."""
+    FRACTION = auto()
+    """Its argument is a little below 1, as is the exponent of an imaginary number in a physical law."""
     TRANSPARENT = auto()
     """It hands its arguments on, as `if` does, and asks nothing of them."""
 
@@ -71,6 +73,8 @@ class Operation:
     """Given its node, a bound on the error that a solver inside it leaves."""
     domain: str = ""
     """What it needs in order to have a value, for a message, where the user may not know."""
+    sketch: Callable[..., "Node"] | None = None
+    """Given the arguments, plain arithmetic that asks the same of them, if the search cannot read it."""
     error: Callable[..., float] | None = None
     """Given the arguments' values, its largest relative error, if it is not exact to rounding."""
 

@@ -12,12 +12,21 @@ import numpy as np
 from engine.arrays import Array, Indices
 from engine.errors import InputError
 from engine.expression import quadrature
-from engine.expression.binding import VARIABLE, Binder, Formula, closed, made, opened, readers, slot
+from engine.expression.binding import (
+    VARIABLE,
+    Binder,
+    Formula,
+    closed,
+    is_infinite,
+    made,
+    opened,
+    readers,
+    slot,
+)
 from engine.expression.derivatives import derivative
 from engine.expression.functions import ABS, EXP, LOG10, MOD, SQRT
 from engine.expression.graph import (
     ADD,
-    CONSTANT,
     DIVIDE,
     LOG,
     MULTIPLY,
@@ -84,7 +93,7 @@ def _pieces(low: Node, high: Node, cuts: Sequence[Node]) -> list[tuple[Node, Nod
 
 def _inside(low: Node, high: Node) -> Node:
     for end, other in ((low, high), (high, low)):
-        if _is_infinite(end):
+        if is_infinite(end):
             return other + math.copysign(1, end.value) * (1 + ABS(other))
     return (low + high) / 2
 
@@ -113,15 +122,14 @@ class Integral(Binder):
         super().__init__(low, high, body)
         self._integrand = Formula(body)
         self._breakpoints = Formula(*list(dict.fromkeys(_breakpoints(body)))[:_MOST_BREAKPOINTS])
-        leaves = set(in_order([body])) - {*in_order([low, high]), VARIABLE}
         Operation.__init__(
             self,
             "integral",
             self._integrals,
             self._partials,
-            linear_in=tuple(sorted((each.value - 1,) for each in leaves if _is_factor(each, body))),
             domain="the integrand must be defined over the whole range, and its integral finite",
             error=self._error,
+            sketch=self._sketch,
         )
 
     def _partials(self, result: Node, *args: Node) -> list[Operand]:
@@ -140,12 +148,18 @@ class Integral(Binder):
         at_low, at_high = (_AT_END(opened(body, end, ()), end) for end in (low, high))
         if of_body.equals(0) or (of_low.equals(0) and of_high.equals(0)):
             return _smooth(VARIABLE, low, high, of_body) + chain(of_high, at_high) - chain(of_low, at_low)
-        if _is_infinite(low) or _is_infinite(high):
+        if is_infinite(low) or is_infinite(high):
             velocity = of_low + of_high
         else:
             velocity = (chain(of_low, high - VARIABLE) + chain(of_high, VARIABLE - low)) / (high - low)
         whole = _smooth(VARIABLE, low, high, of_body + derivative(velocity * body, VARIABLE))
         return IF(EQUAL(low, high), chain(of_high - of_low, at_low), whole)
+
+    def _sketch(self, *args: Node) -> Node:
+        is_finite = not (is_infinite(self.low) or is_infinite(self.high))
+        return self._at_a_typical_place(*args) * (
+            opened(self.high - self.low, VARIABLE, args) if is_finite else 1
+        )
 
     def _integrals(self, *args: Any) -> Array:
         shape, low, high, flat = self._flat(args)
@@ -236,22 +250,6 @@ def _have_a_common_leaf(first: Sequence[Node], second: Sequence[Node]) -> bool:
         {node for node in in_order(own, _is_plain) if not node.is_static} for own in (first, second)
     )
     return not ours.isdisjoint(theirs)
-
-
-def _is_factor(leaf: Node, body: Node) -> bool:
-    """Whether `body` is proportional to this slot."""
-    if leaf.args or leaf.is_static:
-        return False
-    inside, linear = readers([body], leaf), {leaf}
-    for node in in_order([body]):
-        moving = tuple(place for place, arg in enumerate(node.args) if arg in inside)
-        if moving in node.operation.linear_in and all(node.args[place] in linear for place in moving):
-            linear.add(node)
-    return body in linear
-
-
-def _is_infinite(end: Node) -> bool:
-    return end.operation is CONSTANT and math.isinf(end.value)
 
 
 def _between(place: Array, low: Array, high: Array) -> Any:

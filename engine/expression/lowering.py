@@ -240,9 +240,9 @@ class Lowering:
             return matches if symbol == "==" else NOT(matches)
         first = yield self._lower(expression.args[0], loops)
         if len(expression.args) == 1:
-            return linearly(
-                PREFIX_OPERATORS[symbol], _real(first, expression.args[0]) if symbol == "not" else first
-            )
+            if isinstance(first, Complex) and symbol != "not":
+                return -first if symbol == "-" else first
+            return PREFIX_OPERATORS[symbol](_real(first, expression.args[0]))
         second = yield self._lower(expression.args[1], loops)
         if symbol in COMPLEX_OPERATORS:
             return _arithmetic(symbol, first, second)
@@ -260,7 +260,7 @@ class Lowering:
         body = yield self._lower(term, (*loops, _Binding(bounds.text, loop.variable, kind)))
         if not (_reads_a_bound_variable(body, loops) or (kind == "prod" and isinstance(body, Complex))):
             operation = SUM if kind == "sum" else PRODUCT
-            return linearly(lambda part: reduction(operation, part, loop.mask, loop.depth), body)
+            return linearly(lambda part: reduction(operation, part, loop.mask, loop.depth), body, is_sum=True)
         is_whole = all(end.operation is CONSTANT and end.value.is_integer() for end in (first, last))
         if not is_whole or last.value - first.value >= MAX_WRITTEN_TERMS:
             raise bounds.span.error(

@@ -58,7 +58,14 @@ def integrate(f: Integrand, low: Array, high: Array, breakpoints: Array, care: C
     (own,) = np.nonzero(is_finite & care.tries_directly)
     pieces[:, own] = _adaptive(_of(f, owners[own]), np.arange(len(own)), a[own], b[own], _DIRECT_HALVINGS)
     has_failed = ~(pieces[1] < _TOLERANCE * pieces[2])
+    (undefined,) = np.nonzero(np.isnan(pieces[0]))
     pieces[:, has_failed] = 0
+    if len(undefined):
+        has_hole, dies_first = _holes(_of(f, owners[undefined]), a[undefined], b[undefined])
+        has_failed[undefined[has_hole]], pieces[:, undefined[has_hole]] = False, np.nan
+        if len(own := undefined[has_hole & dies_first]):
+            cut_off = partial(_up_to, _of(f, owners[own]), b[own])
+            pieces[:, own] = _outwards(cut_off, a[own], 1.0, None, care)
     for finite in (True, False):
         for end, direction in ((a, 1.0), (b, -1.0)):
             (own,) = np.nonzero(has_failed & (is_finite == finite) & np.isfinite(end))
@@ -66,16 +73,19 @@ def integrate(f: Integrand, low: Array, high: Array, breakpoints: Array, care: C
                 reach = (b - a)[own] / 2 if finite else None
                 pieces[:, own] += _outwards(_of(f, owners[own]), end[own], direction, reach, care)
 
-    # A formula may overflow long after it has died away, as exp(u)/expm1(u)^2 does. A scan stops before that.
-    (own,) = np.nonzero(np.isnan(pieces[0]) & is_finite)
-    if len(own):
-        cut_off = partial(_up_to, _of(f, owners[own]), b[own])
-        again = _outwards(cut_off, a[own], 1.0, None, care)
-        pieces[:, own] = np.where(again[1] < _TOLERANCE * again[2], again, np.nan)
-
     totals = _added(pieces, owners, len(low))
     totals[0] *= np.where(np.isnan(least), np.nan, np.where(high < low, -1, 1))
     return totals
+
+
+def _holes(f: Integrand, a: Array, b: Array) -> tuple[Any, Any]:
+    """Whether f is undefined well within each range; and whether it has died away before that, so that the
+    cause is an overflow, as in exp(u)/expm1(u)^2."""
+    shares = np.r_[2.0 ** np.arange(-12, 0), 0.7, 1 - 2**-12]
+    sizes = np.abs(f(a[:, None] + (b - a)[:, None] * shares, np.arange(len(a))))
+    is_beyond = np.logical_or.accumulate(np.isnan(sizes), axis=1)
+    before = sizes[np.arange(len(a)), is_beyond.argmax(axis=1) - 1]
+    return is_beyond[:, -1], before < _NEGLIGIBLE * np.where(is_beyond, 0, sizes).max(axis=1)
 
 
 def _outwards(f: Integrand, end: Array, direction: float, reach: Array | None, care: Care) -> Array:

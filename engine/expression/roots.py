@@ -9,6 +9,7 @@ from engine.arrays import EPS, Array
 from engine.expression.binding import VARIABLE, Binder, Formula, closed, made, opened, slot
 from engine.expression.derivatives import derivative
 from engine.expression.graph import Node, Operand, Operation, chain, in_order
+from engine.expression.sketches import GIVEN
 
 _MOST_STEPS = 300
 """At least every third step halves the bracket, and half of those halve the count of doubles in it."""
@@ -26,6 +27,12 @@ def root(variable: Node, low: Node, high: Node, body: Node) -> Node:
     return made(Root, *roots)(*args)
 
 
+def implicit_residual(predicted: Node, observed: Node) -> Node | None:
+    """If the model is a root, its function at the observation, which vanishes with the residual."""
+    operation = predicted.operation
+    return opened(operation.body, observed, predicted.args) if isinstance(operation, Root) else None
+
+
 class Root(Binder):
     def __init__(self, low: Node, high: Node, body: Node) -> None:
         super().__init__(low, high, body)
@@ -37,6 +44,7 @@ class Root(Binder):
             "root",
             self._roots,
             self._partials,
+            sketch=lambda *args: GIVEN(self._at_a_typical_place(*args), self(*args)),
             domain="the function must change sign between the ends",
             error=None if is_exact else lambda *args: self._value.error(self._roots(*args), *args),
         )

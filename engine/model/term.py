@@ -65,6 +65,8 @@ class Term:
     """The columns along which its residuals should show no pattern."""
     groups: tuple[Hashable, ...] = ()
     """The columns that tell its groups of rows apart."""
+    size: Node | None = None
+    """If it is a part of complex observations: a sketch of their model's size, less their own size."""
     census: Census | None = None
     """If it is tall, and `rows` are only a sample."""
     multiplicity: float = 1.0

@@ -100,6 +100,9 @@ class Drawing:
                 self._like_sizes([arg for arg in args if arg.axes or not arg.is_static])
             case Role.PERIODIC, (angle,):
                 self._periodic(angle)
+            case Role.FRACTION, (fraction,):
+                for handle in self._handles(fraction, _Use.DIVISOR)[:1]:
+                    handle.pull(self._spread(0.6, 1) / self._anywhere(fraction))
             case role, args:
                 for arg in args:
                     self._handles(arg, use) if role is Role.TRANSPARENT else self._through_one(arg, 0.75)
@@ -327,9 +330,16 @@ def drawn(
     stack, which has an equal run of X.
     """
     X, fits = X.copy(), np.arange(len(np.atleast_2d(best)))
-    drawing = Drawing(landscape.shape, X, is_drawn, is_linear, rng)
     samples = landscape.of_fits(fits.repeat(len(X) // len(fits))).samples
-    for sample, residuals in zip(samples, landscape.residuals(best), strict=True):
-        drawing.through(sample, residuals, at=best)
+    plain = list(zip(samples, landscape.residuals(best), strict=True))
+    sizes = [(each._replace(root=each.size), left) for each, left in plain if each.size]
+    roots = [sketch(each.root) for each, _ in (*sizes, *plain)]
+    shape = Shape(roots, landscape.shape.n) if sizes else landscape.shape
+    # The sizes of a complex model give no negative values, so some draws do without them.
+    first = len(X) // 4 if sizes and len(fits) == 1 else 0
+    for own, walked in ((X[first:], [*sizes, *plain]), (X[:first], plain))[: 1 + (first > 0)]:
+        drawing = Drawing(shape, own, is_drawn, is_linear, rng)
+        for sample, residuals in walked:
+            drawing.through(sample, residuals, at=best)
     X[:, is_drawn] = landscape.box.around(X, rng)[:, is_drawn]
     return X

@@ -60,7 +60,7 @@ class Family:
                     chosen[place] = own if len(own) == width else np.resize(own, width)
                 columns = {key: each.take(chosen, mode="clip") for key, each in sample.rows.columns.items()}
                 is_kept = np.broadcast_to(sizes[groups, None] > 0, chosen.shape)
-                samples.append(Sample(sample.root, StackedRows(columns, is_kept)))
+                samples.append(Sample(sample.root, StackedRows(columns, is_kept), size=sample.size))
         return self._part(tied.over(samples), point)
 
     def sums(self, point: Array) -> GroupSums:

@@ -31,6 +31,8 @@ class Sample(NamedTuple):
     """The rows that they were taken from, if there are more."""
     inputs: tuple[Hashable, ...] = ()
     """The columns along which the residuals of a good fit are noise."""
+    size: Node | None = None
+    """See `Term.size`."""
 
     def values(self, node: Node, X: Array) -> Array:
         return Block(node, self.rows).values(X)

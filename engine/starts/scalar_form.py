@@ -22,6 +22,7 @@ from engine.expression.indexing import (
     is_unknown,
     unknown,
 )
+from engine.expression.sketches import is_sketched
 from engine.model.regression import Regression
 
 _MOST_UNKNOWNS = 150
@@ -76,14 +77,17 @@ def scalar_form(roots: Sequence[Node], rows: Sequence[Rows], x: Array, is_open: 
 def sketch(root: Node) -> Node:
     """With one step for each loop that is left, which shows what part each unknown plays.
 
-    That is the middle step of a sum, and of a convolution the row's own.
+    That is the middle step of a sum, and of a convolution the row's own. An operation that cannot be read
+    gives way to its own sketch.
     """
     nodes = in_order([root])
-    if all(node.axes <= ROW_AXIS for node in nodes):
+    if all(node.axes <= ROW_AXIS for node in nodes) and not is_sketched(root):
         return root
     of_table = {node.args[2] for node in nodes if node.operation is CONVOLVE}
 
     def one_step(node: Node) -> Node | None:
+        if node.operation.sketch and not node.is_static:
+            return node.operation.sketch(*node.args)
         if node.operation is LOOP:
             return column(TABLE_ROW) + 1 if node in of_table else (node.args[0] + node.args[1]) / 2
         if node.operation is CONVOLVE:

@@ -128,6 +128,8 @@ def compile_block(
     real, imaginary = (real_block(spec.of_part(part))._replace(spec=spec, part=part) for part in ("re", "im"))
     if real.latent and spec.weights and real.term.scale is not imaginary.term.scale:
         raise spec.weights.span.error("with sigma_x, weights must be real; or give a complex sigma")
+    *left, right = (Complex.of(lower.number(side)).sketch for side in spec.sides)
+    real = real._replace(term=replace(real.term, size=right - left[0] if left else right))
     return [real, imaginary._replace(latent=[])]  # an input's error is one unknown for both
 
 
