@@ -14,6 +14,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.comparing import ROOT, print_table
+from benchmarks.model_peers import STARTS as MODEL_STARTS
 from benchmarks.processes import NLSQ, PYTHON, as_installed, raced, timed
 
 NIST = ROOT / "examples" / "nist"
@@ -70,6 +71,19 @@ def small(folder: Path) -> None:
         {"gnuplot": ("gnuplot", "-e", GNUPLOT)} if shutil.which("gnuplot") else {}
     )
     race("One small fit: Misra1a, 14 rows", commands, 15, result)
+
+
+def models(folder: Path) -> None:
+    for name, starts in MODEL_STARTS.items():
+        call, result = (*NLSQ, "fit", f"examples/models/{name}.toml"), folder / "result.json"
+        given = ("-p", ",".join(f"{key}={value}" for key, value in starts.items()))
+        timed(*call, *given, "-o", result)
+        commands = {
+            "nlsq": (*call, *given),
+            "nlsq, no starts": call,
+            "SciPy": (PYTHON, "-m", "benchmarks.model_peers", name),
+        }
+        race(f"examples/models/{name}.toml", commands, 7, result)
 
 
 def start_up(folder: Path) -> None:
@@ -143,6 +157,7 @@ def elsewhere(module: str):
 
 PARTS = {
     "small": small,
+    "models": models,
     "start-up": start_up,
     "tall": tall,
     "pass": elsewhere("one_pass"),
