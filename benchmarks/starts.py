@@ -12,6 +12,7 @@ from time import perf_counter
 import numpy as np
 from scipy.optimize import least_squares
 
+from benchmarks import circuits
 from benchmarks.comparing import ROOT, print_table, read_rows
 from benchmarks.everyday_models import MODELS, trial
 from engine.fitting.story import fit
@@ -19,15 +20,16 @@ from nlsq_cli.running.fit import prepare, run
 from nlsq_cli.spec.flags import Flags
 
 SEEDS = 10
+SPECTRA = 5
 SCALES = [sign * 10**power for power in range(5) for sign in (1, -1)]
 
 
-def without_starts(cases: list[tuple[str, Path, float]]) -> tuple[str, int, str]:
+def without_starts(cases: list[tuple[str, Path, float]], weights: str | None = None) -> tuple[str, int, str]:
     """How many reach their sum of squares, how many others pass for a clean fit, and the longest time."""
     reached, silent, longest = 0, 0, 0.0
     for formula, data, best in cases:
         began = perf_counter()
-        result = run(prepare(formula, Flags(str(data))))
+        result = run(prepare(formula, Flags(str(data), weights=weights)))
         longest = max(longest, perf_counter() - began)
         is_best = result.solution.converged and result.statistics.rss <= best * (1 + 1e-6) + 1e-26
         reached += is_best
@@ -48,6 +50,16 @@ def everyday(folder: Path) -> list[tuple[str, Path, float]]:
     cases = []
     for each in (trial(model, seed) for model in MODELS.values() for seed in range(SEEDS)):
         (data := folder / f"{len(cases)}.csv").write_text(each.csv)
+        cases.append((each.formula, data, each.best_rss))
+    return cases
+
+
+def spectra(folder: Path) -> list[tuple[str, Path, float]]:
+    cases = []
+    for each in (
+        circuits.spectrum(own, seed) for own in circuits.CIRCUITS.values() for seed in range(SPECTRA)
+    ):
+        (data := folder / f"spectrum{len(cases)}.csv").write_text(each.csv)
         cases.append((each.formula, data, each.best_rss))
     return cases
 
@@ -95,6 +107,7 @@ if __name__ == "__main__":
         rows = [
             ("NIST", *without_starts(nist())),
             ("everyday models", *without_starts(everyday(Path(scratch)))),
+            ("equivalent circuits", *without_starts(spectra(Path(scratch)), circuits.WEIGHTS)),
         ]
     print_table(
         "From the formula alone", ("problems", "best minimum", "others, with no warning", "longest, s"), rows

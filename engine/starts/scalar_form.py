@@ -24,6 +24,7 @@ from engine.expression.indexing import (
 )
 from engine.expression.sketches import is_sketched
 from engine.model.regression import Regression
+from engine.starts.shape import terms
 
 _MOST_UNKNOWNS = 150
 _MOST_TERMS = 20
@@ -91,7 +92,9 @@ def sketch(root: Node) -> Node:
         if node.operation is LOOP:
             return column(TABLE_ROW) + 1 if node in of_table else (node.args[0] + node.args[1]) / 2
         if node.operation is CONVOLVE:
-            return node.args[0] * node.args[1]
+            first, second = sorted(node.args[:2], key=lambda each: len(terms(each)))
+            # Term by term, so that each of several decays shows as a component.
+            return sum((first * term * sign for term, sign in terms(second).items()), constant(0))
         return node.args[0] if node.operation in (SUM, PRODUCT, PICK) else None
 
     return rebuilt(root, one_step)

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.arrays import Array, Indices, Mask
 from engine.box import Box
-from engine.expression.graph import ROW_AXIS, in_order
+from engine.expression.graph import ROW_AXIS, Node, in_order
 from engine.model.regression import Regression
 from engine.model.term import Term
 from engine.problem import Effort
@@ -31,7 +31,7 @@ class Tied:
         self.box, self._is_robust = whole.box or Box.unbounded(len(x)), whole.is_robust
         self.observed = [np.nan_to_num(term.weighted_observations(x)) for term in terms]
         self.firsts = np.unique(form.members, return_index=True)[1][int(form.members.min() < 0) :]
-        self.has_loops = any(node.axes > ROW_AXIS or node.operation.error for node in in_order(form.roots))
+        self.has_loops = any(map(_is_costly, in_order(form.roots)))
         saving = _LOOP_SAVING if self.has_loops else 1
         self.most_rows = max(SAMPLE_ROWS // saving, _ROWS_AN_UNKNOWN * len(self.firsts))
         self.draws = -(-effort.draws // saving)
@@ -82,3 +82,8 @@ class Tied:
 
     def over(self, samples: Sequence[Sample]) -> Landscape:
         return Landscape(samples, Box(*map(self.reduced, self.box)), self._is_robust, self.effort.charge)
+
+
+def _is_costly(node: Node) -> bool:
+    """For each row; a convolution costs the same however few are taken."""
+    return bool(node.axes & ROW_AXIS and (node.axes > ROW_AXIS or node.operation.error))

@@ -13,6 +13,8 @@ TRUTH = {
     "everyday/spectrum": {"n1": 250, "e1": 650, "n2": 900, "e2": 662, "width": 4, "background": 2},
     "models/impedance": {"R0": 12, "R1": 85, "W": 30, "Q": 4e-5, "n": 0.88},
     "dynamics/pelts": {"a": 0.55, "b": 0.028, "c": 0.024, "d": 0.8, "hare_0": 33, "lynx_0": 6},
+    "models/solar-cell": {"Iph": 0.76, "I0": 3e-7, "n": 1.48, "Rs": 0.036, "Rsh": 50},
+    "models/lifetime": {"b": 8, "shift": 0.04, "a1": 6000, "tau1": 0.6, "a2": 2500, "tau2": 3},
     "global/kinetics": {"k310": 0.008, "Ea": 52_000, "blank": 0.05},
 }
 
