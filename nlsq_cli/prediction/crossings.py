@@ -19,8 +19,11 @@ _HALVINGS = 60
 """They leave a bracket narrower than the rounding of its first width."""
 _THIRDINGS = 45
 """They place an extremum to the root of EPS of a cell, and so its value to rounding."""
-_JUMP = 1e-6
-"""A bracket that keeps this share of its rise has closed on a step or a pole. A square root keeps 1e-9."""
+_JUMP = 0.01
+"""A bracket that keeps this share of its rise has closed on a step or a pole.
+
+Empirical: it is well above the error of an integrator, which differs from one evaluation to the next.
+"""
 _GROWTH = 1.3
 """Of the steps along a band. Empirical: slow enough to see it leave a level that it later meets again."""
 
@@ -101,7 +104,7 @@ def band_ends(margin: Curve, start: Array, first_step: Array, turn: Array, farth
         step *= _GROWTH
     closed = np.flatnonzero(np.isfinite(outer))
     last, beyond = bisected(lambda x: margin(closed, x) >= 0, inner[closed], outer[closed])
-    outer[closed] = np.where(margin(closed, beyond) < 0, last, np.nan)
+    outer[closed] = np.where(np.isnan(margin(closed, beyond)), np.nan, last)
     return outer
 
 

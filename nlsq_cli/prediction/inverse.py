@@ -100,9 +100,9 @@ def _inverted(fitted: Fitted, block: FittedBlock, name: str) -> FittedBlock:
         )
     observed = [each for each in reads if each in block.headers and each not in block.scalars]
     inputs = [each for each in dict.fromkeys([*observed, *block.inputs]) if each != name]
-    return block._replace(
-        inputs=inputs, noise_inputs=[each for each in block.noise_inputs if each not in inputs]
-    )
+    noise_inputs = [each for each in block.noise_inputs if each not in inputs]
+    # The points of a search are no course in time, so differential equations keep the fit's inputs.
+    return block._replace(inputs=inputs, noise_inputs=noise_inputs, drivers=())
 
 
 @np.errstate(all="ignore")

@@ -127,6 +127,16 @@ def test_levels_from_a_file_with_groups_and_gaps(table, fit, predict):
     assert ("[gaps]" in found.err, "[no-solution]" in found.err) == (True, False)
 
 
+def test_a_differential_equation_gives_what_its_solution_does(table, fit, predict):
+    found = []
+    for model in ("dy/dx = -k*y", "y = y_0*exp(-k*x)"):
+        table(x=X, y=np.exp(-Y / 2))
+        fit(model, "-p", "k=0.5", "-p", "y_0=1")
+        table_of = predict("--solve-for", "x", "--at", "y=0.3:0.7:9")
+        found.append([table_of(name) for name in ("x", *FIGURES)])
+    assert np.array(found[0]) == pytest.approx(np.array(found[1]), rel=1e-5)
+
+
 def test_a_band_that_cannot_be_had_is_empty(fit, predict):
     fit(*LINE, "--sigma", "dy")
     found = predict("--solve-for", "x", "--at", "y=2")
