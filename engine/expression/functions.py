@@ -94,6 +94,7 @@ ATAN2 = function(
 )
 SINH = function("sinh", np.sinh, lambda f, u: (COSH(u),))
 COSH: Operation = function("cosh", np.cosh, lambda f, u: (SINH(u),))
+ASINH = function("asinh", np.arcsinh, lambda f, u: (1 / HYPOT(1, u),))
 ACOSH = function("acosh", np.arccosh, lambda f, u: (1 / (SQRT(u - 1) * SQRT(u + 1)),))
 ATANH = function("atanh", np.arctanh, lambda f, u: (1 / ((1 - u) * (1 + u)),))
 

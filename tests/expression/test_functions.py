@@ -34,6 +34,7 @@ REFERENCES = {
     **{f"y{n}": (partial(mp.bessely, n), POSITIVE) for n in (0, 1)},
     **{f"i{n}": (partial(mp.besseli, n), ANY) for n in (0, 1)},
     **{f"k{n}": (partial(mp.besselk, n), POSITIVE) for n in (0, 1)},
+    "asinh": (mp.asinh, ANY),
     "acosh": (mp.acosh, (1.01, 6)),
     "atanh": (mp.atanh, UNIT),
     "normcdf": (mp.ncdf, ANY),

@@ -77,6 +77,9 @@ CASES = {
         {},
         has_units=False,
     ),
+    "asinh, no starts": Case(
+        "y = a*asinh((x - m)/w) + c", lambda rng: rng.normal(2 * np.arcsinh((X - 4) / 0.7), 0.1), {}
+    ),
     "a saddle": Case(
         "y = a*exp(-((x - m)/w)^2/2)", lambda _: peak(3) + peak(7), {"a": 1, "m": 5}, ("-cw=1",), False, False
     ),
