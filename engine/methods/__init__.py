@@ -5,6 +5,7 @@ from engine.methods.catalogue import METHODS
 from engine.methods.local import exact_point
 from engine.methods.presets import PRESETS
 from engine.methods.setup import Setup, acceptable, configure, lookup, options_of
+from engine.options import Option, shown
 from engine.solver.globalization.line_search import LineSearch
 from engine.solver.globalization.trust_region import TrustRegion
 from engine.solver.outcome import LogRow, Observer, Solution, Status
@@ -16,6 +17,7 @@ __all__ = [
     "LineSearch",
     "LogRow",
     "Observer",
+    "Option",
     "Setup",
     "Solution",
     "Status",
@@ -26,4 +28,5 @@ __all__ = [
     "exact_point",
     "lookup",
     "options_of",
+    "shown",
 ]

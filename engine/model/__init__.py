@@ -1,5 +1,6 @@
 """Observations, their noise and their losses, as transformations of the graph."""
 
+from engine.box import Box
 from engine.model.losses import POISSON
 from engine.model.passes import Passes, Piece
 from engine.model.regression import Regression
@@ -12,6 +13,7 @@ __all__ = [
     "IS_POSITIVE",
     "PIECE_ROWS",
     "POISSON",
+    "Box",
     "Following",
     "Passes",
     "Piece",

@@ -85,7 +85,7 @@ class _Template:
                 )
         self._lower = Lowering(meanings | problem.layout.meanings, problem.spec.definitions)
         wheres = (each.spec.data.where if each.source and each.spec.data else None for each in blocks)
-        self._conditions = [where and self._lower(where) for where in wheres]
+        self._conditions = [self._lower(where) if where else None for where in wheres]
         arguments = [self._lower(each.call.args[0]) for each in problem.spec.summaries.values()]
         for node in in_order([*filter(None, self._conditions), *arguments]):
             if node.axes > ROW_AXIS:

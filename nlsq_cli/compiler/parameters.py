@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.arrays import Array, Indices, Mask
-from engine.box import Box
 from engine.errors import InputError, listing, located, suggestion
 from engine.expression import Meaning, Vector, column, unknown
+from engine.model import Box
 from nlsq_cli.compiler.groups import GroupNumber, places_among
 from nlsq_cli.compiler.start_columns import starts_from
 from nlsq_cli.compiler.values import Constants, meaning_of

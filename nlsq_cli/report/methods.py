@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from itertools import groupby
 
 from engine.errors import listing
-from engine.methods import METHODS, PRESETS, cited_in, configure, lookup, options_of
-from engine.options import Option, shown
+from engine.methods import METHODS, PRESETS, Option, cited_in, configure, lookup, options_of, shown
 from nlsq_cli.report import console
 
 _WIDTH = 100
