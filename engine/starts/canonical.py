@@ -29,7 +29,7 @@ def canonical(landscape: Landscape, X: Array, is_linear: Mask, preferred: Array)
         return X
 
     shared = {j for one, other in combinations(components, 2) for j in set(one) & set(other)}
-    firsts = [next((j for j in own if j not in shared), own[0]) for own in components]
+    leading = [next((j for j in own if j not in shared), own[0]) for own in components]
 
     def oddness(points: Array) -> Array:
         is_negative, is_phase = points < 0, half_turns > 0
@@ -40,7 +40,7 @@ def canonical(landscape: Landscape, X: Array, is_linear: Mask, preferred: Array)
                 (is_negative & ~is_linear & ~is_phase).sum(axis=-1),
                 (is_negative & is_linear).sum(axis=-1),
                 (np.abs(points[..., is_phase]) / half_turns[is_phase]).sum(axis=-1).round(6),
-                *(points[..., first] for first in firsts),
+                *(points[..., j] for j in leading),
             ],
             axis=-1,
         )
