@@ -74,7 +74,7 @@ def why_not_tall(regression: Regression, setup: Setup, intervals: str | None, ro
             yield "it needs exact derivatives and stopping = verified"
         if intervals == "bootstrap":
             yield "the bootstrap simulates every row"
-        yield from _ties_between_rows(regression)
+        yield from _ties_between_rows(regression, is_by_piece=True)
 
     return next(reasons(), None)
 
@@ -108,22 +108,22 @@ def why_not_batched(
 
 def why_not_stacked(regression: Regression) -> str | None:
     """Whether its graphs can be evaluated for a stack of data sets."""
-    from engine.starts.scalar_form import without_loops
+    from engine.starts.scalar_form import in_stackable_form
 
     def reasons() -> Iterator[str]:
         if regression.passes:
             yield "the fit is tall"
         if not 0 < regression.n <= _MOST_BATCHED_UNKNOWNS:
             yield f"it is for 1 to {_MOST_BATCHED_UNKNOWNS} unknowns"
-        yield from _ties_between_rows(regression)
-        if without_loops(regression) is None:
+        yield from _ties_between_rows(regression, is_by_piece=False)
+        if in_stackable_form(regression) is None:
             yield "the model has a long sum, or its rows read different unknowns"
 
     return next(reasons(), None)
 
 
-def _ties_between_rows(regression: Regression) -> Iterator[str]:
-    """Why the rows cannot be taken a few at a time."""
+def _ties_between_rows(regression: Regression, is_by_piece: bool) -> Iterator[str]:
+    """Why the rows cannot be taken a piece at a time, or stacked. A convolution can be stacked."""
     for term in regression.terms:
         if term.whitening is not None:
             yield "a covariance matrix ties the rows together"
@@ -132,7 +132,7 @@ def _ties_between_rows(regression: Regression) -> Iterator[str]:
         if term.groups:
             yield "each group of rows has unknowns of its own"
     for node in in_order(term.weighted.root for term in regression.terms):
-        if node.operation.reads_whole_table:
+        if node.operation.reads_whole_table and (is_by_piece or not node.axes > ROW_AXIS):
             yield f"{node.operation.name} reads all the rows of one data set at once"
 
 

@@ -108,13 +108,14 @@ class Program:
         initial, widest = self.bound_to(rows)
         if self._axes > 1 and x.ndim > 1 and len(x) > (most := self._most_points(initial)):
             for first in range(0, len(x), most):
-                for chunk in self.chunks(rows, x[first : first + most], direction, is_careful=is_careful):
+                some = np.arange(first, min(first + most, len(x)))
+                for chunk in self.chunks(rows.of_fits(some), x[some], direction, is_careful=is_careful):
                     yield chunk._replace(points=slice(first + chunk.points.start, first + chunk.points.stop))
             return
         registers = initial.copy()
         registers[:2] = self._padded(x), None if direction is None else self._padded(direction)
         for index in self._of_fits:
-            registers[index] = rows.own(initial[index])
+            registers[index] = rows.own(initial[index], axes=self._axes)
         _run(self._by_point, registers)
 
         count, room = len(x) if x.ndim > 1 else 1, self._room()
@@ -140,7 +141,11 @@ class Program:
 
     def _most_points(self, initial: list[Any]) -> int:
         """At one time, if each has a loop of its own outside the rows, as for a convolution."""
-        loops = (initial[self._registers[node]] for node in self._statics if not node.axes & ROW_AXIS)
+        loops = (
+            initial[self._registers[node]]
+            for node in self._statics
+            if node.axes > ROW_AXIS and not node.axes & ROW_AXIS
+        )
         return max(1, _CACHED_DOUBLES // max(map(np.size, loops), default=1))
 
     def _room(self) -> int:
@@ -151,7 +156,7 @@ class Program:
         for index in self._of_points:
             own[index] = own[index][points]
         for index in self._of_rows + self._of_fits:
-            own[index] = rows.own(rows.bound[self][0][index], points)
+            own[index] = rows.own(rows.bound[self][0][index], points, self._axes)
         return own
 
     def _over_rows(
@@ -264,9 +269,9 @@ def _widest_row(nodes: list[Node], statics: dict[Node, Any], axes: int) -> int:
     shapes: dict[Node, tuple[int, ...]] = {}
     for node in nodes:
         is_leaf = node.is_static or node.operation is INPUT
-        shapes[node] = (
-            np.shape(statics.get(node, 0)) if is_leaf else shape_of(node, [shapes[a] for a in node.args])
-        )
+        # Without a loop, only the last axis is one point's.
+        own = np.shape(statics.get(node, 0))[-1 if node.axes <= ROW_AXIS else 0 :]
+        shapes[node] = own if is_leaf else shape_of(node, [shapes[a] for a in node.args])
     widths = {node: math.prod(shape[:-1]) for node, shape in shapes.items()}
     refuse_beyond_limit(max(widths.values()))
     refuse_beyond_limit(max(map(math.prod, shapes.values())), MAX_STREAMED_TERMS)

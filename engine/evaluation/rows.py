@@ -72,8 +72,8 @@ class Rows:
         """The rows of these fits of a stack. A fit may come several times."""
         return self
 
-    def own(self, value: Any, points: slice = _ALL) -> Any:
-        """The share of a static value that belongs to some of the fits."""
+    def own(self, value: Any, points: slice = _ALL, axes: int = 1) -> Any:
+        """The share of a static value that belongs to some of the fits, of which each takes so many axes."""
         return value
 
     def is_kept(self, points: slice = _ALL) -> Mask | None:
@@ -97,7 +97,7 @@ class Rows:
 
 
 class StackedRows(Rows):
-    """Data sets side by side, for graphs without loops.
+    """Data sets side by side, for graphs in which no loop reads a row.
 
     A column is fits by rows, or has one row that all fits share. A figure is fits by one. Rows that a fit
     does not keep may hold anything, and come out as zero.
@@ -130,8 +130,10 @@ class StackedRows(Rows):
         vars(chosen).update(vars(self), _fits=self._fits[fits])  # the static values stay shared
         return chosen
 
-    def own(self, value: Any, points: slice = _ALL) -> Any:
-        return value.take(self._fits[points], axis=0) if np.ndim(value) == 2 and len(value) > 1 else value
+    def own(self, value: Any, points: slice = _ALL, axes: int = 1) -> Any:
+        if np.ndim(value) != 2 or len(value) == 1:
+            return value
+        return value.take(self._fits[points] if axes == 1 else self._fits[points, None], axis=0)
 
     def is_kept(self, points: slice = _ALL) -> Mask | None:
         return None if self._is_whole else self._is_kept[self._fits[points]]

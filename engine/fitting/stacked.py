@@ -21,7 +21,7 @@ from engine.solver.stopping.batched import verified
 from engine.starts.canonical import canonical
 from engine.starts.landscape import Landscape, Sample
 from engine.starts.projection import projected
-from engine.starts.scalar_form import without_loops
+from engine.starts.scalar_form import in_stackable_form
 from engine.starts.screening import Screening
 
 # These are all empirical, on benchmarks/batch.py.
@@ -49,7 +49,7 @@ class Stacked:
     """It keeps its draws from one stack to the next."""
 
     def __init__(self, model: Regression, setup: Setup, start: Array, is_missing: Mask) -> None:
-        self.model = without_loops(model) or model
+        self.model = in_stackable_form(model) or model
         """The terms of a stack are these, with stacked rows."""
         self._setup, self._start, self._is_missing = setup, start, is_missing
 

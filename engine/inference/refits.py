@@ -20,11 +20,11 @@ _MOST_ITERATIONS = 300
 class Refits:
     def __init__(self, regression: Regression, tolerance: float) -> None:
         """Each ends at a relative offset of `tolerance`."""
-        from engine.starts.scalar_form import without_loops
+        from engine.starts.scalar_form import in_stackable_form
 
         setup, self._tolerance = configure("auto", {"tolerance": tolerance}), tolerance
         self._local = Local(setup, storage_for(regression, setup))
-        self.stackable = None if why_not_stacked(regression) else without_loops(regression)
+        self.stackable = None if why_not_stacked(regression) else in_stackable_form(regression)
         """The regression in a form that can be stacked, if it has one."""
 
     def alone(self, problem: Problem, start: Array) -> Solution:

@@ -10,7 +10,7 @@ import numpy as np
 from engine.arrays import Array, Indices, Mask
 from engine.evaluation.rows import Rows
 from engine.expression.convolution import CONVOLVE, PICK
-from engine.expression.graph import ROW_AXIS, Node, column, constant, in_order, intern, rebuilt
+from engine.expression.graph import FIGURE, ROW_AXIS, Node, column, constant, in_order, intern, rebuilt
 from engine.expression.indexing import (
     ENTRY,
     LIST,
@@ -48,7 +48,7 @@ def scalar_form(roots: Sequence[Node], rows: Sequence[Rows], x: Array, is_open: 
     """
     if len(in_order(roots)) > _MOST_NODES:
         return None
-    roots = [rebuilt(root, lambda node: _unrolled(node, own)) for root, own in zip(roots, rows, strict=True)]  # noqa: B023
+    """The same regression, if all rows read the same unknowns and each loop is short or reads no row."""
     nodes = in_order(roots, lambda node: not node.is_static)
     if len(nodes) > _MOST_NODES or _depth(nodes) > _MOST_DEPTH or any(map(_is_picked_by_loop, nodes)):
         return None
@@ -100,8 +100,8 @@ def sketch(root: Node) -> Node:
     return rebuilt(root, one_step)
 
 
-def without_loops(regression: Regression) -> Regression | None:
-    """The same regression, if it can be written with no loops and with the same unknowns in every row."""
+def in_stackable_form(regression: Regression) -> Regression | None:
+    """The same regression, if all rows read the same unknowns, and each loop can be written out or reads no row."""
     terms, n = regression.terms, regression.n
     roots = [root for term in terms for root in (term.predicted, term.observed or constant(0), term.scale)]
     nodes = in_order(roots)
@@ -112,7 +112,10 @@ def without_loops(regression: Regression) -> Regression | None:
     form = scalar_form(roots, [Rows()] * len(roots), np.zeros(n), np.ones(n, dtype=bool))
     if form is None or not np.array_equal(form.members, np.arange(n)):
         return None
-    if any(node.axes > ROW_AXIS for node in in_order(form.roots)):
+    loops = [node for node in in_order(form.roots) if node.axes > ROW_AXIS]
+    if any(node.axes != 2 * ROW_AXIS for node in loops) or any(
+        node.operation is FIGURE for node in in_order(loops)
+    ):
         return None
     return regression.with_terms(
         replace(term, predicted=predicted, observed=term.observed and observed, scale=scale)

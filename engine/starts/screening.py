@@ -21,6 +21,7 @@ from engine.starts.draws import Drawing
 from engine.starts.landscape import SAMPLE_ROWS, Sample
 from engine.starts.periodogram import strongest_waves
 from engine.starts.projection import RIDGE
+from engine.starts.scalar_form import sketch
 from engine.starts.shape import Shape
 
 # These are all empirical, on benchmarks/batch.py.
@@ -49,7 +50,7 @@ class Screening:
     def __init__(self, model: Regression, start: Array, is_open: Mask, seed: int) -> None:
         self._terms, self._start, self._seed = model.terms, start, seed
         self._box = model.box or Box.unbounded(model.n)
-        self.shape = Shape([term.rough().graph.root for term in model.terms], model.n)
+        self.shape = Shape([sketch(term.rough().graph.root) for term in model.terms], model.n)
         self.is_linear = self.shape.linear(np.ones(model.n, dtype=bool))
         self.has_several_components = self.shape.has_several_components(self.is_linear)
         self._is_drawn, self._is_wave = (
@@ -122,7 +123,11 @@ class Screening:
         rng, X = np.random.default_rng(self._seed), np.tile(self._start, (self._count, 1))
         blanks = [term.predicted - 1 for term in self._terms]
         drawing = Drawing(
-            Shape(blanks, len(self._start)), X, self._is_drawn | self.is_linear, self.is_linear, rng
+            Shape(list(map(sketch, blanks)), len(self._start)),
+            X,
+            self._is_drawn | self.is_linear,
+            self.is_linear,
+            rng,
         )
         samples, scored, values = [], [], iter(key)
         for term, nodes, root, first, width in zip(

@@ -11,7 +11,17 @@ from numpy.typing import NDArray
 from engine.arrays import Array, Indices, Mask, PerFit
 from engine.errors import InputError
 from engine.evaluation import Rows, StackedRows
-from engine.expression import COLUMN, ROW_AXIS, Lowering, Node, TextColumn, TextMatch, in_order
+from engine.expression import (
+    COLUMN,
+    ROW_AXIS,
+    TABLE_ROW,
+    FreeNames,
+    Lowering,
+    Node,
+    TextColumn,
+    TextMatch,
+    in_order,
+)
 from engine.fitting import fit_stacks, why_not_batched
 from engine.inference import Finding
 from engine.methods import Setup
@@ -23,6 +33,7 @@ from nlsq_cli.batch.stacked_summaries import starts, summarized, with_figures
 from nlsq_cli.compiler.blocks import CompiledBlock
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.compiler.values import column_meaning, meaning_of
+from nlsq_cli.spec.description import ProblemSpec
 
 _MOST_TEMPLATES = 16
 """Bounds the memory where every file has other scalars, and so a compiled problem of its own."""
@@ -47,8 +58,8 @@ class Fitted(NamedTuple):
 
 
 class Stacker:
-    def __init__(self, setup: Setup) -> None:
-        self._setup = setup
+    def __init__(self, spec: ProblemSpec, setup: Setup) -> None:
+        self._spec, self._setup = spec, setup
         self._templates: dict[_Scalars, _Template | None] = {}
         self.is_of_use = True
         """Until a data set has shown that the problem cannot be stacked."""
@@ -56,16 +67,17 @@ class Stacker:
     def fit(self, stacks: Iterable[Stack], compiled: Callable[[int], CompiledProblem]) -> Iterator[Fitted]:
         """`compiled` gives the problem of the data set in a row."""
         for scalars, stack in _merged(stacks):
-            if len(self._templates) > _MOST_TEMPLATES:
+            # One with its own data set compiled in must not outlive its stack, or rows would depend on --jobs.
+            if len(self._templates) > _MOST_TEMPLATES or self._spec.reads_whole_table:
                 self._templates.clear()
-            for row in stack.positions.tolist():
+            for place, row in enumerate(stack.positions.tolist()):
                 if scalars in self._templates:
                     break
                 with suppress(InputError):
                     problem = compiled(row)
                     self._templates[scalars], self.is_of_use = None, can_stack(problem, self._setup)
                     if self.is_of_use:
-                        self._templates[scalars] = _Template(problem, self._setup, stack)
+                        self._templates[scalars] = _Template(problem, self._setup, stack, place)
             if template := self._templates.get(scalars):
                 yield from template.fit(stack)
 
@@ -73,7 +85,9 @@ class Stacker:
 class _Template:
     """The problem, compiled once for all data sets that have the same scalars."""
 
-    def __init__(self, problem: CompiledProblem, setup: Setup, stack: Stack) -> None:
+    def __init__(self, problem: CompiledProblem, setup: Setup, stack: Stack, place: int) -> None:
+        self._place = place
+        """In the stack, of the data set that it was compiled for."""
         blocks = [each._replace(tally=each.tally._replace(dropped=0)) for each in problem.blocks]
         self._problem = problem._replace(blocks=blocks, doubts=[])  # those were of one data set
         self._stacks = fit_stacks(problem.regression, setup, problem.start, problem.is_missing)
@@ -106,6 +120,8 @@ class _Template:
             rows = term.rows.stacked(count).with_columns(figures)
             if block.source:
                 rows, is_accepted, is_gappy = _selected(block, term, where, stack, figures)
+                if block.convolves:
+                    is_accepted = is_accepted & self._has_the_same_inputs(block, stack)
                 is_sound, has_gaps = is_sound & is_accepted, has_gaps | is_gappy
             terms.append(replace(term, rows=rows))
         start, is_alike = starts(problem, self._lower, figures, count)
@@ -123,6 +139,14 @@ class _Template:
                 stack.positions[sound[fits]], result._replace(findings=[*of_data, *result.findings]), is_sure
             )
 
+    def _has_the_same_inputs(self, block: CompiledBlock, stack: Stack) -> Mask:
+        """A convolution has the columns that it reads compiled in."""
+        is_same: Mask = stack.lengths == stack.lengths[self._place]
+        for name in FreeNames(self._problem.spec.definitions)(block.spec.sides[-1]).keys() & block.columns:
+            values = stack.values[name]
+            is_same = is_same & (values == values[self._place % len(values)]).all(axis=1)
+        return is_same
+
 
 def _selected(
     block: CompiledBlock, term: Term, where: Node | None, stack: Stack, figures: Mapping[Hashable, Array]
@@ -138,6 +162,8 @@ def _selected(
         is_wanted, is_gap = is_wanted & (verdicts != 0), is_gap | np.isnan(verdicts)
         # So that starts are drawn within the rows that are fitted.
         columns = {name: np.where(verdicts != 0, values, np.nan) for name, values in columns.items()}
+    if block.convolves:
+        columns[TABLE_ROW] = np.minimum(np.arange(width), block.tally.rows - 1.0)
     is_kept, has_gaps = is_wanted & ~is_gap, (is_wanted & is_gap).any(axis=1)
     is_bad, whole = np.zeros((1, width), dtype=bool), Rows(width, {**columns, **figures})
     for values in columns.values():

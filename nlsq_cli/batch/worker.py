@@ -72,7 +72,7 @@ class Worker:
         np.empty(24 << 20, dtype=np.uint8)
         self._recipe, self._spec, self._setup = recipe, recipe.spec(), set_up(recipe.solver)
         self._reader = reader or Reader(self._spec, recipe.split, recipe.folder, recipe.implicit)
-        self._stacker = None if recipe.warm_start else Stacker(self._setup)
+        self._stacker = None if recipe.warm_start else Stacker(self._spec, self._setup)
         self._places = {name: place for place, name in enumerate(recipe.entries)}
         self.warm: Mapping[str, Any] | None = None
         """Under --warm-start, the values of the last fit that converged."""

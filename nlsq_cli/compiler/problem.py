@@ -85,8 +85,6 @@ class CompiledProblem(NamedTuple):
             dict(selectors)
         ) < len(selectors):
             return "its blocks read the data in different ways"
-        if any(each.convolves for each in self.blocks):
-            return "a convolution reads all the rows of one data set at once"
         if self.summaries and (
             len(self.spec.blocks) > 1
             or self.spec.expectations

@@ -58,6 +58,14 @@ def anywhere(u):
     return peak(X, u(2, 4) * np.sign(u(-1, 3)), u(-4, 4), u(0.4, 1), u(0, 1))
 
 
+BLURRED = "y = c + convolve(exp(-((x - 1)/0.4)^2), a*exp(-x/tau))"
+
+
+def blurred(u):
+    decays = u(2, 4) * np.exp(-T / u(1, 3))
+    return np.array([np.convolve(peak(T, 1, 1, 0.4 / 2**0.5), each)[: len(T)] for each in decays]) + u(0, 1)
+
+
 CASES = {
     "near starts": Case(PEAK, near, Flags(starts=STARTS), least_stacked=1),
     "far starts": Case(PEAK, anywhere, Flags(starts=STARTS), least_stacked=0.25),
@@ -87,6 +95,8 @@ CASES = {
         PEAK + "; y^2 = (a*exp(-((x - m)/w)^2/2) + d)^2", near, Flags(starts=[*STARTS, "d=1"])
     ),
     "waves": Case("y = a*sin(w*x + p) + c", lambda u: u(1, 3) * np.sin(u(1, 12) * X + u(-3, 3)), gaps=0.02),
+    "a convolution": Case(BLURRED, blurred, Flags(starts=["a=2", "tau=2", "c=0"], where="x > 0.2"), x=T),
+    "a convolution without starts": Case(BLURRED, blurred, x=T),
     "no starts": Case(PEAK, anywhere, gaps=0.02),
     "some starts": Case(PEAK, anywhere, Flags(starts=["w=-1"])),
     "no starts for a decay": Case("y = a*exp(-x/tau) + c", lambda u: u(3, 9) * np.exp(-T / u(0.5, 4)), x=T),
