@@ -85,21 +85,25 @@ class Equations:
 
     @cached_property
     def jacobian(self) -> tuple[Binder, np.ndarray, np.ndarray]:
-        """The entries of ∂f/∂y; their places in the flat Jacobian of z; and which entry goes to each.
+        """The distinct entries of the Jacobian of z'; places in that flat matrix; and the entry of each.
 
-        The blocks off the diagonal are left out: they need second derivatives, and only slow the corrector.
+        Each sensitivity's block on the diagonal is ∂f/∂y, like that of the states.
         """
-        rows = [derivatives(rate, self._states) for rate in self._rates]
-        entries = [(i, k) for i, row in enumerate(rows) for k, each in enumerate(row) if not each.equals(0)]
+        rows = [derivatives(rate, self._states) for rate in self._with_tangents(self._rates)]
         index = {pair: place for place, pair in enumerate([*((i, -1) for i in range(self.n)), *self.pairs])}
-        spread = [
-            (index[i, j] * len(index) + index[k, j], number)
-            for j in range(-1, self.varied)
-            for number, (i, k) in enumerate(entries)
-            if (i, j) in index and (k, j) in index
-        ]
-        flat, source = np.array(spread, dtype=np.intp).reshape(-1, 2).T
-        return self._from_origin([rows[i][k] for i, k in entries]), flat, source
+        by_place = {
+            place * len(rows) + k: each for place, row in enumerate(rows) for k, each in enumerate(row)
+        }
+        for i, j in self.pairs:
+            by_place |= {
+                index[i, j] * len(rows) + index[k, j]: rows[i][k] for k in range(self.n) if (k, j) in index
+            }
+        by_place = {place: each for place, each in by_place.items() if not each.equals(0)}
+        entries = {each: number for number, each in enumerate(dict.fromkeys(by_place.values()))}
+        flat, source = np.array(
+            [list(by_place), [entries[each] for each in by_place.values()]], dtype=np.intp
+        )
+        return self._from_origin(list(entries)), flat, source
 
     @cached_property
     def start(self) -> Binder:

@@ -23,6 +23,8 @@ from engine.dynamics.switches import turns
 
 _STEPS_IF_FORCED = 100
 """The fewest steps along a series whose rates read the time, so that they notice a smooth pulse."""
+_SENSITIVITY_SLACK = 100.0
+"""On their absolute tolerances. An error in J moves the answer far less than one in the residuals."""
 _STUCK = 1e-13
 """Near a pole, the time gained from one watch to the next falls below this share of the time elapsed."""
 _BLOWN_UP = 1e150
@@ -68,6 +70,7 @@ class Trajectory:
     ) -> None:
         self._equations, self._accuracy, self._times, self.sizes = equations, accuracy, times, sizes
         self._absolute = np.where(equations.is_relative, accuracy.absolute**2, accuracy.absolute)
+        self._absolute[equations.n :] *= _SENSITIVITY_SLACK
         self._listed: list[float] = times.tolist()
         self._settings = [*operands] + [math.nan] * (len(equations.settings) - len(operands))
         self._most_calls, self._last_watched = accuracy.most_calls, 0.0
