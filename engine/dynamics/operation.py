@@ -146,7 +146,8 @@ class Integrator:
         accuracy = Accuracy(
             self.tolerance, self.tolerance**_ABSOLUTE_POWER, most, partial(self._spend, index)
         )
-        events = self._events[index]
+        # At a start, a message is to name the first row that is not reached.
+        events, keeps_part = self._events[index], keeps_part or not (self.is_rough or self._longest)
         return Solution(
             Task(self._equations, events, tuple(operands), times, accuracy, self.is_rough, keeps_part)
         )
@@ -178,11 +179,12 @@ class State(Operation):
     def __init__(self, integrator: Integrator, state: int, by: tuple[int, ...] | None) -> None:
         self.integrator, self.state, self.by = integrator, state, by
         super().__init__(
-            "differential equation",
+            "a differential equation",
             partial(integrator.at, state, by),
             None if by is None else partial(integrator.partials, state, by),
             noise=(lambda node: integrator.operation(state, None)(*node.args)) if by == () else None,
             reads_whole_table=True,
+            domain="by then the solution has blown up, or a rate is undefined, or it needs too many steps",
         )
 
     def __reduce__(self) -> tuple[Any, ...]:

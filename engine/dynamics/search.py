@@ -31,6 +31,8 @@ _SAMPLED_ROWS, _SAMPLED_SERIES = 60, (3, 12)
 _SAME_COST = 2e-3
 _HITS_AND_TRIALS = {True: (3, 4), False: (6, 12)}
 """How often the best must be found, and in how many trials at least, by whether it leaves only noise."""
+_TRIALS_IN_VAIN = 100
+"""After so many with no finite point, there is taken to be none."""
 _PATTERN = 1.5
 """Residuals are no noise if neighbours correlate by this many of that figure's standard deviations."""
 _KEPT = 4
@@ -114,8 +116,8 @@ class _Search:
                     cost, draw = descended(self.stage(form, series), draw, self._box, is_free, iterations)
             if cost < math.inf:
                 found.append(self._finished(series, draw, is_free, 40, best))
-                if _is_settled(found, trial + 1):
-                    return
+            if _is_settled(found, trial + 1):
+                return
 
     def fit_each_series(self, x: Array, best: Minimum) -> None:
         """In place, by the unknowns that are its own. One that then fits badly gets a short search."""
@@ -174,6 +176,8 @@ def _windows(halvings: int) -> list[Form]:
 
 
 def _is_settled(found: Sequence[Minimum], trials: int) -> bool:
+    if not found:
+        return trials >= _TRIALS_IN_VAIN
     best = min(found, key=lambda each: each.cost)
     hits, least_trials = _HITS_AND_TRIALS[best.is_noise]
     is_hit = [each.cost <= (1 + _SAME_COST) * best.cost < math.inf for each in found]

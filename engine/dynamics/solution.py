@@ -159,7 +159,11 @@ class Solution:
         )
         run = partial(Trajectory, task.equations(with_sensitivities), task.events, task.operands)
         whole = run(task.times, accuracy, sizes, with_slopes)
-        if task.keeps_part and not whole.is_whole and (count := task.times.searchsorted(whole.reached)):
+        if (
+            task.keeps_part
+            and not whole.is_whole
+            and (count := task.times.searchsorted(whole.reached, "right"))
+        ):
             whole.values[:count] = run(task.times[:count], accuracy, sizes).values
         return whole
 

@@ -25,7 +25,7 @@ _CALLS_A_ROW = 30
 _OUTLYING = 0.1
 """Under a robust loss, residuals beyond this share of the data's spread count by their size."""
 _OVERHEAD = 150
-"""What an evaluation costs for each block, in calls of simple rates."""
+"""What an evaluation costs for each block and each point, in calls of simple rates."""
 
 
 class Form(NamedTuple):
@@ -76,7 +76,8 @@ class Stage:
         result = evaluate()
         self.calls = integrator.calls - before
         size = integrator.equations.n + len(integrator.equations.pairs) * with_sensitivities
-        self._spend(self.calls * (1 + size / 10) + _OVERHEAD * len(self.blocks), len(x) if x.ndim > 1 else 1)
+        points = len(x) if x.ndim > 1 else 1
+        self._spend(self.calls * (1 + size / 10) + _OVERHEAD * (len(self.blocks) + points), points)
         return result
 
 

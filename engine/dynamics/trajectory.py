@@ -171,6 +171,7 @@ class Trajectory:
     def _integrate(self, end: float) -> None:
         """Up to a time before which nothing happens. A row at that very time is observed on the way."""
         first, stop, n = self._next, bisect_right(self._listed, end), self._equations.n
+        self.reached = self._now
         if first == stop and end == self._now:
             return
         self._settings[-1], self._last_watched = self._now, 0.0

@@ -131,6 +131,12 @@ def _block_roles(
         return BlockRoles(Matches({}, {}), in_residual, {}, {})
     in_where = free(block.data.where) if block.data.where else {}
     names = [name for name in in_residual | in_where if name not in _loop_variable(block)]
+    if (
+        spec.system
+        and (driving := spec.blocks[spec.system.source].data)
+        and driving.source == block.data.source
+    ):
+        names += spec.system.inputs  # so that whoever reads the file's columns ahead knows of these
     pers = list(filter(None, [block.series, *grouped.values()]))
     names = [name for name in (*names, *pers) if name not in spec.of_shapes]
     columns = match(dict.fromkeys(names), table, block.data.columns, declared - spec.of_shapes)

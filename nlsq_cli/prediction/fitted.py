@@ -166,7 +166,9 @@ def _parameters(
 
 
 def _block(record: Mapping[str, Any], problem: ProblemSpec) -> FittedBlock | None:
-    spec = problem.blocks[record["number"] - 1].of_part(part := record.get("part"))
+    spec = [each for each in problem.blocks if each.sides][record["number"] - 1].of_part(
+        part := record.get("part")
+    )
     if spec.model is None:
         return None
     headers = {name: str(header) for name, header in record["columns"].items()}

@@ -13,7 +13,10 @@ from nlsq_cli.compiler.problem import CompiledProblem
 
 def block_records(problem: CompiledProblem, result: Result) -> list[dict[str, Any]]:
     """One for each block that has rows, but for priors. `number` is its place in the problem."""
-    numbers = {id(spec): number for number, spec in enumerate(problem.spec.blocks, 1)}
+    numbers = {
+        id(spec): number
+        for number, spec in enumerate((each for each in problem.spec.blocks if each.sides), 1)
+    }
     return [
         {
             "number": numbers[id(block.spec)],

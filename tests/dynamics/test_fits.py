@@ -4,6 +4,7 @@ import csv
 import io
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -144,6 +145,13 @@ def test_a_batch_gives_each_fit_its_own_rows(nlsq, table):
     row = next(row for row in rows_of(Path("fits.csv").read_text()) if row["group"] == "b")
     alone = fitted(nlsq, ORAL, data, *starts, "--where=id == 'b'")["parameters"]
     assert float(row["V"]) == pytest.approx(alone["V"]["value"], rel=1e-12)
+
+
+def test_a_batch_of_slices_shares_a_forcing(nlsq, write):
+    with h5py.File("scan.h5", "w") as file:
+        file["t"], file["u"], file["y"] = T, T, np.outer([2, 3], T**2 / 2 - 0.125)
+    call = nlsq("batch", "dy/dt = a*u; y(0.5) = 0", "scan.h5", "--along=1", "-pa=1", "-j1")
+    assert column(rows_of(call.out), "a") == pytest.approx([2, 3])
 
 
 def test_predictions_and_curves_give_every_state(nlsq, table):

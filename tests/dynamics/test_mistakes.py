@@ -75,3 +75,10 @@ def test_a_table_of_parameters_must_be_whole(nlsq, data, write, rate, says):
     start = "[1, 1]" if "[" in rate else "1"
     call = nlsq("fit", write("p.toml", f'model = "dprey/dt = {rate}"\n[parameters]\nk = {start}'), data)
     assert (call.code, says in call.err) == (2, True), call.err
+
+
+def test_a_start_that_blows_up_is_refused_with_the_first_row_that_it_misses(nlsq, table):
+    call = nlsq("fit", "dy/dt = a*y^2; y(0) = 1", table(t=[0, 1, 2, 3], y=1), "-pa=0.6", "-mlm")
+    assert call.code == 2
+    assert "blown up" in call.err
+    assert "t = 2" in call.err
