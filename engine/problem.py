@@ -56,6 +56,15 @@ class Noise(NamedTuple):
         return min(100 * self.tolerance(), 1e-3)
 
 
+class Kinks(NamedTuple):
+    """Functions of x that are zero where a residual has a corner or a jump, linearized at a point."""
+
+    values: Array
+    slopes: Array
+    """For each, its derivatives with respect to its few `unknowns`."""
+    unknowns: Indices
+
+
 class Exhausted(Exception):
     """A search has spent its share of the limits, and must make do with what it has."""
 
@@ -96,6 +105,7 @@ class Problem(NamedTuple):
     """The number of rows, if r and J are their reduction: only products at one point then mean anything."""
     guess: Guess | None = None
     noise: Noise | None = None
+    kinks: Callable[[Array], list[Kinks]] | None = None
 
 
 class StackedProblem(NamedTuple):

@@ -217,11 +217,25 @@ OTHER_SPELLINGS = {
 SUMMARIES = ("min", "max", "mean", "median", "first", "last")
 """With one argument, these are taken over the fitted rows."""
 
+
+def _plus(u: Node, v: Node) -> Node:
+    """1 + erf(z) loses all its digits in the tail, where erfc(-z) keeps them."""
+    one, other = (u, v) if u.equals(1) else (v, u)
+    return ERFC(-other.args[0]) if one.equals(1) and other.operation is ERF else u + v
+
+
+def _minus(u: Node, v: Node) -> Node:
+    """So do 1 - erf(z) and erf(z) - 1."""
+    if u.equals(1) and v.operation is ERF:
+        return ERFC(*v.args)
+    return -ERFC(*u.args) if v.equals(1) and u.operation is ERF else u - v
+
+
 PREFIX_OPERATORS: dict[str, Callable[[Node], Node]] = {"-": operator.neg, "+": lambda u: u, "not": NOT}
 
 INFIX_OPERATORS: dict[str, Callable[[Node, Node], Node]] = {
-    "+": operator.add,
-    "-": operator.sub,
+    "+": _plus,
+    "-": _minus,
     "*": operator.mul,
     "/": operator.truediv,
     "^": operator.pow,

@@ -36,26 +36,24 @@ class Frugal(Local):
     So a run that is slow goes on in those, before it ends in the parameters themselves.
     """
 
-    def run(
-        self, problem: Problem, start: Array, most_iterations: int | None = None, is_logged: bool = True
-    ) -> Solution:
+    def run(self, problem: Problem, start: Array, most_iterations: int | None = None) -> Solution:
         limits = self.setup.common
         if (
             not self.setup.searching.recover
             or limits.max_iterations is not None
             or len(start) > _MOST_UNKNOWNS
         ):
-            return super().run(problem, start, most_iterations, is_logged)
+            return super().run(problem, start, most_iterations)
         first, in_logarithms, last = _ITERATIONS
         stop = self.evaluator(problem, start).counts.iterations + first
-        end = super().run(problem, start, first, is_logged)
+        end = super().run(problem, start, first)
         if end.status is not Status.LIMIT or end.counts.iterations < stop:
             return end
         units = _LINEAR_BELOW * nonzero(np.abs(end.x))
-        u = super().run(_in_logarithms(problem, units), np.arcsinh(end.x / units), in_logarithms, is_logged).x
+        u = super().run(_in_logarithms(problem, units), np.arcsinh(end.x / units), in_logarithms).x
         x = np.clip(units * np.sinh(u), *problem.box) if problem.box else units * np.sinh(u)
         stop = end.counts.iterations + last
-        end = super().run(problem, x, last, is_logged)._replace(start=start)
+        end = super().run(problem, x, last)._replace(start=start)
         message = f"still moving after {sum(_ITERATIONS)} iterations, which max_iterations can raise"
         return (
             end._replace(message=message)

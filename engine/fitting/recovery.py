@@ -6,9 +6,9 @@ from contextlib import suppress
 import numpy as np
 
 from engine.arrays import Array, Mask, PerFit, norm
-from engine.fitting.runaway import with_runaways_named
 from engine.inference.features import with_worst_rows
 from engine.inference.fit import Fit
+from engine.methods.descent import descent
 from engine.methods.local import Local
 from engine.methods.setup import Setup
 from engine.model.regression import Regression
@@ -22,6 +22,13 @@ _LARGE = 60
 """Unknowns, beyond which draws are too sparse to improve on a minimum."""
 _HUGE = 10_000
 """Beyond this many, further runs are made only for want of a finite start."""
+# The rest are empirical, on benchmarks/starts.py.
+_CONFIRMATIONS = 2
+"""So many further runs to the lowest cost show that blind draws would be wasted."""
+_LEAST_WORK, _TIMES_THE_FIT = 2.5e7, 10
+"""A search may compute so many entries of Jacobians, and so many times as many Jacobians as the fit has."""
+_SEARCHED_ROWS, _SEARCHED_TOGETHER = 400, 20
+_MUCH_UNEXPLAINED = 0.5
 _INTERRUPTED = Verdict(Status.INTERRUPTED, "interrupted during the search")
 
 
@@ -43,7 +50,7 @@ def is_suspicious(found: Fit, setup: Setup, has_searched: bool) -> bool:
     if solution.converged:
         if found.regression.passes and any(each.code == "missed-feature" for each in found.misfits):
             return True  # any search saw only a sample
-        return (_is_singular(solution) and n <= _LARGE) or (
+        return ((_is_singular(solution) or bool(solution.corners)) and n <= _LARGE) or (
             not (has_searched or setup.follows) and bool(found.misfits)
         )
     if solution.status is Status.LIMIT:
@@ -72,21 +79,19 @@ def recovered(
     ends, is_only_poor = [first], first.converged and not _is_singular(first) and not is_wide
     try:
         with suppress(Exhausted, Halt):
-            _run_further(local, regression, ends, starts, is_drawn, is_wide, is_only_poor)
+            _run_further(local, found, ends, starts, is_drawn, is_wide, is_only_poor)
         best = _best(ends)
-        if is_only_poor and not (best.converged and is_clearly_lower(best.cost, first.cost, regression.rows)):
+        rows = regression.rows or len(first.residuals)
+        if not (is_wide or (is_drawn and best.converged) or _displaces(best, first, is_only_poor, rows)):
             best = first
         is_better = best.converged or not best.cost > 0.99 * first.cost
         is_news = best is not first and is_better and not is_drawn and not is_wide
         account = _account_of(found) if is_news else None
         if best is not first:  # weights and scales were held for the comparison, and now follow the new fit
+            is_final = best.converged and not (best.lacks_rank or best.has_faint)
             was_held = given.is_robust or given.follows_fit
-            found = descended(local, given, best.x) if was_held else Fit(regression, best)
+            found = descended(local, given, best.x) if was_held or not is_final else Fit(regression, best)
         final = found.solution
-        if local.setup.searching.recover and (
-            final.status in (Status.STALLED, Status.LIMIT) or final.lacks_rank
-        ):
-            final = with_runaways_named(local, found.regression.problem, final)
     except KeyboardInterrupt:
         local.interruption = _INTERRUPTED
     if local.interruption:
@@ -96,9 +101,18 @@ def recovered(
     )
 
 
+def _displaces(best: Solution, first: Solution, is_only_poor: bool, rows: int) -> bool:
+    """The user's start chooses among equals, if it has led to a verdict."""
+    is_lower = bool(is_clearly_lower(best.cost, first.cost, rows))
+    if is_only_poor:
+        return best.converged and is_lower
+    is_regular = best.converged and not (_is_singular(best) or best.has_faint)
+    return is_lower or is_regular or first.status not in (Status.CONVERGED, Status.DIVERGING)
+
+
 def _run_further(
     local: Local,
-    regression: Regression,
+    found: Fit,
     ends: list[Solution],
     starts: Sequence[Array],
     is_drawn: bool,
@@ -107,32 +121,45 @@ def _run_further(
 ) -> None:
     from engine.starts.blind import blind_draws
 
-    problem, start = regression.problem, ends[0].start
-    evaluator, most_iterations = local.evaluator(problem, start), 500 + 2 * min(len(start), 200)
+    regression, problem, start = found.regression, found.regression.problem, found.solution.start
+    evaluator = local.evaluator(problem, start)
     effort = _effort(evaluator, local.setup, keeps_branch=True)
 
     def run_from(points: Sequence[Array]) -> None:
         for point in points:
             if local.interruption or (_best(ends).cost == 0 and not is_wide):
                 raise Exhausted
-            ends.append(local.run(problem, point, most_iterations))
+            ends.append(descent(local, problem, point, is_trial=True))
 
     # Rows of a tall table that the fit is far from may show what its sample lacked.
     shown = (
         regression if local.interruption or regression.is_robust else with_worst_rows(regression, ends[0].x)
     )
     if not (local.interruption or (is_drawn and shown is regression)):
-        effort = effort._replace(keeps_branch=not is_drawn)
-        starts = [*_guesses(shown.sampled(), start, np.ones(len(start), dtype=bool), effort), *starts]
+        own = _effort(
+            evaluator, local.setup, not is_drawn, np.inf if is_wide else _points_worth_trying(found)
+        )
+        starts = [*_guesses(shown.sampled(), start, np.ones(len(start), dtype=bool), own), *starts]
     informed = _ranked(evaluator, starts, effort)
     run_from(informed if is_wide else informed[:1])
     # A verified minimum that an informed search cannot better is the answer, even if it lacks rank.
     if is_wide or not (is_only_poor or (informed and _best(ends).converged and not _best(ends).singular)):
         run_from(informed[1 : 0 if is_wide else 3])
-        if regression.integrator:  # a blind draw is mostly far too fast to integrate
+        is_confirmed = sum(not _is_above(end, _best(ends).cost) for end in ends) > _CONFIRMATIONS
+        # A blind draw is mostly far too fast to integrate.
+        if regression.integrator or (is_confirmed and not is_wide):
             return
         is_costly = len(start) > _HUGE or bool(regression.passes)
         run_from(_ranked(evaluator, blind_draws(start, problem.box, effort, is_costly), effort)[:_RUNS])
+
+
+def _points_worth_trying(found: Fit) -> float:
+    """For a search's budget. A fit that leaves much unexplained, or has no observations, sets none."""
+    regression, solution = found.regression, found.solution
+    if not 2 * solution.cost < _MUCH_UNEXPLAINED * found.total_squares:
+        return np.inf
+    work_of_a_point = min(regression.rows, _SEARCHED_ROWS) * min(regression.n, _SEARCHED_TOGETHER)
+    return float(_LEAST_WORK / work_of_a_point + _TIMES_THE_FIT * solution.counts.jacobian_evaluations)
 
 
 def _guesses(regression: Regression, x: Array, is_open: Mask, effort: Effort) -> list[Array]:
@@ -157,11 +184,11 @@ def _ranked(evaluator: Evaluator, points: Sequence[Array], effort: Effort) -> li
     return [points[index] for index in np.argsort(sizes, kind="stable") if np.isfinite(sizes[index])]
 
 
-def _effort(evaluator: Evaluator, setup: Setup, keeps_branch: bool) -> Effort:
+def _effort(evaluator: Evaluator, setup: Setup, keeps_branch: bool, most_points: float = np.inf) -> Effort:
     """A search may spend half of what the limits leave, so that a run can follow it."""
     counts, limits = evaluator.counts, evaluator.options
     spent, seconds = counts.residual_evaluations, evaluator.seconds
-    most = spent + ((limits.max_evaluations or np.inf) - spent) / 2
+    most = spent + min(most_points, ((limits.max_evaluations or np.inf) - spent) / 2)
     longest = seconds + ((limits.max_seconds or np.inf) - seconds) / 2
 
     def charge(linearizations: int) -> None:

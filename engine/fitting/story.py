@@ -9,6 +9,7 @@ from engine.arrays import Array, Mask
 from engine.fitting.recovery import first_guesses, is_suspicious, recovered
 from engine.fitting.robust import robust_descent
 from engine.inference.fit import Fit
+from engine.methods.descent import descent
 from engine.methods.local import Local
 from engine.methods.setup import Setup
 from engine.model.regression import Regression
@@ -89,11 +90,11 @@ def _descended(local: Local, regression: Regression, x: Array, is_near: bool = F
 def _at_these_weights(local: Local, regression: Regression, x: Array, is_near: bool) -> Fit:
     """One run of the method; under a robust loss, as many as its scale needs."""
     if not regression.is_robust:
-        return Fit(regression, local.run(regression.problem, x))
+        return Fit(regression, descent(local, regression.problem, x))
     runs: list[Fit] = []
 
     def run(scaled: Regression, X: Array, *_: object) -> tuple[Array, Mask]:
-        runs[:] = [Fit(scaled, solution := local.run(scaled.problem, X[0]))]
+        runs[:] = [Fit(scaled, solution := descent(local, scaled.problem, X[0]))]
         return solution.x[None], np.array([solution.status in (Status.CONVERGED, Status.STALLED)])
 
     unsettled = robust_descent(regression, x[None], run, is_near).unsettled[0]

@@ -7,6 +7,7 @@ import numpy as np
 from engine.arrays import EPS, Array, PerFit
 from engine.errors import listing
 from engine.evaluation.block import Block
+from engine.inference.cancellation import lost_digits
 from engine.inference.distributions import chi_square_score
 from engine.inference.fit import Fit
 from engine.inference.misfit import Finding, finding
@@ -29,6 +30,9 @@ def diagnose(fit: Fit, dof: PerFit) -> Iterator[Finding]:
         yield Finding("recovered", f"{solution.recovered}; this result comes from a search for other starts")
     if solution.status is Status.DIVERGING:
         yield Finding("runs-away", f"{solution.message}: the data may have no finite optimum in this model")
+    if solution.x.ndim == 1 and solution.status in (Status.CONVERGED, Status.STALLED):
+        for term in regression.terms:
+            yield from lost_digits(term, solution.x)
     if not solution.converged:
         return
     if solution.unverified:
@@ -36,7 +40,7 @@ def diagnose(fit: Fit, dof: PerFit) -> Iterator[Finding]:
             "unverified", f"the paper's stopping rule holds, but nlsq's own does not: {solution.unverified}"
         )
     if fit.uncertainty:
-        yield from _undetermined(regression, fit.uncertainty)
+        yield from _undetermined(regression, fit.uncertainty, solution.corners)
     if dof is not None:
         consequence = "" if regression.absolute else ", or to estimate errors from"
         yield from finding(
@@ -54,12 +58,17 @@ def diagnose(fit: Fit, dof: PerFit) -> Iterator[Finding]:
     yield from fit.misfits
 
 
-def _undetermined(regression: Regression, uncertainty: Uncertainty) -> Iterator[Finding]:
+def _undetermined(
+    regression: Regression, uncertainty: Uncertainty, corners: tuple[int, ...]
+) -> Iterator[Finding]:
     def named(indices: list[int]) -> str:
         own = [index for index in indices if index < regression.n - regression.latent]
         return listing([*map(regression.name_of, own[:8]), *own[8:]])
 
-    if idle := named(np.flatnonzero(uncertainty.has_no_effect).tolist()):
+    flat = np.flatnonzero(uncertainty.has_no_effect).tolist()
+    if between := named([index for index in flat if index in corners]):
+        yield Finding("undetermined", f"the data place {between} only between two rows; the value is midway")
+    if idle := named([index for index in flat if index not in (*corners, *uncertainty.unbounded)]):
         yield Finding(
             "no-effect", f"the fit does not depend on {idle} here; fix or remove what has no effect"
         )

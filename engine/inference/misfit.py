@@ -39,15 +39,17 @@ def finding(code: str, among: PerFit, message: str, *figures: PerFit) -> Iterato
 
 
 def misfits(regression: Regression, solution: Solution, total_squares: PerFit) -> Iterator[Finding]:
-    x, first_row = solution.x, 0
+    x, first_row, is_noise = solution.x, 0, np.True_
     # A robust loss expects rows that stand out.
     shown = regression if regression.is_robust else with_worst_rows(regression, x)
     for term in shown.terms:
         own, first_row = slice(first_row, first_row + term.rows.count), first_row + term.rows.count
         if term.inputs and term.observed is not None:
             residuals = term.minimized.values(x) if regression.passes else solution.residuals[..., own]
-            yield from _left_in(term, x, residuals, regression)
-    yield from _chance(regression, solution.cost, total_squares)
+            for each in _left_in(term, x, residuals, regression):
+                is_noise = is_noise & ~each.among
+                yield each
+    yield from _chance(regression, solution.cost, total_squares, is_noise)
 
 
 def _left_in(term: Term, x: Array, residuals: Array, regression: Regression) -> Iterator[Finding]:
@@ -59,7 +61,7 @@ def _left_in(term: Term, x: Array, residuals: Array, regression: Regression) -> 
         nonlocal among
         if (is_found := among & (figures.reshape(x.shape[:-1]) != 0)).any():
             errors = sample.weighted.rounding(x) + sample.weighted.noise(x) / _ABOVE_ROUNDING
-            rounding = np.minimum(errors, np.abs(noise))
+            rounding = np.minimum(errors, np.abs(noise).mean(axis=-1, keepdims=True))
             is_found &= np.hypot.reduce(noise, axis=-1) > _ABOVE_ROUNDING * np.hypot.reduce(rounding, axis=-1)
             among = among & ~is_found
         return is_found
@@ -100,7 +102,7 @@ def _left_in(term: Term, x: Array, residuals: Array, regression: Regression) -> 
             )
 
 
-def _chance(regression: Regression, cost: PerFit, total_squares: PerFit) -> Iterator[Finding]:
+def _chance(regression: Regression, cost: PerFit, total_squares: PerFit, among: PerFit) -> Iterator[Finding]:
     """Whether the gain over a constant is what a nonlinear model finds in pure noise.
 
     That is a chi-square for the further unknowns, two deviations high, and 2 log(rows) for the choice of a
@@ -112,7 +114,7 @@ def _chance(regression: Regression, cost: PerFit, total_squares: PerFit) -> Iter
         return
     by_chance = further + np.sqrt(8 * further) + 2 * np.log(regression.rows)
     variance = 2 * cost / np.where(dof >= _LEAST_DOF, dof, np.nan)
-    is_found = (total_squares > 0) & (total_squares - 2 * cost < by_chance * variance)
+    is_found = among & (total_squares > 0) & (total_squares - 2 * cost < by_chance * variance)
     if is_found.any() and not all(each.is_static for t in terms for each in gradient(t.predicted).values()):
         yield from finding(
             "no-signal",

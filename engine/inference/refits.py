@@ -6,6 +6,7 @@ import numpy as np
 
 from engine.arrays import Array, Mask
 from engine.box import Box
+from engine.methods.descent import descent
 from engine.methods.local import Local
 from engine.methods.setup import configure
 from engine.model.regression import Regression
@@ -14,7 +15,6 @@ from engine.problem import Problem
 from engine.solver.outcome import Solution
 
 _MOST_TRIALS = 40
-_MOST_ITERATIONS = 300
 
 
 class Refits:
@@ -28,7 +28,7 @@ class Refits:
         """The regression in a form that can be stacked, if it has one."""
 
     def alone(self, problem: Problem, start: Array) -> Solution:
-        end = self._local.run(problem, start, _MOST_ITERATIONS)
+        end = descent(self._local, problem, start, is_trial=True)
         if self._local.interruption:
             raise KeyboardInterrupt
         return end

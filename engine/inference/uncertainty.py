@@ -16,7 +16,6 @@ from engine.inference.covariance import (
     SparseCovariance,
 )
 from engine.inference.distributions import NORMAL_95, student_95
-from engine.inference.infinity import unbounded
 from engine.linalg.batched import inverse_root
 from engine.methods.local import exact_point
 from engine.model.regression import Regression
@@ -78,7 +77,7 @@ class Uncertainty:
                 )
         except np.linalg.LinAlgError:
             return None
-        endless = unbounded(point, regression.problem)
+        endless = list(solution.endless)
         size = point.residual_norm if size is None else size
         uncertainty = cls(regression, of_one, size, is_held, [*solution.singular, *endless])
         uncertainty.unbounded, uncertainty.has_no_effect = endless, (point.column_norms == 0) & ~is_held

@@ -1,16 +1,20 @@
 """A method, ready to descend from any start."""
 
+from functools import cache
+
 import numpy as np
 
 from engine.arrays import Array
-from engine.methods.setup import Setup
+from engine.methods.setup import Setup, configure
 from engine.problem import Problem
 from engine.solver.evaluator import Account, CommonOptions, Evaluator
-from engine.solver.loop import Run
+from engine.solver.loop import Parts, Run
 from engine.solver.outcome import Halt, Observer, Solution, Status, Verdict
 from engine.solver.point import Point
 from engine.solver.sparse_point import SparseEvaluator, SparsePoint
 from engine.solver.stopping.verification import verify
+
+_MOST_UNKNOWNS = 120
 
 
 class Local:
@@ -23,6 +27,8 @@ class Local:
         self._options = {**setup.options, "storage": storage} if "storage" in setup.options else setup.options
         self.interruption: Verdict | None = None
         """Once there has been one, every further run ends at its start."""
+        self.counts, self.is_spent = self._account.counts, False
+        """Whether one of the user's limits has been reached."""
 
     def evaluator(self, problem: Problem, start: Array) -> Evaluator:
         """The same while the problem is, since a sparse one keeps what it has learnt of the pattern."""
@@ -31,20 +37,38 @@ class Local:
             self._evaluator = kind(problem, start, self.setup.common, self._account)
         return self._evaluator
 
+    def run(self, problem: Problem, start: Array, most_iterations: int | None = None) -> Solution:
+        return self._run(self._parts, self.evaluator(problem, start), start, self._observer, most_iterations)
+
+    def probe(self, problem: Problem, start: Array, most_iterations: int) -> Solution:
+        """A run that serves a verdict. It is `auto`'s, whatever the method, and is not logged."""
+        evaluator = self._for_probes(problem, start)
+        parts = _parts_of_auto("sparse" if isinstance(evaluator, SparseEvaluator) else "dense")
+        return self._run(parts, evaluator, start, None, most_iterations)
+
+    def point(self, problem: Problem, x: Array) -> Point:
+        return point_at(x, self._for_probes(problem, x)).exactly()
+
+    def _for_probes(self, problem: Problem, x: Array) -> Evaluator:
+        kind = SparseEvaluator if self._storage != "dense" and problem.sparsity else Evaluator
+        return kind(problem, x, self.setup.common, self._account)
+
     @np.errstate(all="ignore")  # overflow at a trial point is an ordinary event, which the parts test for
-    def run(
-        self, problem: Problem, start: Array, most_iterations: int | None = None, is_logged: bool = True
+    def _run(
+        self, parts: Parts, evaluator: Evaluator, start: Array, observer: Observer | None, most: int | None
     ) -> Solution:
         if self.interruption:
-            return self.stopped_at(problem, start, self.interruption)
-        observer = self._observer if is_logged else None
+            return self.stopped_at(evaluator.problem, start, self.interruption)
         try:
             # No name for the first point, which would keep its Jacobian and factors for the whole run.
-            run = Run(self._parts, point_at(start, self.evaluator(problem, start)), observer, most_iterations)
+            run = Run(parts, point_at(start, evaluator), observer, most)
         except Halt as halt:  # earlier runs have left nothing of the limits
-            return self.stopped_at(problem, start, halt.verdict)
+            self.is_spent = True
+            return self.stopped_at(evaluator.problem, start, halt.verdict)
         if (verdict := run.to_the_end()).status is Status.INTERRUPTED:
             self.interruption = verdict
+        if verdict.status is Status.LIMIT:
+            self.is_spent |= run.may_iterate or self.counts.iterations == self.setup.common.max_iterations
         return self._solution(start, run.point.x, run.point.residuals, verdict)
 
     def stopped_at(self, problem: Problem, x: Array, verdict: Verdict) -> Solution:
@@ -54,7 +78,7 @@ class Local:
         """Our own test, after a paper's. It is no part of the experiment, and so is not counted."""
         options = CommonOptions(derivatives=self.setup.common.derivatives)
         try:
-            verdict = verify(point_at(x, type(self.evaluator(problem, x))(problem, x, options)), x)
+            verdict = verify(point_at(x, type(self.evaluator(problem, x))(problem, x, options)))
         except Halt as halt:
             verdict = halt.verdict
         return None if verdict.status is Status.CONVERGED else verdict.message
@@ -64,6 +88,16 @@ class Local:
         return Solution(
             x, residuals, cost, *verdict[:2], counts, self.setup.name, self._options, start
         ).judged(verdict)
+
+
+@cache
+def _parts_of_auto(storage: str) -> Parts:
+    return configure("auto").forms[storage]()
+
+
+def is_small(problem: Problem, x: Array) -> bool:
+    """Whether a dense Jacobian, and some hundred further iterations, are affordable."""
+    return len(x) <= _MOST_UNKNOWNS and not (problem.sparsity and problem.sparsity.pays(len(x)))
 
 
 def point_at(x: Array, evaluator: Evaluator) -> Point:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
@@ -13,10 +13,13 @@ from engine.box import Box
 from engine.evaluation.assembly import as_problem
 from engine.model.passes import Passes, Reduction, measured
 from engine.model.term import Term
-from engine.problem import Guess, Noise, Problem, StackedProblem
+from engine.problem import Guess, Kinks, Noise, Problem, StackedProblem
 
 if TYPE_CHECKING:
     from engine.dynamics.operation import Integrator
+
+_ORDINARY_ROUNDING = 1e-10
+"""Empirical: a formula that does not cancel stays within this share of the largest observation."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +77,27 @@ class Regression:
             problem = Problem(
                 residuals=lambda x: triangle(x)[:, -1],
                 jacobian=lambda x: triangle(x)[:, :-1],
-                rounding=self.sampled().problem.rounding,
                 stands_for=self.rows,
             )
         else:
             problem = as_problem([term.minimized for term in self.terms], self.n)
-        return problem._replace(name_of=self.name_of, box=self.box, noise=self._noise())
+        return problem._replace(
+            name_of=self.name_of,
+            box=self.box,
+            rounding=self._rounding,
+            noise=self._noise(),
+            kinks=self._kinks,
+        )
+
+    def _kinks(self, x: Array) -> list[Kinks]:
+        from engine.model.kinks import kinks_of
+
+        measure = partial(kinks_of, x=x, is_piece=bool(self.passes))
+        found = measured(dict(enumerate(self.terms)), self.passes, measure)
+        return [each for parts in found.values() for part in parts for each in part]
+
+    def _rounding(self, x: Array) -> Array:
+        return np.concatenate([_excused(term, x) for term in self.sampled().terms])
 
     def _noise(self) -> Noise | None:
         if not (integrator := self.integrator):
@@ -130,3 +148,12 @@ class Regression:
     def total(self, measure: str, *args: Any, of: Callable[[Term], object] = bool) -> Any:
         """The sum of all those parts."""
         return sum(part for own in self.parts(measure, *args, of=of).values() for part in own)
+
+
+def _excused(term: Term, x: Array) -> Array:
+    """What rounding excuses in each residual. In a row that has lost its digits, only that one residual."""
+    bounds = term.minimized.rounding(x)
+    ordinary = _ORDINARY_ROUNDING * np.abs(term.weighted_observations(x)).max()
+    if (bounds <= ordinary).all():
+        return bounds
+    return np.asarray(np.minimum(bounds, np.maximum(np.abs(term.minimized.values(x)), ordinary)))

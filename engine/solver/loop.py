@@ -41,6 +41,10 @@ class Run:
             self._limit_message = f"the best run of a search was still moving after {own} iterations"
         self._unlearnt: Step | None = None
 
+    @property
+    def may_iterate(self) -> bool:
+        return bool(self._counts.iterations < self._max_iterations)
+
     def to_the_end(self) -> Verdict:
         try:
             return self._iterate()
@@ -85,7 +89,7 @@ class Run:
         is_standstill: Callable[[Step], bool],
     ) -> Verdict | None:
         while True:
-            if self._counts.iterations >= self._max_iterations:
+            if not self.may_iterate:
                 return Verdict(Status.LIMIT, self._limit_message)
             # Learning waits for the stopping test, so that no model is made at the last point.
             if self._unlearnt:

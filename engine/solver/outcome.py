@@ -27,6 +27,12 @@ class Verdict(NamedTuple):
     """J is singular at this minimum, and the residuals are not zero."""
     is_exact: bool = False
     """The residuals are zero but for rounding, so that no point can be better."""
+    has_faint: bool = False
+    """Some unknown hardly moves the residuals, and may be on its way to infinity."""
+    endless: tuple[int, ...] = ()
+    """Unknowns that have been shown to be best at infinity."""
+    corners: tuple[int, ...] = ()
+    """Unknowns that lie on a kink; or, if they have no effect here, between two jumps."""
 
 
 @dataclass
@@ -88,10 +94,13 @@ class Solution(NamedTuple):
     """The distinct ones that a wide search found, best first."""
     lacks_rank: bool = False
     is_exact: bool = False
+    has_faint: bool = False
+    endless: tuple[int, ...] = ()
+    corners: tuple[int, ...] = ()
 
     @property
     def verdict(self) -> Verdict:
-        return Verdict(self.status, self.message, self.singular, self.lacks_rank, self.is_exact)
+        return Verdict(*(getattr(self, field) for field in Verdict._fields))
 
     def judged(self, verdict: Verdict) -> "Solution":
         return self._replace(**verdict._asdict())

@@ -2,6 +2,8 @@ import re
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize_scalar
+from scipy.special import erfc
 
 from engine import plan
 from engine.inference.patterns import serial_correlations
@@ -161,3 +163,53 @@ def test_few_counts_are_no_pattern(fit, table):
     x = np.linspace(0, 30, 1000)
     table(x=x, y=np.random.default_rng(0).poisson(7 * np.exp(-x / 2)))
     assert fit("y = a*exp(-x/t)", "--loss=poisson").codes == []
+
+
+def test_components_that_merge_are_named(fit, table):
+    """The data are a decay and its derivative with respect to the rate, the limit of two that cancel."""
+    table(x=X, y=(5 + 4 * X - 0.1 * X**2) * np.exp(-X / 2))
+    result = fit("y = a*exp(-x/s) + b*exp(-x/t)", "-pa=5", "-ps=1", "-pb=5", "-pt=3", code=1)
+    assert (result["status"], result.codes) == ("diverging", ["runs-away"])
+    assert "components of a and b merge" in result["message"]
+
+
+@pytest.mark.parametrize(
+    "starts", [(), ("-pk=1", "-pc=4"), ("-pk=1e4", "-pc=5.05"), ("-pk=1", "-pc=4", "-mlm")]
+)
+def test_a_noisy_step_has_one_verdict_from_any_start(fit, table, starts):
+    table(x=X, y=np.where(X > 5, 1 + np.abs(NOISE), -np.abs(NOISE)))
+    result = fit("y = 1/(1 + exp(-k*(x - c)))", *starts, code=1)
+    assert (result["status"], result.codes[-1]) == ("diverging", "runs-away")
+
+
+def test_one_minus_erf_keeps_its_digits(fit, table):
+    x = np.linspace(0, 120, 121)
+    tail = "a*exp(2/t^2 - (x - m)/t)*{}"
+    z = (2 - (x - 58) / 2) / np.sqrt(2)
+    table(x=x, y=np.random.default_rng(0).normal(2500 * np.exp(60 - x) * erfc(z), 3))
+    z, starts = "(2/t - (x - m)/2)/sqrt(2)", ("-pa=500", "-pt=1", "-pm=60")
+    plain, stable = (fit("y = " + tail.format(each), *starts) for each in (f"(1 - erf({z}))", f"erfc({z})"))
+    assert (plain.codes, plain.of("value")) == ([], pytest.approx(stable.of("value")))
+    assert plain.of("value")["m"] == pytest.approx(58, abs=0.1)
+
+
+def test_a_formula_that_cancels_is_told_its_cure(nlsq, table):
+    table(x=X * 1e-16, y=2 * X + NOISE)
+    result = nlsq("fit", "y = 1e16*log(1 + k*x)", "data.csv", "-pk=1", "--json").json
+    assert "rounding level" not in result["message"]
+    assert any(each["code"] == "lost-digits" and "log1p" in each["message"] for each in result["warnings"])
+
+
+def test_a_narrow_valley_is_finished_by_variable_projection(fit, table):
+    x = np.linspace(0, 1.6, 14)
+    powers = np.vander(x**2, 6)
+    y = np.random.default_rng(1).normal(5e5 / (5 + x**2) + powers @ np.arange(6), 1e-4)
+    table(x=x, y=y)
+    formula = "y = " + " + ".join(f"p{k}*x^{2 * k}" for k in range(6)) + " + b/(c + x^2)"
+    result = fit(formula, *(f"-pp{k}=1" for k in range(6)), "-pb=1", "-pc=1")
+
+    def squares(c):
+        return np.linalg.lstsq(np.column_stack([powers, 1 / (c + x**2)]), y)[1][0]
+
+    assert result["statistics"]["rss"] == pytest.approx(minimize_scalar(squares, bounds=(4, 6)).fun, rel=1e-4)
+    assert "recovered" not in result.codes

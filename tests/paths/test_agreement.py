@@ -69,7 +69,7 @@ CASES = {
     "two blocks": Case(PEAK + "; 2*y = 2*a*exp(-((x - m)/w)^2/2)", noisy, STARTS, is_batched=False),
     "a missing term": Case(PEAK, lambda rng: noisy(rng) + 0.1 * X, STARTS, is_batched=False),
     "a poor start": Case(
-        PEAK, lambda rng: noisy(rng) + peak(9, 0.4), STARTS | {"m": 9, "w": 0.4}, is_batched=False
+        PEAK, lambda rng: noisy(rng) + 1.5 * peak(9, 0.7), STARTS | {"m": 9, "w": 0.4}, is_batched=False
     ),
     "a wave": Case(
         "y = a*sin(k*x + p) + c",

@@ -18,7 +18,6 @@ _SAFE_NORMS = 1e-100, 1e100
 """Their squares and products stay within the range of doubles."""
 _RESOLVED = 1e-10
 """Rounding excuses nothing unless it is below this share of the observations."""
-_HUGE = 1e30
 
 
 class Verified(NamedTuple):
@@ -59,12 +58,7 @@ def verified(problem: StackedProblem, ends: Ends, start: Array | None) -> Verifi
     is_minimum &= evidence.is_stationary & (np.maximum(evidence.size, evidence.rounding) > _SAFE_NORMS[0])
     if start is not None:
         is_minimum &= evidence.is_exact | ~evidence.may_be_saddle(X - start, norms, is_held)
-
-    own, unknowns = np.nonzero(evidence.faint(X, norms, box) & ~is_held & is_minimum[:, None])
-    if own.size:
-        far = X[own]
-        far[np.arange(len(own)), unknowns] *= _HUGE
-        is_minimum[own[_lengths(problem.residuals(own, far)) <= 1.01 * evidence.size[own]]] = False
+    is_minimum &= ~(evidence.faint(X, norms, box) & ~is_held).any(axis=1)
     return Verified(is_minimum, evidence, np.ascontiguousarray(root.transpose(2, 0, 1)))
 
 

@@ -16,7 +16,7 @@ OFFSET_TOLERANCE = 1e-5
 MEASURABLE = 1e-9
 """Empirical: a change of the cost by this share is not noise."""
 _FAINT = 1e-3
-"""Empirical: an unknown is faint if its whole effect is less than this share of |r|."""
+"""Empirical: a faint unknown's whole effect is below this share of |r|, and its step above this of itself."""
 
 
 class Evidence(NamedTuple):
@@ -66,9 +66,10 @@ class Evidence(NamedTuple):
         return ((np.abs(moves) * column_norms <= least[..., None]) & ~is_held).any(axis=-1)
 
     def faint(self, x: Array, column_norms: Array, box: Box | None) -> Mask:
-        """The unknowns that hardly move the residuals and have no bound beyond them, so may be infinite."""
-        effects = column_norms * np.abs(x)
-        is_faint = (effects > 0) & (
-            effects <= np.asarray(_FAINT * self.size + 1e3 * self.rounding)[..., None]
-        )
+        """The unknowns that hardly move the residuals and have no bound beyond them, so may be infinite.
+
+        On the way to infinity a step stays a good share of the unknown, while at a minimum it vanishes.
+        """
+        effects, least = column_norms * np.abs(x), np.minimum(_FAINT * self.size, self.projection / _FAINT)
+        is_faint = (effects > 0) & (effects <= np.asarray(least + self.rounding / _FAINT)[..., None])
         return np.asarray(is_faint & np.isinf(np.where(x > 0, box.upper, box.lower)) if box else is_faint)

@@ -21,16 +21,25 @@ _WIDE_PROBES = (1e-3, 1.0, 1e3, 1e6)
 """Relative moves of an unknown whose column is zero."""
 _SINGULAR_SHARE = 1e-4
 """J is singular along a direction in which J'J gives less than this share of the curvature."""
-_RUNAWAY = 100.0
 
 _SADDLE = Verdict(Status.STALLED, "at a saddle or maximum: the gradient is zero but the cost is lower nearby")
 
 
-def verify(point: Point, settled_at: Array, start: Array | None = None) -> Verdict:
-    """`settled_at` is where the cost last fell noticeably, and `start` where the run began."""
+def verify(point: Point, start: Array | None = None) -> Verdict:
+    """`start` is where the run began."""
+    point = point.exactly()
+    verdict = _verdict(point, start)
+    return verdict._replace(has_faint=point.linearize() and bool(faint(point).any()))
+
+
+def faint(point: Point) -> Mask:
+    evidence = Evidence(point.residual_norm, point.face.projector.projection, point.rounding)
+    return evidence.faint(point.x, point.column_norms, point.evaluator.problem.box) & ~point.held
+
+
+def _verdict(point: Point, start: Array | None) -> Verdict:
     if point.residual_norm == 0:
         return Verdict(Status.CONVERGED, Evidence(0.0, 0.0, 0.0).message, is_exact=True)
-    point = point.exactly()
     size, projector = point.residual_norm, point.face.projector
     has_full_rank = not null_direction(point).any()
     evidence = Evidence(size, projector.projection, point.rounding if _is_resolved(point) else 0.0)
@@ -53,17 +62,7 @@ def verify(point: Point, settled_at: Array, start: Array | None = None) -> Verdi
             point.x - start, point.column_norms, point.held
         )
         return _SADDLE if is_doubtful and _curves_down(point, least_change) else verdict
-    if (runaway := _runaways(point, settled_at, verdict)).any():
-        return Verdict(Status.DIVERGING, f"{_named(point, runaway)} kept growing while the cost stood still")
     return _without_rank(point, verdict, tolerance, least_change)
-
-
-def _runaways(point: Point, settled_at: Array, verdict: Verdict) -> Mask:
-    loose = null_direction(point)
-    if not (verdict.status is Status.CONVERGED or loose.any()):
-        loose = point.face.projector.least_squares_step()
-    has_grown = (np.abs(point.x) > _RUNAWAY * np.abs(settled_at)) & (settled_at != 0)
-    return np.asarray(has_grown & _takes_part(loose / nonzero(np.abs(point.x))))
 
 
 def _without_rank(point: Point, verdict: Verdict, tolerance: float, least_change: float) -> Verdict:
@@ -112,7 +111,7 @@ def _by_curvature(point: Point, direction: Array, tolerance: float, least_change
         return None
     singular = point.column_norms**2 < _SINGULAR_SHARE * H.diagonal
     if norm(point.jacobian @ direction) ** 2 < _SINGULAR_SHARE * curvature:
-        singular |= _takes_part(scale * direction)
+        singular |= takes_part(scale * direction)
     message = f"a minimum by the Hessian (relative offset {offset:.2g}, tolerance {tolerance:.2g})"
     return Verdict(Status.CONVERGED, message, tuple(np.flatnonzero(singular).tolist()))
 
@@ -158,7 +157,7 @@ def null_direction(point: Point) -> Array:
     return direction * (norm(direction * nonzero(point.column_norms)) > 1e-8)
 
 
-def _takes_part(direction: Array) -> Mask:
+def takes_part(direction: Array) -> Mask:
     return np.asarray(np.abs(direction) > 0.01 * np.abs(direction).max())
 
 

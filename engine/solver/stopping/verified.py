@@ -12,8 +12,6 @@ from engine.solver.stopping.verification import null_direction, verify
 # Shares of the cost: changes below the first are always noise, and above the second are never taken for it.
 _ALWAYS_NOISE = 1e-14
 _NEVER_NOISE = 1e-10
-_SETTLED = 1e-3
-"""The cost counts as settled for as long as it falls by less than this share."""
 _CRAWL = 0.05
 _OF_NOISE = 0.01
 """Nothing is gained below this share of the bound on an integrator's error. Empirical."""
@@ -24,11 +22,8 @@ class Verified(StoppingRule[StoppingOptions]):
 
     def start(self, point: Point) -> None:
         self._start = point.x
-        self._settled_at, self._settled_cost = point.x, point.cost
 
     def test(self, point: Point, step: Step | None) -> Verdict | None:
-        if point.cost < (1 - _SETTLED) * self._settled_cost:
-            self._settled_at, self._settled_cost = point.x, point.cost
         return self.at_standstill(point) if self._is_done(point, step) else None
 
     def _is_done(self, point: Point, step: Step | None) -> bool:
@@ -60,7 +55,7 @@ class Verified(StoppingRule[StoppingOptions]):
         return bool(step.predicted <= max(_ALWAYS_NOISE * point.cost, rounding))
 
     def at_standstill(self, point: Point) -> Verdict:
-        return verify(point, self._settled_at, self._start)
+        return verify(point, self._start)
 
 
 def _is_near_singular_zero(point: Point) -> bool:

@@ -1,0 +1,144 @@
+"""The one test for an optimum at infinity. A run towards it may stall, crawl, or pass for converged.
+
+An unknown runs away if, with the rest refitted, the cost never rises as it grows, and does as it shrinks. One
+that is merely redundant does as well either way.
+"""
+
+import numpy as np
+
+from engine.arrays import Array, Mask, norm
+from engine.box import Box
+from engine.errors import listing
+from engine.methods.local import Local, is_small
+from engine.methods.separable import linear_unknowns, projected_run
+from engine.problem import Problem
+from engine.solver.outcome import Solution, Status, Verdict
+from engine.solver.point import Point
+from engine.solver.stopping.verification import faint, null_direction, takes_part
+
+# These are all empirical, on the far starts of benchmarks/starts.py and on benchmarks/verdicts.py.
+_MOST_FAINT, _MOST_LOOSE = 20, 3
+_OUTWARD, _MOST_STRIDES = 10.0, 24
+_INWARD, _BELOW_THE_START = 0.01, 1e-6
+_MOST_ITERATIONS = 40
+_SAME_COST = 1e-6
+_GENTLE = 1.5
+"""A redundancy can end too, at a bound or a square; but there the cost rises at once, by more than this."""
+_GROWN = 3.0
+
+
+def with_runaways_named(local: Local, problem: Problem, end: Solution) -> Solution:
+    """`diverging` if there are any; but an exact fit cannot be bettered, so it stays `converged`.
+
+    If the way out leads over a finite minimum, the result is that of a run from there.
+    """
+    point = local.point(problem, end.x)
+    if not point.linearize():
+        return end
+    box = problem.box or Box.unbounded(len(end.x))
+    is_open = np.isinf(np.where(end.x > 0, box.upper, box.lower)) & (end.x != 0)
+    is_faint = faint(point) | (is_open & (point.column_norms == 0))
+    walk = _Walk(local, problem, end, box, point.rounding)
+    endless = [index for index in np.flatnonzero(is_faint)[:_MOST_FAINT].tolist() if walk.fades_out(index)]
+    if endless:
+        return end._replace(endless=tuple(endless)) if end.is_exact else walk.diverging(end, endless)
+    if end.converged and not (end.lacks_rank and is_small(problem, end.x)):
+        return end
+    walk.is_linear = linear_unknowns(problem, end.x)
+    for index in _loose(point, is_open & ~is_faint)[: _MOST_LOOSE if is_small(problem, end.x) else 1]:
+        if not walk.is_redundant[index] and (found := walk.follow(index)):
+            return found
+    return end
+
+
+def _loose(point: Point, among: Mask) -> list[int]:
+    """Those that J hardly holds, or that a Gauss-Newton step would enlarge; the loosest first."""
+    direction = null_direction(point)
+    if not direction.any():
+        direction = point.face.projector.least_squares_step()
+        among = among & (direction * point.x > 0)
+    chosen = np.flatnonzero(among & takes_part(direction * point.column_norms))
+    return [*chosen[np.argsort(-np.abs(direction / point.x)[chosen], kind="stable")].tolist()]
+
+
+class _Walk:
+    """Along the profile of one unknown at a time."""
+
+    def __init__(self, local: Local, problem: Problem, end: Solution, box: Box, rounding: float) -> None:
+        self._local, self._problem, self._end, self._box, self._rounding = local, problem, end, box, rounding
+        self.is_linear, self.is_redundant = np.zeros((2, len(end.x)), dtype=bool)
+
+    def fades_out(self, index: int) -> bool:
+        """For an unknown with next to no effect, as the steepness of a perfect step. Nothing is refitted.
+
+        The cost must rise where the unknown first matters again. If it falls, this is a plateau.
+        """
+
+        def change(power: float) -> float:
+            x = self._end.x.copy()
+            x[index] *= 2.0**power
+            cost = self._local.point(self._problem, np.clip(x, *self._box)).cost
+            return np.inf if np.isnan(cost) else self._change(self._end.cost, cost)
+
+        same, other = 0.0, -1.0
+        while not (sign := change(other)) and other > -1000:
+            same, other = other, 2 * other
+        if not sign or change(3) > 0 or change(100) > 0:
+            return False
+        while same - other > 1:
+            if found := change(middle := (same + other) / 2):
+                other, sign = middle, found
+            else:
+                same = middle
+        return sign > 0
+
+    def follow(self, index: int) -> Solution | None:
+        """Outward for as long as the cost falls. None if that shows nothing."""
+        path = [self._end]
+        for _ in range(_MOST_STRIDES):
+            further = self._pinned(path[-1].x, index, _OUTWARD)
+            if (change := self._change(path[-1].cost, further.cost)) >= 0:
+                break
+            path.append(further)
+        if len(path) > 2 and (change == 0 or (change > 0 and not further.converged)):
+            return self._named(path[-1], path[-2])  # it has levelled off, or rounding has ended the walk
+        if change == 0 and (near := self._worse_within(path[-1], index)):
+            return self._named(path[-1], near)
+        may_go_on = len(path) > 1 and self._local.setup.searching.recover
+        return self._local.probe(self._problem, path[-1].x, _MOST_ITERATIONS) if may_go_on else None
+
+    def diverging(self, end: Solution, endless: list[int]) -> Solution:
+        def named(indices: list[int]) -> str:
+            return listing([self._problem.name_of(index) for index in indices])
+
+        message = f"{named(endless)} kept growing: the cost only falls with ever larger {named(endless[:1])}"
+        if len(linear := [index for index in endless if self.is_linear[index]]) > 1:
+            message += f"; the components of {named(linear)} merge and cancel, so the data support fewer"
+        return end.judged(Verdict(Status.DIVERGING, message, endless=tuple(endless)))
+
+    def _worse_within(self, far: Solution, index: int) -> Solution | None:
+        near = far
+        least = _BELOW_THE_START * min(abs(self._end.start[index]) or np.inf, abs(far.x[index]))
+        while abs(near.x[index]) > least and not self._box.touches(near.x)[index]:
+            near = self._pinned(near.x, index, _INWARD)
+            if self._change(far.cost, near.cost):
+                break
+            self.is_redundant |= np.abs(near.x - far.x) > np.abs(far.x) / 2
+        has_met_bound = (self._box.touches(near.x) & ~self._box.touches(far.x)).any()
+        is_gentle = near.converged and near.cost < _GENTLE * far.cost and not has_met_bound
+        is_sure = is_gentle or not (self._end.converged or self.is_redundant[index])
+        return near if is_sure and self._change(far.cost, near.cost) > 0 else None
+
+    def _named(self, far: Solution, near: Solution) -> Solution:
+        return self.diverging(far, np.flatnonzero(np.abs(far.x) > _GROWN * np.abs(near.x)).tolist())
+
+    def _pinned(self, x: Array, index: int, factor: float) -> Solution:
+        box = Box(self._box.lower.copy(), self._box.upper.copy())
+        box.lower[index] = box.upper[index] = np.clip(factor * x[index], box.lower[index], box.upper[index])
+        problem = self._problem._replace(box=box)
+        return projected_run(self._local, problem, np.clip(x, *box), self.is_linear, _MOST_ITERATIONS)
+
+    def _change(self, before: float, after: float) -> float:
+        """The sign of the cost's change, or 0 if that is too small to count."""
+        least = _SAME_COST * before + 10 * self._rounding * (norm(self._end.residuals) + 1e3 * self._rounding)
+        return 0.0 if abs(after - before) <= least else -1.0 if after < before else 1.0
