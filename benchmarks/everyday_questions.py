@@ -20,7 +20,7 @@ from nlsq_cli.parallel.processes import Processes
 CALIBRATIONS = 1000
 UNKNOWNS = 10
 """For each calibration."""
-SPECTRA = 20
+SPECTRA = 12
 """For each number of peaks."""
 DOSES = np.repeat(np.geomspace(0.01, 100, 9), 3)
 CURVES = {
