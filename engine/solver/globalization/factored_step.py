@@ -14,6 +14,8 @@ _SHORTEST, _LONGEST = 0.9, 1.25
 """A step between these shares of the radius is near enough."""
 _HARMLESS_LOSS = 0.1
 """A shorter one will do if it is proved to miss at most this share of the best decrease in the region."""
+_ENOUGH = 0.85
+"""A longer one will do if, cut short, it is proved to gain this share of that decrease."""
 _NEGLIGIBLE = 1e-3
 _MOST_FACTORIZATIONS = 60
 
@@ -45,14 +47,16 @@ class FactoredStep:
                 return self._inside(step, length, radius)
             best = self._cut(step, length, damping, radius)
             loss = damping * (radius - length) * (radius + length) / 2
-            if _SHORTEST * radius <= length <= _LONGEST * radius:
+            bound = (damping * radius**2 - dot(self._model.gradient, step)) / 2
+            is_near = _SHORTEST * radius <= length <= _LONGEST * radius
+            if is_near or (length > radius and best.predicted >= _ENOUGH * bound):
                 return best
             if 0 < loss <= _HARMLESS_LOSS * best.predicted:
                 matters = damping * length**2 > _NEGLIGIBLE * best.predicted
                 return best._replace(on_boundary=False, damping=damping * length / radius * matters)
             if is_indefinite and length < radius:
                 turned = self._to_boundary(step, length, solve, radius)._replace(damping=damping)
-                if turned.predicted >= (1 - 2 * _HARMLESS_LOSS) * (best.predicted + loss):
+                if turned.predicted >= (1 - 2 * _HARMLESS_LOSS) * bound:
                     return turned
             low, high = (damping, high) if length > radius else (low, damping)
             misses[damping] = np.log(length / radius)
