@@ -108,6 +108,10 @@ class SparsePoint(Point):
     def _grams(self) -> dict[object, SparseMatrix]:
         return {}
 
+    def release(self) -> None:
+        for name in ("projector", "_grams", "_face"):
+            vars(self).pop(name, None)
+
     def _is_finite(self, jacobian: Any) -> bool:
         return is_finite(jacobian.data)
 

@@ -126,7 +126,7 @@ class SymmetricPattern:
     @cached_property
     def _in_band(self) -> Indices:
         columns = np.repeat(np.arange(self.n), self._by_column.lengths)
-        return self.rows.astype(np.intp) * self.bandwidth + columns
+        return compact(self.rows.astype(np.intp) * self.bandwidth + columns, self.n * (self.bandwidth + 1))
 
     def _general(self, values: Array, diagonal: Array) -> tuple[Solve, Array]:
         values = values.copy()

@@ -94,6 +94,7 @@ class SparseNewtonHybrid(Curvature[SparseNewtonHybridOptions]):
         self.model = SparseModel.gauss_newton(sparse(point), self._is_adapted)
 
     def accept(self, step: Step) -> None:
+        del self.model  # its factors would add to the peak of memory
         if step.model != GAUSS_NEWTON and not step.is_full:
             self._wait_longer()
         if self.options.calls_for_newton(step):
