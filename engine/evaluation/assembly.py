@@ -35,17 +35,16 @@ def as_problem(blocks: Sequence[Residuals], n: int) -> Problem:
     graphs = [block for block in blocks if isinstance(block, Block)]
     families = cache(lambda: Siblings.among(graphs))
 
-    def residuals(x: Array) -> Array:
-        is_shared = len(graphs) == len(blocks) > 1 and x.ndim == 1
-        return _joined([each.values(x) for each in (families() if is_shared else blocks)])
+    def parts(x: Array) -> Sequence[Residuals | Siblings]:
+        return families() if len(graphs) == len(blocks) > 1 and x.ndim == 1 else blocks
 
     def second_order(x: Array, weights: Array) -> Array:
-        parts = zip(blocks, np.split(weights, ends[:-1]), strict=True)
-        return sum((block.second_order(x, part) for block, part in parts), np.zeros((n, n)))
+        shares = zip(blocks, np.split(weights, ends[:-1]), strict=True)
+        return sum((block.second_order(x, share) for block, share in shares), np.zeros((n, n)))
 
     return Problem(
-        residuals=residuals,
-        jacobian=lambda x: _joined([block.jacobian(x) for block in blocks], axis=-2),
+        residuals=lambda x: _joined([each.values(x) for each in parts(x)]),
+        jacobian=lambda x: _joined([each.jacobian(x) for each in parts(x)], axis=-2),
         second_order=second_order,
         rounding=lambda x: _joined([block.rounding(x) for block in blocks]),
         sparsity=_sparsity(graphs, families, n) if len(graphs) == len(blocks) else None,

@@ -1,5 +1,6 @@
 """A block of residuals: one expression over many rows, with its derivatives."""
 
+from collections.abc import Iterable
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -51,16 +52,19 @@ class Block:
         count, X = self.rows.count, _as_stack(x)
         transposed = np.zeros((len(X) if X.ndim > 1 else 1, x.shape[-1], count))
         for points, rows, (_, *derivatives), *_ in self.first_order.chunks(self.rows, X):
-            own = transposed[points]
-            for node, position, derivative in zip(self.derivatives, self.positions, derivatives, strict=True):
-                if node.axes:
-                    flat = in_rows(position, rows) * count + np.arange(rows.start, rows.stop)
-                    self._add_at(own, flat, derivative)
-                else:
-                    self._with_loop_axes(own[:, position.item()])[..., rows] += derivative
+            self.add_derivatives(transposed[points], rows, derivatives)
         if (is_kept := self.rows.is_kept()) is not None:
             np.copyto(transposed, 0.0, where=~is_kept[:, None])
         return transposed.reshape(*x.shape, count).swapaxes(-1, -2)
+
+    def add_derivatives(self, transposed: Array, rows: slice, derivatives: Iterable[Any]) -> None:
+        """To a stack of J', for some rows. It takes as many as the block has."""
+        for node, position, derivative in zip(self.derivatives, self.positions, derivatives, strict=False):
+            if node.axes:
+                flat = in_rows(position, rows) * self.rows.count + np.arange(rows.start, rows.stop)
+                self._add_at(transposed, flat, derivative)
+            else:
+                self._with_loop_axes(transposed[:, position.item()])[..., rows] += derivative
 
     def second_order(self, x: Array, weights: Array) -> Array:
         """The sum over the rows of each weight times that row's Hessian, for one point."""

@@ -42,6 +42,16 @@ class Siblings:
             values[:, chunk.rows] = chunk.matrix()[:, 0]
         return values.ravel()
 
+    def jacobian(self, x: Array) -> Array:
+        if len(self.blocks) == 1:
+            return self.blocks[0].jacobian(x)
+        transposed = np.zeros((len(self.blocks), 1, len(x), self.rows.count))
+        for rows, outputs in self.derivatives(x):
+            derivatives = iter(outputs)
+            for block, own in zip(self.blocks, transposed, strict=True):
+                block.add_derivatives(own, rows, derivatives)
+        return np.hstack(list(transposed[:, 0])).T
+
     def derivatives(self, x: Array, direction: Array | None = None) -> Iterator[tuple[slice, list[Any]]]:
         """Each block's `derivatives` in turn, or their changes along a direction, for some rows at a time."""
         program = self._first_order if direction is None else self._directional

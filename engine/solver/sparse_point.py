@@ -109,6 +109,7 @@ class SparsePoint(Point):
         return {}
 
     def release(self) -> None:
+        """Let the factors go, once a run has moved on."""
         for name in ("projector", "_grams", "_face"):
             vars(self).pop(name, None)
 

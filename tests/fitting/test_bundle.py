@@ -85,3 +85,4 @@ def test_only_blocks_on_the_same_rows_are_siblings():
     families = Siblings.among([Block(root, Rows(4, own)) for root, own in zip(roots, columns, strict=True)])
     assert [len(each.blocks) for each in families] == [2, 1]
     assert families[0].values(np.array([3.0])).tolist() == [*(3 * t - t), *(3 * t - other)]
+    assert families[0].jacobian(np.array([3.0])).tolist() == [[each] for each in (*t, *t)]

@@ -94,7 +94,8 @@ class SparseNewtonHybrid(Curvature[SparseNewtonHybridOptions]):
         self.model = SparseModel.gauss_newton(sparse(point), self._is_adapted)
 
     def accept(self, step: Step) -> None:
-        del self.model  # its factors would add to the peak of memory
+        del self.model  # the old factors would add to the peak of memory
+        sparse(step.old).release()
         if step.model != GAUSS_NEWTON and not step.is_full:
             self._wait_longer()
         if self.options.calls_for_newton(step):

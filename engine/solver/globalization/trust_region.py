@@ -14,7 +14,6 @@ from engine.solver.globalization.subproblem import Dogleg, ExactStep, Proposal, 
 from engine.solver.models.sparse import SparseModel
 from engine.solver.parts import Curvature, DenseModel, Globalization, Model
 from engine.solver.point import Point, Step
-from engine.solver.sparse_point import SparsePoint
 
 _CRAWL = 5e-4
 """A step that gains less than this share of the cost is slow, as by the default `theta` of [LMV19]."""
@@ -44,7 +43,7 @@ class TrustRegion(Globalization[TrustRegionOptions]):
 
     def trials(self, point: Point, curvature: Curvature[Any]) -> Iterator[Step]:
         if self.options.norm == "scaled" and point.is_linearized:
-            self._rescale(point)
+            self._rescale(point, curvature.model)
         model = None
         while True:
             if model is not curvature.model:
@@ -68,9 +67,10 @@ class TrustRegion(Globalization[TrustRegionOptions]):
             if step.accepted:
                 return
 
-    def _rescale(self, point: Point) -> None:
-        # Among many unknowns a few recede far, as distant points do. Their old columns would make them crawl.
-        is_crawling = isinstance(point, SparsePoint) and point.cost > (1 - _CRAWL) * self._last_cost
+    def _rescale(self, point: Point, model: Model) -> None:
+        # Among many blocks a few recede far, as distant points do. Their old columns would make them crawl.
+        has_blocks = isinstance(model, SparseModel) and model.has_blocks
+        is_crawling = has_blocks and point.cost > (1 - _CRAWL) * self._last_cost
         self._longest_columns = np.maximum(0.0 if is_crawling else self._longest_columns, point.column_norms)
         self._last_cost = point.cost
         sizes = self._sizes.at(point) if self.options.relative_weight else np.inf

@@ -10,6 +10,7 @@ from engine.solver.outcome import Counts
 from engine.solver.parts import GAUSS_NEWTON, Breakdown, Model
 from engine.solver.sparse_point import SparsePoint
 from engine.sparse.matrix import SINGULAR_SHIFT, Factored, SparseMatrix, Split
+from engine.sparse.schur import SchurPattern
 
 
 class SparseModel(Model):
@@ -33,6 +34,10 @@ class SparseModel(Model):
         model = cls.at(GAUSS_NEWTON, point, point.sparse_gram(is_adapted))
         model.linearization = point
         return model
+
+    @property
+    def has_blocks(self) -> bool:
+        return isinstance(self.matrix.pattern, SchurPattern)
 
     @cached_property
     def semidefinite(self) -> Factored | None:
