@@ -289,7 +289,9 @@ class Term:
         return figure(_LOSS_SCALE) if _LOSS_SCALE in self.rows.columns else constant(self.loss_scale)
 
     def _holding(self, key: Hashable, value: PerFit) -> Rows:
-        return self.rows.with_columns({key: value[:, None] if np.ndim(value) else np.float64(value)})
+        return self.rows.with_columns(
+            {key: value[:, None] if np.ndim(value) else np.asarray(value, dtype=float)}
+        )
 
 
 def _is_no_scale(scales: Array) -> Mask:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +48,7 @@ def scalar_form(roots: Sequence[Node], rows: Sequence[Rows], x: Array, is_open: 
     """
     if len(in_order(roots)) > _MOST_NODES:
         return None
-    """The same regression, if all rows read the same unknowns and each loop is short or reads no row."""
+    roots = [rebuilt(root, partial(_unrolled, rows=own)) for root, own in zip(roots, rows, strict=True)]
     nodes = in_order(roots, lambda node: not node.is_static)
     if len(nodes) > _MOST_NODES or _depth(nodes) > _MOST_DEPTH or any(map(_is_picked_by_loop, nodes)):
         return None
@@ -101,7 +101,7 @@ def sketch(root: Node) -> Node:
 
 
 def in_stackable_form(regression: Regression) -> Regression | None:
-    """The same regression, if all rows read the same unknowns, and each loop can be written out or reads no row."""
+    """The same regression, if all rows read the same unknowns and each loop is short or reads no row."""
     terms, n = regression.terms, regression.n
     roots = [root for term in terms for root in (term.predicted, term.observed or constant(0), term.scale)]
     nodes = in_order(roots)

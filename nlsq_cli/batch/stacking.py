@@ -67,7 +67,7 @@ class Stacker:
     def fit(self, stacks: Iterable[Stack], compiled: Callable[[int], CompiledProblem]) -> Iterator[Fitted]:
         """`compiled` gives the problem of the data set in a row."""
         for scalars, stack in _merged(stacks):
-            # One with its own data set compiled in must not outlive its stack, or rows would depend on --jobs.
+            # One that has its data set compiled in must not outlive its stack, lest rows depend on --jobs.
             if len(self._templates) > _MOST_TEMPLATES or self._spec.reads_whole_table:
                 self._templates.clear()
             for place, row in enumerate(stack.positions.tolist()):
