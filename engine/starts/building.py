@@ -47,6 +47,14 @@ def built_up(
     return found
 
 
+def baseline(landscape: Landscape, x: Array, is_linear: Mask) -> Array:
+    """With no amplitudes, and the best of the other linear unknowns. Its residuals are the signal."""
+    is_amplitude = landscape.shape.amplitudes(is_linear)
+    bare = landscape.pinning(is_amplitude, np.zeros_like(x))
+    found = projected(bare, x[None], is_linear & ~is_amplitude).X
+    return np.asarray(found[0])
+
+
 def one_sided(landscape: Landscape, x: Array, is_linear: Mask, side: int) -> Landscape:
     """With the amplitudes bounded so that all summands lie to one side, as peaks do, or dips.
 
@@ -54,8 +62,7 @@ def one_sided(landscape: Landscape, x: Array, is_linear: Mask, side: int) -> Lan
     """
     (lower, upper), is_amplitude = landscape.box, landscape.shape.amplitudes(is_linear)
     columns = landscape.linearized(x[None], is_amplitude)[0, :-1]
-    baseline = landscape.pinning(is_amplitude, np.zeros_like(x))
-    left = np.concatenate(baseline.residuals(projected(baseline, x[None], is_linear & ~is_amplitude).X[0]))
+    left = np.concatenate(landscape.residuals(baseline(landscape, x, is_linear)))
     signs = np.zeros_like(x)
     signs[is_amplitude] = -side * np.sign(columns.sum(axis=1)) * np.sign(np.sum((left / norm(left)) ** 3))
     signs *= (lower < 0) & (upper > 0)

@@ -164,7 +164,9 @@ class Drawing:
         cancelling = ratios[np.arange(self._count), rows]
         low, high = ratios.min(axis=1), ratios.max(axis=1)
         if is_offset:
-            cancelling += (high - low) * self._rng.normal(0, 0.3 / ratios.shape[1], self._count)
+            gaps = np.abs(ratios - cancelling[:, None])
+            nearest = np.minimum(np.where(gaps > 0, gaps, np.inf).min(axis=1), high - low)
+            cancelling += nearest * self._rng.normal(0, 0.4, self._count)
             distance = (high - low) * self._spread(0.003, 10)
             beyond = np.where(self._happens(0.5), low - distance, high + distance)
             matching = np.where(self._happens(0.5) & (high > low), beyond, matching)

@@ -11,7 +11,7 @@ import numpy as np
 
 from engine.arrays import Array, Mask, norm
 from engine.problem import Exhausted
-from engine.starts.building import built_up, one_sided
+from engine.starts.building import baseline, built_up, one_sided
 from engine.starts.canonical import canonical
 from engine.starts.clues import is_left_over
 from engine.starts.draws import drawn
@@ -159,8 +159,8 @@ class _Search:
         return min(self._most_draws, _DRAWS * int(is_drawn.sum()) ** 2) or 1
 
     def _drawn_anew(self, count: int) -> Stack:
-        X = np.tile(self._x, (count, 1))
-        X = drawn(self._landscape, X, self._is_open, self.is_linear, self._blank, self._rng)
+        X, bare = np.tile(self._x, (count, 1)), baseline(self._landscape, self._x, self.is_linear)
+        X = drawn(self._landscape, X, self._is_open, self.is_linear, bare, self._rng)
         return projected(self._landscape, X, self.is_linear)
 
     def _redrawn(self, base: Array, is_drawn: Mask) -> Stack:

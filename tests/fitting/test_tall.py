@@ -247,3 +247,18 @@ def test_the_rule_for_make_names_linked_files(fit, decay):
         "x.h5",
         "y.h5",
     ]
+
+
+def test_a_peak_two_rows_wide_that_the_sample_lacks_is_found(nlsq, write, in_many_pieces, monkeypatch):
+    monkeypatch.setattr(survey, "SAMPLE_ROWS", 2_000)
+    x = 0.01 * np.arange(ROWS)
+    y = (
+        5
+        + 0.1 * x
+        + 30 * np.exp(-(((x - 371.234) / 0.012) ** 2))
+        + np.random.default_rng(0).normal(size=ROWS)
+    )
+    result = nlsq("fit", "y = b + s*x + a*exp(-((x - c)/w)^2)", save(x=x, y=y), "--json").json
+    found = {name: each["value"] for name, each in result["parameters"].items()}
+    assert found["c"] == pytest.approx(371.234, abs=0.002)
+    assert (found["a"], found["w"]) == pytest.approx((30, 0.012), rel=0.15)
