@@ -5,36 +5,41 @@ python -m benchmarks.starts
 
 import re
 import tomllib
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import perf_counter
+from time import process_time
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from benchmarks import circuits
 from benchmarks.comparing import ROOT, print_table, read_rows
-from benchmarks.everyday_models import MODELS, trial
+from benchmarks.everyday_models import MODELS, Trial, trial
+from benchmarks.harder_draws import ALL, harder_trial
 from engine.fitting.story import fit
 from nlsq_cli.running.fit import prepare, run
 from nlsq_cli.spec.flags import Flags
 
 SEEDS = 10
+HARDER_SEEDS = 10
 SPECTRA = 5
 SCALES = [sign * 10**power for power in range(5) for sign in (1, -1)]
 
 
-def without_starts(cases: list[tuple[str, Path, float]], weights: str | None = None) -> tuple[str, int, str]:
-    """How many reach their sum of squares, how many others pass for a clean fit, and the longest time."""
-    reached, silent, longest = 0, 0, 0.0
+def without_starts(
+    cases: Iterable[tuple[str, Path, float]], weights: str | None = None
+) -> tuple[str, int, str]:
+    """How many reach their sum of squares, how many others pass for a clean fit, and the most CPU time."""
+    count, reached, silent, longest = 0, 0, 0, 0.0
     for formula, data, best in cases:
-        began = perf_counter()
+        began = process_time()
         result = run(prepare(formula, Flags(str(data), weights=weights)))
-        longest = max(longest, perf_counter() - began)
+        longest = max(longest, process_time() - began)
         is_best = result.solution.converged and result.statistics.rss <= best * (1 + 1e-6) + 1e-26
-        reached += is_best
+        count, reached = count + 1, reached + is_best
         silent += not is_best and result.solution.converged and not result.warnings
-    return f"{reached} of {len(cases)}", silent, f"{longest:.2f}"
+    return f"{reached} of {count}", silent, f"{longest:.2f}"
 
 
 def nist() -> list[tuple[str, Path, float]]:
@@ -46,22 +51,10 @@ def nist() -> list[tuple[str, Path, float]]:
     ]
 
 
-def everyday(folder: Path) -> list[tuple[str, Path, float]]:
-    cases = []
-    for each in (trial(model, seed) for model in MODELS.values() for seed in range(SEEDS)):
-        (data := folder / f"{len(cases)}.csv").write_text(each.csv)
-        cases.append((each.formula, data, each.best_rss))
-    return cases
-
-
-def spectra(folder: Path) -> list[tuple[str, Path, float]]:
-    cases = []
-    for each in (
-        circuits.spectrum(own, seed) for own in circuits.CIRCUITS.values() for seed in range(SPECTRA)
-    ):
-        (data := folder / f"spectrum{len(cases)}.csv").write_text(each.csv)
-        cases.append((each.formula, data, each.best_rss))
-    return cases
+def written(trials: Iterable[Trial], folder: Path) -> Iterator[tuple[str, Path, float]]:
+    for each in trials:
+        (data := folder / "data.csv").write_text(each.csv)
+        yield each.formula, data, each.best_rss
 
 
 def is_stationary(residuals, x: np.ndarray) -> bool:
@@ -103,14 +96,19 @@ def far_starts() -> list[tuple[str, str, int]]:
 
 
 if __name__ == "__main__":
+    everyday = (trial(model, seed) for model in MODELS.values() for seed in range(SEEDS))
+    harder = (harder_trial(name, seed) for name in ALL for seed in range(HARDER_SEEDS))
+    spectra = (circuits.spectrum(own, seed) for own in circuits.CIRCUITS.values() for seed in range(SPECTRA))
     with TemporaryDirectory() as scratch:
+        folder = Path(scratch)
         rows = [
             ("NIST", *without_starts(nist())),
-            ("everyday models", *without_starts(everyday(Path(scratch)))),
-            ("equivalent circuits", *without_starts(spectra(Path(scratch)), circuits.WEIGHTS)),
+            ("everyday models", *without_starts(written(everyday, folder))),
+            ("harder draws", *without_starts(written(harder, folder))),
+            ("equivalent circuits", *without_starts(written(spectra, folder), circuits.WEIGHTS)),
         ]
     print_table(
-        "From the formula alone", ("problems", "best minimum", "others, with no warning", "longest, s"), rows
+        "From the formula alone", ("problems", "best minimum", "others, with no warning", "most CPU, s"), rows
     )
     header = ("tool", "best known minimum", "called a success, but not stationary")
     print_table("examples/mgh from ±1 to ±10,000 times the start", header, far_starts())

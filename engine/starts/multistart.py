@@ -1,6 +1,6 @@
 """The multistart on one landscape: draw, score, refine the best, and then redraw one component at a time.
 
-While the best fit leaves more than noise, the search begins again in another way.
+While the best fit leaves more than noise, the search begins again in another way, until two ways agree.
 """
 
 from collections.abc import Callable
@@ -24,6 +24,7 @@ _DRAWS = 60
 _WIDTH, _KEPT = 24, 8
 _LAPS = (7, 12, 40)
 _MOST_ROUNDS = 12
+_SAME_COST = 1e-5
 _MANY_COMPONENTS = 3
 _EXACT = 1e-7
 """Of the residuals that a search begins with. No pattern below this is worth more work."""
@@ -48,7 +49,8 @@ def explored(
         for number, attempt in enumerate(search.attempts()):
             if number:
                 search.look_again()
-            attempt()
+            if attempt():
+                break
             search.redraw()
             if not (persists and search.is_poor()):
                 break
@@ -80,27 +82,33 @@ class _Search:
         self._blank = np.clip(np.where(self.is_linear, 0.0, x), *landscape.box)
         self.found = Stack(np.empty((0, len(x))), np.empty(0))
 
-    def attempts(self) -> list[Callable[[], None]]:
-        """Overlapping components have false minima where one cancels another, unless all lie to one side."""
+    def attempts(self) -> list[Callable[[], bool]]:
+        """Each says whether it has come upon the best fit again.
+
+        Overlapping components have false minima where one cancels another, unless all lie to one side.
+        """
         if not self._is_drawn.any():
             return [self._draw_all]
-        building = [partial(self._build, sign) for sign in (1, -1, 0)]
+        sided, free, opposite = (partial(self._build, side) for side in (1, 0, -1))
         if self.has_many:
-            return [*building, self._draw_all]
-        return [self._draw_all, *(building[::2] if len(self._summands) > 1 else [self._draw_all])]
+            return [sided, free, opposite, free, self._draw_all]
+        return [self._draw_all, *([sided, free] if len(self._summands) > 1 else [self._draw_all])]
 
-    def _draw_all(self) -> None:
-        self._descend(self._drawn_anew(self._count(self._is_drawn)).promising(_WIDTH, self._rng))
+    def _draw_all(self) -> bool:
+        return self._descend(self._drawn_anew(self._count(self._is_drawn)).promising(_WIDTH, self._rng))
 
-    def _build(self, sign: int) -> None:
+    def _build(self, side: int) -> bool:
         summands = self._summands
         if len(self.found.X):  # the order may have been at fault
             summands = [summands[index] for index in self._rng.permutation(len(summands))]
         for x in self._drawn_anew(min(_KEPT, self._most_draws)).distinct().X[:1]:
-            args = self._is_open, self.is_linear, self._most_draws, self._rng
-            self._adopt(
-                built_up(one_sided(self._landscape, x, self.is_linear, sign), x, summands, *args).X[:2]
+            landscape = one_sided(self._landscape, x, self.is_linear, side)
+            found = built_up(
+                landscape, x, summands, self._is_open, self.is_linear, self._most_draws, self._rng
             )
+            if len(found.X):
+                return self._descend(projected(self._landscape, found.X[:2], self.is_linear).distinct())
+        return False
 
     def redraw(self) -> None:
         """One component at a time, against the residuals of the best fit, until that stops helping."""
@@ -170,12 +178,11 @@ class _Search:
         scored = landscape.holding(~is_drawn & ~self.is_linear, base) if self.has_many else landscape
         return projected(scored, X, self.is_linear)
 
-    def _adopt(self, X: Array) -> None:
-        if len(X):
-            self._descend(projected(self._landscape, X, self.is_linear).distinct())
-
-    def _descend(self, stack: Stack) -> None:
+    def _descend(self, stack: Stack) -> bool:
+        """Whether the best end is the one that was best before."""
+        record = self.found.costs.min(initial=np.inf)
         if not len(self.found.X):  # lest the effort run out with nothing to show
             self.found = stack.only(slice(1))
-        ends = raced(self._landscape, stack, self.is_linear, _LAPS, self.found.costs.min(initial=np.inf))
+        ends = raced(self._landscape, stack, self.is_linear, _LAPS, record)
         self.found = joined([self.found, ends]).distinct().only(slice(_KEPT))
+        return bool(abs(ends.costs.min(initial=np.inf) / record - 1) < _SAME_COST)

@@ -49,7 +49,8 @@ def reach(places: Array) -> Reach:
     for step in (typical, max(gaps.min(), 0.5 / _MOST_CYCLES)):
         if np.abs(gaps / step - np.maximum(np.rint(gaps / step), 1)).max() < 0.01:
             return Reach(*[float(min(0.5 / step, _MOST_CYCLES))] * 2)
-    plain = float(min(max(min(_BEYOND_NYQUIST, count / 2) * count / 2, 0.5 / typical), _MOST_CYCLES))
+    beyond = min(min(_BEYOND_NYQUIST, count / 2) * count / 2, _FAR_FACTOR * _FAR_CYCLES)
+    plain = float(min(max(beyond, 0.5 / typical), _MOST_CYCLES))
     far = max(plain, _FAR_CYCLES)
     window = np.abs(_transform(distinct, np.ones((1, count)), far)[0]) / count
     # Its main lobe is wide if the places crowd together, as on a logarithmic axis.
