@@ -24,7 +24,7 @@ _DRAWS = 60
 _WIDTH, _KEPT = 24, 8
 _LAPS = (7, 12, 40)
 _MOST_ROUNDS = 12
-_SAME_COST = 1e-5
+_SAME_COST, _CLOSE = 1e-5, 1.15
 _MANY_COMPONENTS = 3
 _EXACT = 1e-7
 """Of the residuals that a search begins with. No pattern below this is worth more work."""
@@ -55,7 +55,7 @@ def explored(
             if not (persists and search.is_poor()):
                 break
         search.rank()
-        leaders = search.found.X[: 1 if search.has_many else 4]
+        leaders = search.found.X[: max(search.contenders(), 1 if search.has_many else 4)]
         leaders[:] = canonical(landscape, leaders, search.is_linear, preferred)
     return search.found
 
@@ -146,13 +146,19 @@ class _Search:
                 entire.on([own.thinned(old.rows.count, left, self._rng) for old, own, left in blocks]), _LAPS
             )
 
+    def contenders(self) -> int:
+        """How many of the points could yet turn out to be the best."""
+        exact = (
+            _EXACT * self._landscape.costs(np.concatenate(self._landscape.residuals(self._blank))[None])[0]
+        )
+        return int(np.sum(self.found.costs <= _CLOSE * self.found.costs.min(initial=np.inf) + exact))
+
     def rank(self) -> None:
         """On all the rows, if they are few enough, since a sample can put close minima in the wrong order."""
-        entire = self._entire()
-        if any(each.whole for each in self._landscape.samples) and len(self.found.X) > 1:
-            is_close = self.found.costs < 1.2 * self.found.costs[0]
-            if is_close[1] and sum(each.rows.count for each in entire.samples) <= _MOST_RANKING_ROWS:
-                self._move_to(entire, _LAPS[:1])
+        entire, is_sampled = self._entire(), any(each.whole for each in self._landscape.samples)
+        is_small = sum(each.rows.count for each in entire.samples) <= _MOST_RANKING_ROWS
+        if is_sampled and is_small and self.contenders() > 1:
+            self._move_to(entire, _LAPS[:1])
 
     def _move_to(self, landscape: Landscape, laps: tuple[int, ...]) -> None:
         found = raced(

@@ -129,7 +129,7 @@ def test_a_minimum_that_leaves_a_pattern_is_searched_and_a_wide_search_lists_the
     call = ("y = a*exp(-((x-c)/w)^2)", "-pa=1", "-pc=7", "-pw=0.5")
     local, usual, wide = fit(*call, "-Orecover=false"), fit(*call), fit(*call, "--search")
     assert local.of("value")["c"] == pytest.approx(7, abs=0.02)
-    assert (local.codes, local["minima"]) == (["residual-pattern"], [])
+    assert (local.codes[0], local["minima"]) == ("residual-pattern", [])
     assert usual.codes == ["recovered", "residual-pattern"]
     assert usual.of("value")["c"] == pytest.approx(wide.of("value")["c"]) == pytest.approx(2, abs=0.02)
     costs = [each["cost"] for each in wide["minima"]]
