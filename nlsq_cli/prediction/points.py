@@ -105,8 +105,7 @@ def _read(
     read = table.read(list(selectors.values()), grouping)
     columns = {}
     for name, selector in selectors.items():
-        if np.iscomplexobj(values := read.values[selector]):
-            raise InputError(f"{table.label}: {name!r} holds complex numbers; an input must be real")
+        values = read.values[selector]
         columns[name] = np.broadcast_to(values, read.rows if values.ndim else read.rows or 1)
         if name in fitted.groups:
             with located(f"{table.label}: {name}"):

@@ -24,7 +24,9 @@ def block_records(problem: CompiledProblem, result: Result) -> list[dict[str, An
             "columns": headers(problem, block),
             "scalars": block.scalars,
             "ranges": {
-                name: [own.min(), own.max()] for name, own in block.columns.items() if name in block.inputs
+                name: [own.min(), own.max()]
+                for name, own in block.columns.items()
+                if name in block.inputs and np.isrealobj(own)
             },
             "noise": noise_factor(term, result),
         }

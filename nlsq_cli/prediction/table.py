@@ -111,6 +111,8 @@ def _inputs(fitted: Fitted, points: Points, taken: Sequence[str]) -> dict[str, A
     for name in columns.keys() & fitted.groups.keys():
         labels = np.array(["", *fitted.groups[name]], dtype=object)
         columns[name] = labels[np.nan_to_num(columns[name]).astype(np.intp)]
+    for name in [name for name, values in columns.items() if np.iscomplexobj(values)]:
+        columns |= {f"{name}_re": (values := columns.pop(name)).real, f"{name}_im": values.imag}
     return {_named(name, taken): values for name, values in columns.items()}
 
 

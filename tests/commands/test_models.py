@@ -135,11 +135,25 @@ def test_a_complex_column_with_a_sigma_for_each_part(fit, nlsq, line):
     assert nlsq("check", *call).code == 0
 
 
+def test_a_complex_column_may_be_an_input(fit, nlsq, write):
+    write("z.csv", "w,z\n1+1j,2+2j\n2-1j,4.1-2j\n3j,6j\n")
+    (a,) = values(fit("z = a*w", "z.csv", "-o", "r.json"))
+    assert a == pytest.approx(32.2 / 16)
+    predicted = [float(row["fitted"]) for row in table_of(nlsq("predict", "r.json", "z.csv").out)]
+    assert predicted == pytest.approx(a * np.array([1, 2, 0, 1, -1, 3]))
+
+
+def test_a_convolution_may_stand_beside_a_parameter_for_each_group(fit, write, line):
+    write("c.csv", line._replace(y=np.convolve(line.dy, 3 * np.exp(-line.t / 2))[:8] + line.t % 2).text())
+    a, tau, b = values(fit("y = convolve(dy, a*exp(-t/tau)) + b", "c.csv", "--per", "b=batch"))
+    assert [a, tau, *b.values()] == pytest.approx([3, 2, 0, 1], abs=1e-7)
+
+
 MODELS = {
     "function": 'model = "y = f(t)"\ninclude = ["lab/outer.toml"]',
     "shape": 'model = "y = polynomial(t, n)"\n[constants]\nn = 2',
     "curve": 'model = "y = a*ref(t - b)"\ninclude = ["lab/outer.toml"]\n[parameters]\na = 1\nb = 0',
-    "summary": 'model = "y = a*(t - min(y)) + b"\n[parameters]\na = "max(y)"\nb = { max = "max(y)" }',
+    "summary": 'model = "y = a*(t - min(y)) + b"\n[parameters]\na = "max(y)"\nb.max = "max(y)"',
     "prior": 'model = "y = a*t"\nsigma = "dy"\n[parameters]\na = { prior = [2, 0.01] }',
     "complex": 'model = "complex(y, dy) = a*t + b/(1 + 1j*t)"',
     "root": 'model = "y = root(v = 0..99, v + v^3/1e3 - a*t - b)"\n[parameters]\na = 2\nb = 1',

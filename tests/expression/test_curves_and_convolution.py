@@ -35,7 +35,10 @@ def test_a_spline_that_is_not_a_knot_reproduces_a_polynomial(oracle, points):
     powers = rng.normal(size=min(points, 4))
     block = built("f(a*t + b)", Rows(4, {"t": t}), f=curve("f", x, np.polyval(powers, x), "cubic", "error"))
     assert_agrees(
-        block, oracle, lambda row, a, b: mp.polyval(list(powers), a * t[row] + b), rng.uniform(1, 2, 2)
+        block,
+        oracle,
+        lambda row, a, b: sum(c * (a * t[row] + b) ** k for k, c in enumerate(powers[::-1])),
+        rng.uniform(1, 2, 2),
     )
 
 
