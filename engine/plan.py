@@ -43,18 +43,15 @@ def plan(regression: Regression, setup: Setup, is_missing: Mask, intervals: str 
 
 def storage_for(regression: Regression, setup: Setup) -> str:
     """Refuses a problem that the method cannot take."""
-    problem, method = regression.problem, setup.method
-    storage = next(iter(setup.forms))
+    method, storage = setup.method, next(iter(setup.forms))
     if len(setup.forms) > 1 and _is_sparse(regression):
         storage = "sparse"
     with located(f"method {setup.name}"):
         if storage == "dense":
             _refuse_if_too_large(regression, list(method.forms))
-        if problem.box and not (method.globalization.honours_bounds and setup.verifies):
-            bounded = np.flatnonzero(np.isfinite(problem.box).any(axis=0)).tolist()
-            names = listing([*map(problem.name_of, bounded[:8]), *bounded[8:]])
+        if (limits := _limits(regression)) and not (method.globalization.honours_bounds and setup.verifies):
             raise InputError(
-                f"it cannot honour the bounds on {names}; "
+                f"it cannot honour {limits}; "
                 "use auto or another trust-region method, with stopping = verified"
             )
     return storage
@@ -90,6 +87,8 @@ def why_not_batched(
         yield from (f"the option {key} is not the batched solver's" for key in _unusual_options(setup))
         if intervals in ("profile", "bootstrap"):
             yield f"{intervals} intervals make a stack of their own for each fit"
+        if regression.constraints:
+            yield "each fit has its own active constraints, on which its errors are projected"
         yield from filter(None, [why_not_stacked(regression)])
         if any(
             node.axes > ROW_AXIS
@@ -120,6 +119,16 @@ def why_not_stacked(regression: Regression) -> str | None:
             yield "the model has a long sum, or its rows read different unknowns"
 
     return next(reasons(), None)
+
+
+def _limits(regression: Regression) -> str | None:
+    """Its constraints or else its bounds, for a message."""
+    if regression.constraints:
+        return regression.constraints.named()
+    if not regression.box:
+        return None
+    bounded = np.flatnonzero(np.isfinite(regression.box).any(axis=0)).tolist()
+    return f"the bounds on {listing([*map(regression.name_of, bounded[:8]), *bounded[8:]])}"
 
 
 def _ties_between_rows(regression: Regression, is_by_piece: bool) -> Iterator[str]:

@@ -166,6 +166,11 @@ TABLES = {
         "Each parameter's start, or a table of its keys. With this table, no other name is a parameter.",
         table_of(either(ref("value"), ref("parameter")), propertyNames=ref("name")),
     ),
+    "constraints": said(
+        "Named comparisons of parameters, by ==, <= or >=, that the fit must meet. Starts need not. "
+        'For each entry of a vector: { for = "i = 1..n-1", expr = "x[i] <= x[i+1]" }.',
+        table_of(either(TEXT, closed({"expr": TEXT, "for": TEXT}, required=["expr"]))),
+    ),
     "residuals": said("Further blocks of residuals. All blocks share the parameters.", list_of(ref("block"))),
     "solver": said("The method, and its options.", ref("solver")),
     "expect": said(

@@ -126,6 +126,11 @@ _SYSTEM = {
     "tolerance": said("The relative tolerance of the integration.", _FIGURE),
 }
 _AT_TIMES = {
+    "constraints": said(
+        "Whether each is active, and its multiplier: how fast the cost falls as an inequality is relaxed, "
+        "or as an equality's right side grows. With a `for` these are lists, and over groups objects.",
+        table_of(record({"active": _shaped(BOOLEAN), "multiplier": _shaped(_FIGURE)})),
+    ),
     "block_covariance": said(
         "Takes the place of covariance for a fit with many groups.", record(_BLOCK_COVARIANCE)
     ),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def first_guesses(local: Local, regression: Regression, start: Array, is_missing
     """Starts with values for the missing ones, best first."""
     evaluator = local.evaluator(regression.problem, start)
     effort = _effort(evaluator, local.setup, keeps_branch=False)
-    guesses = _guesses(regression, start, is_missing, effort)
+    guesses = _guesses(local, regression, start, is_missing, effort)
     with suppress(Exhausted, Halt):
         guesses = _ranked(evaluator, guesses, effort) if len(guesses) > 1 else guesses
     return guesses or [start]
@@ -51,7 +52,7 @@ def is_suspicious(found: Fit, setup: Setup, has_searched: bool) -> bool:
         if found.regression.passes and any(each.code == "missed-feature" for each in found.misfits):
             return True  # any search saw only a sample
         return ((_is_singular(solution) or bool(solution.corners)) and n <= _LARGE) or (
-            not (has_searched or setup.follows) and bool(found.misfits)
+            not (has_searched or setup.follows) and (bool(found.misfits) or _came_from_outside(found))
         )
     if solution.status is Status.LIMIT:
         return n <= _LARGE and not (
@@ -129,7 +130,7 @@ def _run_further(
         for point in points:
             if local.interruption or (_best(ends).cost == 0 and not is_wide):
                 raise Exhausted
-            ends.append(descent(local, problem, point, is_trial=True))
+            ends.append(regression.descended(local, partial(descent, is_trial=True), point))
 
     # Rows of a tall table that the fit is far from may show what its sample lacked.
     shown = (
@@ -139,7 +140,7 @@ def _run_further(
         own = _effort(
             evaluator, local.setup, not is_drawn, np.inf if is_wide else _points_worth_trying(found)
         )
-        starts = [*_guesses(shown.sampled(), start, np.ones(len(start), dtype=bool), own), *starts]
+        starts = [*_guesses(local, shown.sampled(), start, np.ones(len(start), dtype=bool), own), *starts]
     informed = _ranked(evaluator, starts, effort)
     run_from(informed if is_wide else informed[:1])
     # A verified minimum that an informed search cannot better is the answer, even if it lacks rank.
@@ -162,7 +163,15 @@ def _points_worth_trying(found: Fit) -> float:
     return float(_LEAST_WORK / work_of_a_point + _TIMES_THE_FIT * solution.counts.jacobian_evaluations)
 
 
-def _guesses(regression: Regression, x: Array, is_open: Mask, effort: Effort) -> list[Array]:
+def _guesses(local: Local, regression: Regression, x: Array, is_open: Mask, effort: Effort) -> list[Array]:
+    if not regression.constraints:
+        return _searched(regression, x, is_open, effort)
+    from engine.fitting.feasible import feasible_guesses
+
+    return feasible_guesses(local, regression, lambda each: _searched(each, x, is_open, effort))
+
+
+def _searched(regression: Regression, x: Array, is_open: Mask, effort: Effort) -> list[Array]:
     if regression.guess or regression.given:
         return regression.guess(x, is_open, effort) if regression.guess else []
     if regression.integrator:
@@ -199,6 +208,15 @@ def _effort(evaluator: Evaluator, setup: Setup, keeps_branch: bool, most_points:
 
     draws = int(min(setup.searching.draws, max(1, (most - spent) / 4)))
     return Effort(np.random.default_rng(limits.seed), draws, charge, keeps_branch)
+
+
+def _came_from_outside(found: Fit) -> bool:
+    """A run that is pushed to the edge of what an inequality allows has not seen what lies within."""
+    constraints, end = found.regression.constraints, found.solution
+    return bool(
+        constraints
+        and (constraints.is_active(end) & ~constraints.is_equality & ~constraints.holds(end.start)).any()
+    )
 
 
 def _is_singular(end: Solution) -> bool:

@@ -10,9 +10,13 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from engine.arrays import Array, Indices, Mask
+from engine.arrays import Array, Indices, Mask, PerFit
 from engine.errors import counted
+from engine.expression.graph import constant
+from engine.fitting.recovery import first_guesses, is_suspicious
 from engine.inference.fit import Fit
+from engine.methods.local import Local
+from engine.methods.setup import Setup
 from engine.model.regression import Regression
 from engine.solver.outcome import Status
 
@@ -27,6 +31,7 @@ _SETTLED = 1e-8
 _MAY_BE_NOISE = 1e-6
 _NEARLY_LINEAR = 0.1
 _STRIDES = 0.05, 5.0
+_FAVOURED = 4.0
 
 
 class Settled(NamedTuple):
@@ -85,6 +90,44 @@ def reweighted_fit(
         message = f"the weights do not come to agree with the fit: some still change {factor:.7g}-fold"
         return found.remarked(status=Status.STALLED, message=message)
     return found
+
+
+def has_favoured_row(regression: Regression, X: Array) -> PerFit:
+    """Provisional weights favour the rows that noise has made small. A far smaller one can decide the fit."""
+    provisional = np.hstack([t.at(t.following.provisional, X) for t in regression.terms if t.following])
+    return (provisional > _FAVOURED * _scales(regression, X)).any(axis=-1)
+
+
+def may_have_been_misled(found: Fit, setup: Setup) -> bool:
+    may_search = setup.searching.recover and found.solution.converged and not setup.follows
+    return is_suspicious(found, setup, True) or (
+        may_search and has_favoured_row(found.regression, found.solution.x)
+    )
+
+
+def from_equal_weights(
+    local: Local, given: Regression, found: Fit, start: Array, is_missing: Mask, descended: Callable[..., Fit]
+) -> Fit:
+    """The better of that fit and a second, which begins with equal weights."""
+    level = given.sampled().with_terms(
+        replace(term, scale=constant(1), following=None) if term.following else term
+        for term in given.sampled().terms
+    )
+    try:
+        x = first_guesses(local, level, start, is_missing)[0] if is_missing.any() else start
+    except KeyboardInterrupt:
+        return found.remarked(status=Status.INTERRUPTED, message="interrupted during the search")
+    again = descended(local, given, descended(local, level, x).solution.x, True)
+    if local.interruption or not (again.solution.converged and not again.solution.lacks_rank):
+        return again if local.interruption else found
+    return found if found.solution.converged and _deviance(found) < _deviance(again) + 1 else again
+
+
+def _deviance(fit: Fit) -> float:
+    """Minus twice the normal log-likelihood, which can compare fits that have different weights."""
+    regression, cost = fit.regression, fit.solution.cost
+    of_noise = -2 * regression.total("log_scales", fit.solution.x, of=lambda term: term.following)
+    return float(of_noise + (2 * cost if regression.absolute else regression.rows * np.log(cost)))
 
 
 def _scales(regression: Regression, X: Array) -> Array:

@@ -171,7 +171,7 @@ def _at_these_weights(given: Regression, X: Array) -> tuple[Regression, Ends, Ma
 
 def _reweighted(given: Regression, X: Array) -> tuple[Regression, Ends, Mask]:
     """The same for noise that follows the fit."""
-    from engine.fitting.reweighting import settled
+    from engine.fitting.reweighting import has_favoured_row, settled
 
     last = _at_these_weights(given, X)[1]
 
@@ -183,6 +183,7 @@ def _reweighted(given: Regression, X: Array) -> tuple[Regression, Ends, Mask]:
     _go_on(last, np.arange(len(X)), ends)
     for term in stack.terms:
         is_sure &= ~term.lacks_weight(last.X).any(axis=1) if term.following else True
+    is_sure &= ~has_favoured_row(stack, last.X)
     return stack, last, is_sure & (unsettled == 0)
 
 

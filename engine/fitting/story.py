@@ -56,6 +56,11 @@ def fit(
     # Recover.
     if setup.searching.search or is_suspicious(found, setup, has_searched=is_drawn or rough is not None):
         found = recovered(local, regression, found, starts[1:], is_drawn, _descended, setup.searching.search)
+    if regression.follows_fit:
+        from engine.fitting.reweighting import from_equal_weights, may_have_been_misled
+
+        if may_have_been_misled(found, setup):
+            found = from_equal_weights(local, regression, found, start, is_missing, _descended)
 
     # Differential equations are integrated again, more tightly.
     if regression.integrator:
@@ -66,6 +71,9 @@ def fit(
     solution, needs_check = found.solution, found.solution.converged and not setup.verifies
     return found.remarked(
         start=starts[0],
+        cost=float(
+            solution.residuals @ solution.residuals / 2
+        ),  # and not infinite, if a constraint is broken
         recovered=solution.recovered or (rough.solution.recovered if rough and is_near else None),
         unverified=local.doubt(found.regression.problem, solution.x) if needs_check else None,
     )
@@ -90,11 +98,11 @@ def _descended(local: Local, regression: Regression, x: Array, is_near: bool = F
 def _at_these_weights(local: Local, regression: Regression, x: Array, is_near: bool) -> Fit:
     """One run of the method; under a robust loss, as many as its scale needs."""
     if not regression.is_robust:
-        return Fit(regression, descent(local, regression.problem, x))
+        return Fit(regression, regression.descended(local, descent, x))
     runs: list[Fit] = []
 
     def run(scaled: Regression, X: Array, *_: object) -> tuple[Array, Mask]:
-        runs[:] = [Fit(scaled, solution := descent(local, scaled.problem, X[0]))]
+        runs[:] = [Fit(scaled, solution := scaled.descended(local, descent, X[0]))]
         return solution.x[None], np.array([solution.status in (Status.CONVERGED, Status.STALLED)])
 
     unsettled = robust_descent(regression, x[None], run, is_near).unsettled[0]

@@ -29,6 +29,10 @@ class Fit:
 
     @cached_property
     def uncertainty(self) -> Uncertainty | None:
+        if self.regression.constraints:
+            from engine.inference.projection import Projected
+
+            return Projected.of_solution(self.regression, self.solution)
         return Uncertainty.at(self.regression, self.solution, self._inverse_root)
 
     @cached_property

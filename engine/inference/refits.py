@@ -1,6 +1,7 @@
 """The fit repeated many times near its solution: as one stack where that can be, and else one by one."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -23,12 +24,12 @@ class Refits:
         from engine.starts.scalar_form import in_stackable_form
 
         setup, self._tolerance = configure("auto", {"tolerance": tolerance}), tolerance
-        self._local = Local(setup, storage_for(regression, setup))
+        self._regression, self._local = regression, Local(setup, storage_for(regression, setup))
         self.stackable = None if why_not_stacked(regression) else in_stackable_form(regression)
         """The regression in a form that can be stacked, if it has one."""
 
     def alone(self, problem: Problem, start: Array) -> Solution:
-        end = descent(self._local, problem, start, is_trial=True)
+        end = self._regression.descended(self._local, partial(descent, is_trial=True), start, problem)
         if self._local.interruption:
             raise KeyboardInterrupt
         return end
@@ -40,8 +41,15 @@ class Refits:
         from engine.solver.batched import descend
         from engine.solver.stopping.batched import verified
 
-        ends, costs, is_minimum = X.copy(), np.empty(len(X)), np.zeros(len(X), dtype=bool)
-        if stack:
+        ends, costs, is_minimum = X.copy(), np.empty_like(X[:, 0]), np.zeros_like(X[:, 0], dtype=bool)
+        if stack and stack.constraints:
+            from engine.model.lagrangian import stack_descent
+
+            problem = stack.stacked._replace(box=box)
+            ends, costs, is_minimum = stack_descent(
+                stack.constraints, problem, X, _MOST_TRIALS, self._tolerance / 2
+            )
+        elif stack:
             problem = stack.stacked._replace(box=box)
             found = descend(problem.gram, X, box, _MOST_TRIALS, self._tolerance / 2)
             ends, costs, is_minimum = found.X, found.G[-1, -1] / 2, verified(problem, found, None).is_minimum

@@ -3,7 +3,7 @@
 from engine.box import Box
 from engine.model.losses import POISSON
 from engine.model.passes import Passes, Piece
-from engine.model.regression import Regression
+from engine.model.regression import Constraint, Regression
 from engine.model.scales import robust_deviation
 from engine.model.survey import PIECE_ROWS, in_pieces, surveyed
 from engine.model.term import IS_POSITIVE, Following, Term
@@ -14,6 +14,7 @@ __all__ = [
     "PIECE_ROWS",
     "POISSON",
     "Box",
+    "Constraint",
     "Following",
     "Passes",
     "Piece",

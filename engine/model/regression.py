@@ -4,22 +4,39 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 from operator import methodcaller
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from engine.arrays import Array, Indices, PerFit
 from engine.box import Box
 from engine.evaluation.assembly import as_problem
+from engine.evaluation.block import Block
+from engine.methods.local import Local
 from engine.model.passes import Passes, Reduction, measured
 from engine.model.term import Term
 from engine.problem import Guess, Kinks, Noise, Problem, StackedProblem
+from engine.solver.outcome import Solution
 
 if TYPE_CHECKING:
     from engine.dynamics.operation import Integrator
+    from engine.model.constraints import Constraints
 
 _ORDINARY_ROUNDING = 1e-10
 """Empirical: a formula that does not cancel stays within this share of the largest observation."""
+
+
+Descend: TypeAlias = Callable[[Local, Problem, Array], Solution]
+"""Takes a method from a start to a verdict."""
+
+
+class Constraint(NamedTuple):
+    name: str
+    block: Block
+    """Each of its values must be zero, or else at most zero."""
+    is_equality: bool
+    labels: Sequence[str] | None = None
+    """Of its rows, if they are groups."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +56,8 @@ class Regression:
     """A Python caller's functions, in place of terms."""
     integrator: "Integrator | None" = None
     """Of the differential equations whose states its terms read."""
+    constraints: "Constraints | None" = None
+    """They are no part of its `problem`: it is `descended` that keeps them."""
 
     @classmethod
     def of(cls, problem: Problem, n: int) -> "Regression":
@@ -120,10 +139,25 @@ class Regression:
             self.box,
         )
 
+    def descended(self, local: Local, descend: Descend, x: Array, problem: Problem | None = None) -> Solution:
+        """On its own problem, or one made from that. Under constraints this takes several descents."""
+        if not self.constraints:
+            return descend(local, problem or self.problem, x)
+        from engine.model.lagrangian import constrained_descent
+
+        return constrained_descent(self.constraints, local, descend, problem or self.problem, x)
+
     def with_terms(self, terms: Iterable[Term]) -> "Regression":
         """Itself, with all that it has worked out, if they are the terms that it has."""
         terms = list(terms)
         return self if terms == list(self.terms) else replace(self, terms=terms)
+
+    def subject_to(self, listed: Sequence[Constraint]) -> "Regression":
+        from engine.model.constraints import Constraints
+
+        constraints = Constraints(listed, self.n)
+        box = constraints.narrowed(self.box or Box.unbounded(self.n))
+        return replace(self, constraints=constraints, box=box if np.isfinite(box).any() else None)
 
     def of_fits(self, fits: Indices) -> "Regression":
         """These fits of a stack. A fit may come several times."""

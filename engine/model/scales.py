@@ -16,6 +16,7 @@ _MOST_HELD = 2**20
 def noise_levels(regression: Regression, x: Array) -> dict[int, tuple[PerFit, PerFit]]:
     """The noise's standard deviation and the largest residual, of each term whose loss needs a scale."""
     levels, fitted = {}, regression.n - regression.latent
+    fitted -= int(regression.constraints.is_equality.sum()) if regression.constraints else 0
     for index, term in enumerate(regression.terms):
         if term.robust_loss and term.loss_scale is None:
             sizes = np.abs(term.standardized(x))

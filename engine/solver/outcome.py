@@ -97,6 +97,8 @@ class Solution(NamedTuple):
     has_faint: bool = False
     endless: tuple[int, ...] = ()
     corners: tuple[int, ...] = ()
+    multipliers: Array | None = None
+    """Lagrange's, if the method was run under constraints."""
 
     @property
     def verdict(self) -> Verdict:

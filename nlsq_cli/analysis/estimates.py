@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from engine.arrays import Array
+from engine.arrays import Array, Mask
 from engine.inference import Fit, diagnose, statistics
 from nlsq_cli.analysis.accuracy import inexact_integrals
 from nlsq_cli.analysis.expectations import judge
 from nlsq_cli.analysis.intervals import Figures, Tracker, measured, untracked
-from nlsq_cli.analysis.result import STATES, Estimate, Minimum, Result
+from nlsq_cli.analysis.result import STATES, Estimate, Hold, Minimum, Result
 from nlsq_cli.compiler.parameters import Parameter
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.notice import Notice
@@ -31,8 +31,11 @@ def analyse(problem: CompiledProblem, fit: Fit, track: Tracker = untracked) -> R
     of_unknowns, of_derived, doubts = measured(problem, fit, reported, kind, track)
 
     is_free = at_minimum.is_free.T if at_minimum else np.ones(regression.n, dtype=bool)
+    is_held = at_minimum.is_held.T if at_minimum else ~is_free
     start = np.where(problem.is_missing, solution.start, problem.start).T
-    parameters = {each.name: _parameter(each, of_unknowns, start, is_free) for each in layout.parameters}
+    parameters = {
+        each.name: _parameter(each, of_unknowns, start, is_free, is_held) for each in layout.parameters
+    }
     derived = {
         name: Estimate(*of_derived[name].shaped(each.shape + fits), labels=each.labels)
         for name, each in problem.derived.items()
@@ -62,10 +65,27 @@ def analyse(problem: CompiledProblem, fit: Fit, track: Tracker = untracked) -> R
         expectations=judge(problem, parameters | derived, figures._asdict(), *fits),
         uncertainty=reported,
         findings=findings,
+        constraints=_holds(fit),
     )
 
 
-def _parameter(parameter: Parameter, figures: Figures, start: Array, is_free: np.ndarray) -> Estimate:
+def _holds(fit: Fit) -> dict[str, Hold]:
+    if not (constraints := fit.regression.constraints):
+        return {}
+    solution, is_active = fit.solution, constraints.is_active(fit.solution)
+    multipliers = solution.multipliers if solution.converged else np.full(len(is_active), np.nan)
+    holds = {}
+    for each, *own in zip(
+        constraints.listed, constraints.split(is_active), constraints.split(multipliers), strict=True
+    ):
+        active, multiplier = (part.reshape(-1 if each.block.rows.columns else ()) for part in own)
+        holds[each.name] = Hold(active, multiplier, each.labels)
+    return holds
+
+
+def _parameter(
+    parameter: Parameter, figures: Figures, start: Array, is_free: Mask, is_held: Mask
+) -> Estimate:
     fits = start.shape[1:]
     given, lower, upper = (
         np.expand_dims(each, -1) if fits else each
@@ -78,7 +98,7 @@ def _parameter(parameter: Parameter, figures: Figures, start: Array, is_free: np
         )
     own = Figures(*map(parameter.part_of, figures))
     conditions = {
-        "fixed": lower == upper,
+        "fixed": (lower == upper) | (parameter.part_of(is_held) & (lower < own.value) & (own.value < upper)),
         "at-min": own.value <= lower,
         "at-max": own.value >= upper,
         "undetermined": ~parameter.part_of(is_free),

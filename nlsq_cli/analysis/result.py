@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Array, PerFit
+from engine.arrays import Array, Mask, PerFit
 from engine.inference import Finding, Statistics, Uncertainty
 from engine.methods import Solution
 from engine.model import Regression
@@ -61,6 +61,15 @@ class Minimum(NamedTuple):
     """The free ones."""
 
 
+class Hold(NamedTuple):
+    """What a constraint does at the solution. The fields are 0-d unless it has a `for` or groups."""
+
+    active: Mask
+    multiplier: Array
+    """How fast the cost falls as an inequality is relaxed, or as an equality's right side grows."""
+    labels: Sequence[str] | None
+
+
 class Result(NamedTuple):
     solution: Solution
     regression: Regression
@@ -80,3 +89,4 @@ class Result(NamedTuple):
     """What the errors came from, if there are any. Bands come from it too."""
     findings: Sequence[Finding] = ()
     """The warnings about the solution. Of a stack, they tell which fits each is for."""
+    constraints: Mapping[str, Hold] = {}

@@ -55,6 +55,10 @@ def _problem_flags(
         list[str] | None,
         Heading.PARAMETERS.flag("--bound NAME=LO:HI", "Bound a parameter; a side may be empty."),
     ] = None,
+    constraints: Annotated[
+        list[str] | None,
+        Heading.PARAMETERS.flag("--constraint EXPR", "Keep parameters so: 'a + b == 1', 'a <= b'."),
+    ] = None,
     per: Annotated[
         list[str] | None,
         Heading.PARAMETERS.flag("--per NAME=COLUMN", "A value for each group, or for each `file`."),

@@ -67,7 +67,8 @@ class CompiledProblem(NamedTuple):
 
     @property
     def start(self) -> Array:
-        return self.layout.start(self.regression.latent)
+        start, box = self.layout.start(self.regression.latent), self.regression.box
+        return np.clip(start, *box) if box else start  # a constraint may have narrowed the bounds
 
     @property
     def is_missing(self) -> Mask:
@@ -184,6 +185,11 @@ def compile_problem(spec: ProblemSpec, opener: Callable[[DataSource], Table] = o
     terms += [term for each in blocks for term in each.latent]
     regression = Regression(terms, n, _is_absolute(spec), layout.box(n - layout.size), layout.name_of)
     regression = replace(regression, integrator=states.integrator) if states else regression
+    if spec.constraints:
+        from nlsq_cli.compiler.constraints import compile_constraints
+
+        with located(spec.label):
+            regression = regression.subject_to(list(compile_constraints(spec, roles, scope, values, n)))
     warnings = [*suspect_names(roles), *doubts, *(warning for each in read for warning in each.warnings)]
     files = {path: own for each in sources for path, own in by_path(each.paths, open_once(each)).items()}
     return CompiledProblem(

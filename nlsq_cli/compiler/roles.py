@@ -62,6 +62,11 @@ def assign(spec: ProblemSpec, tables: Sequence[Table | None]) -> Roles:
         _refuse_model_without_input(block, table, free, roles, implicit)
         used.update(in_sides)
         blocks.append(roles)
+    used |= {
+        name: use
+        for name, use in free(*(each.comparison for each in spec.constraints.values())).items()
+        if name in spec.parameters and name not in used
+    }
     for name in spec.parameters:
         if name not in used and name not in free(*(each.call for each in spec.summaries.values())):
             near = closest(name, used)
@@ -105,6 +110,7 @@ def names_in_use(spec: ProblemSpec) -> set[str]:
         *(expression for block in spec.blocks for expression in _all_expressions(block)),
         *spec.definitions.values(),
         *spec.expectations.values(),
+        *(part for each in spec.constraints.values() for part in each if part),
         *(each.call for each in spec.summaries.values()),
         *(item for item in items if isinstance(item, Expr)),
     ]

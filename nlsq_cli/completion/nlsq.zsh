@@ -33,6 +33,7 @@ _nlsq() {
             '--start-from=[Take the starts from an earlier result.]:RESULT:_files' \
             '*--fix=[Hold a parameter at a value.]:NAME=VALUE: ' \
             '*--bound=[Bound a parameter; a side may be empty.]:NAME=LO\:HI: ' \
+            '*--constraint=[Keep parameters so: '\''a + b == 1'\'', '\''a <= b'\''.]:EXPR: ' \
             '*--per=[A value for each group, or for each `file`.]:NAME=COLUMN: ' \
             '*-c+[A constant.]:NAME=VALUE: ' \
             '*--constant=[A constant.]:NAME=VALUE: ' \
@@ -81,6 +82,7 @@ _nlsq() {
             '--start-from=[Take the starts from an earlier result.]:RESULT:_files' \
             '*--fix=[Hold a parameter at a value.]:NAME=VALUE: ' \
             '*--bound=[Bound a parameter; a side may be empty.]:NAME=LO\:HI: ' \
+            '*--constraint=[Keep parameters so: '\''a + b == 1'\'', '\''a <= b'\''.]:EXPR: ' \
             '*--per=[A value for each group, or for each `file`.]:NAME=COLUMN: ' \
             '*-c+[A constant.]:NAME=VALUE: ' \
             '*--constant=[A constant.]:NAME=VALUE: ' \
@@ -126,6 +128,7 @@ _nlsq() {
             '--start-from=[Take the starts from an earlier result.]:RESULT:_files' \
             '*--fix=[Hold a parameter at a value.]:NAME=VALUE: ' \
             '*--bound=[Bound a parameter; a side may be empty.]:NAME=LO\:HI: ' \
+            '*--constraint=[Keep parameters so: '\''a + b == 1'\'', '\''a <= b'\''.]:EXPR: ' \
             '*--per=[A value for each group, or for each `file`.]:NAME=COLUMN: ' \
             '*-c+[A constant.]:NAME=VALUE: ' \
             '*--constant=[A constant.]:NAME=VALUE: ' \
@@ -174,6 +177,7 @@ _nlsq() {
             '--start-from=[Take the starts from an earlier result.]:RESULT:_files' \
             '*--fix=[Hold a parameter at a value.]:NAME=VALUE: ' \
             '*--bound=[Bound a parameter; a side may be empty.]:NAME=LO\:HI: ' \
+            '*--constraint=[Keep parameters so: '\''a + b == 1'\'', '\''a <= b'\''.]:EXPR: ' \
             '*--per=[A value for each group, or for each `file`.]:NAME=COLUMN: ' \
             '*-c+[A constant.]:NAME=VALUE: ' \
             '*--constant=[A constant.]:NAME=VALUE: ' \

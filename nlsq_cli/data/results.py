@@ -16,6 +16,7 @@ JSON_IN_HDF5 = (
     "problem",
     "options",
     "expectations",
+    "constraints",
     "minima",
     "blocks",
     "summaries",

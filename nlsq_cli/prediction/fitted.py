@@ -1,6 +1,6 @@
 """A result file → the model as it was fitted."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -114,7 +114,9 @@ def _fitted(result: dict[str, Any]) -> Fitted:
             if spec.system and spec.system.series and system.labels
             else {}
         )
-    parameters = _parameters(result["parameters"], spec, groups)
+    parameters = _parameters(
+        result["parameters"], spec, groups, (result.get("covariance") or {}).get("names", ())
+    )
     free = [each for each in parameters if each.offset is not None]
     names = [
         entry_name(each.name, each.start, each.labels, j) for each in free for j in range(each.start.size)
@@ -134,7 +136,7 @@ def _fitted(result: dict[str, Any]) -> Fitted:
         groups=groups,
         free=[each.name for each in free],
         rows=int(figures["rows"]),
-        x=np.concatenate([each.start.ravel() for each in free]),
+        x=np.concatenate([np.empty(0), *(each.start.ravel() for each in free)]),
         factors=_factors(result, names),
         coverage_factor=NORMAL_95 if figures["errors"] == "absolute" else student_95(dof) if dof else np.nan,
         intervals=str(result["intervals"]),
@@ -144,7 +146,10 @@ def _fitted(result: dict[str, Any]) -> Fitted:
 
 
 def _parameters(
-    estimates: Mapping[str, Any], spec: ProblemSpec, groups: Mapping[str, list[str]]
+    estimates: Mapping[str, Any],
+    spec: ProblemSpec,
+    groups: Mapping[str, list[str]],
+    unknowns: Collection[str],
 ) -> list[Parameter]:
     """Each starts at its fitted value. A fixed one stays a constant, since an index may read it."""
     parameters, offset = [], 0
@@ -157,6 +162,7 @@ def _parameters(
         if labels:
             value, state = [value[label] for label in labels], list(state.values())
         start, is_fixed = _numbers(value), set(np.ravel(state)) == {"fixed"}
+        is_fixed &= entry_name(name, start, labels, 0) not in unknowns  # as it is if constraints fixed it
         place = None if is_fixed else offset
         parameters.append(
             Parameter(name, start, np.isfinite(start), start, start, place, declared.per, labels)

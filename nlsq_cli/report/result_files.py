@@ -31,6 +31,7 @@ def as_document(result: Result, problem: CompiledProblem, call: Mapping[str, Any
         "message": solution.message,
         "parameters": {name: _fields(estimate) for name, estimate in result.parameters.items()},
         "derived": {name: _fields(estimate) for name, estimate in result.derived.items()},
+        **({"constraints": _holds(result)} if result.constraints else {}),
         "statistics": result.statistics._asdict(),
         "intervals": result.intervals,
         "covariance": _covariance(result),
@@ -112,6 +113,16 @@ def _covariance(result: Result) -> dict[str, Any] | None:
         return None
     factors = result.uncertainty.factors(len(result.unknowns))
     return {"names": result.unknowns, "matrix": result.covariance, **factors._asdict()}
+
+
+def _holds(result: Result) -> dict[str, Any]:
+    return {
+        name: {
+            key: dict(zip(labels, own.tolist(), strict=True)) if labels else own.tolist()
+            for key, own in (("active", active), ("multiplier", multiplier))
+        }
+        for name, (active, multiplier, labels) in result.constraints.items()
+    }
 
 
 def _fields(estimate: Estimate) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from engine.errors import counted
 from engine.inference import Statistics
 from engine.methods import Solution, Status
 from engine.model import Term
-from nlsq_cli.analysis.result import STATES, Entry, Estimate, Result, entries
+from nlsq_cli.analysis.result import STATES, Entry, Estimate, Hold, Result, entries
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.notice import Notice
 from nlsq_cli.report import console
@@ -37,6 +37,11 @@ def show_fit(problem: CompiledProblem, result: Result) -> None:
     if result.derived:
         screen.line()
         _show_estimates(screen, "derived", result.derived, result.intervals)
+    if result.constraints and result.solution.converged:
+        screen.line()
+        screen.table(
+            ("constraint", "", "multiplier"), [_hold(*each) for each in result.constraints.items()], "<<>"
+        )
     screen.line()
     if correlations := _correlations(result):
         screen.line("correlations: ", correlations)
@@ -83,6 +88,10 @@ def show_heading(screen: Console, problem: CompiledProblem) -> None:
         screen.line("  ", "; ".join([rows, *noise, *each.tally.notes, *each.notes]))
     if len(problem.blocks) > _MOST_BLOCKS:
         screen.line(f"and {counted(len(problem.blocks) - _MOST_BLOCKS, 'more block')}")
+    for comparison, loop in problem.spec.constraints.values():
+        screen.line(
+            "  subject to ", comparison.span.source.strip(), f" for {loop.span.source}" if loop else ""
+        )
     for table in problem.tables.values():
         for text in table.skipped:
             screen.line(f"  {table.label}: {text}")
@@ -131,6 +140,12 @@ def _row(entry: Entry) -> tuple[str, ...]:
         return entry.name, formatted(entry.value) or "undefined", "", "", remark
     interval = " to ".join("open" if math.isinf(end) else formatted(end) for end in (entry.low, entry.high))
     return entry.name, formatted(entry.value), formatted(entry.stderr), interval, remark
+
+
+def _hold(name: str, hold: Hold) -> tuple[str, str, str]:
+    if hold.active.ndim:
+        return name, f"{hold.active.sum():,} of {hold.active.size:,} active", ""
+    return (name, "active", plain(float(hold.multiplier), 4)) if hold.active else (name, "not active", "")
 
 
 def _goodness(figures: Statistics) -> str:

@@ -89,7 +89,9 @@ def _scored(rival: Rival, result: Result, criterion: str, rivals: Sequence[Rival
 def _free(result: Result) -> int:
     """The unknowns, whether or not the data determine them."""
     fixed = STATES.index("fixed")
-    return sum(int(np.count_nonzero(each.state != fixed)) for each in result.parameters.values())
+    count = sum(int(np.count_nonzero(each.state != fixed)) for each in result.parameters.values())
+    tied = sum(int(each.active.sum()) for each in result.constraints.values())
+    return max(count - tied, result.statistics.rank or 0)
 
 
 def _criteria(deviance: float, k: float, rows: int) -> dict[str, float]:

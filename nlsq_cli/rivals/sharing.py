@@ -31,7 +31,12 @@ def shares(flags: Flags, descriptions: Sequence[ProblemSpec]) -> list[Flags]:
             for field, pairs in named.items()
         }
 
-    return [flags._replace(**share(own)) for own in uses]
+    def constraints(own: set[str]) -> list[str]:
+        """Each is for the rivals that have all its names. If none has, each fit says which it lacks."""
+        reads = {text: _flagged(descriptions[0])[" ".join(text.split())] for text in flags.constraints or ()}
+        return [text for text, read in reads.items() if read <= own or not any(read <= each for each in uses)]
+
+    return [flags._replace(**share(own), constraints=constraints(own)) for own in uses]
 
 
 def names(description: ProblemSpec, offered: Collection[str] = ()) -> set[str]:
@@ -40,13 +45,25 @@ def names(description: ProblemSpec, offered: Collection[str] = ()) -> set[str]:
     free(*(each for block in description.blocks for each in (*block.sides, *block.noise)))
     read = free.definitions_seen()
     own = {name: each for name, each in definitions.items() if name in read or name not in offered}
-    found = names_in_use(description._replace(definitions=own)) | read
+    flagged = _flagged(description)
+    of_file = {name: each for name, each in description.constraints.items() if name not in flagged}
+    found = names_in_use(description._replace(definitions=own, constraints=of_file)) | read
     found |= {each.per for each in description.parameters.values() if each.per}
     known = {*found, *description.constants, *NAMED_NUMBERS}
     for name in definitions.keys() - own.keys():
         if name in known or free(definitions[name]).keys() <= known:
             found |= {name, *free(definitions[name])}
-    return found
+    return found.union(*(each for each in flagged.values() if each <= known))
+
+
+def _flagged(description: ProblemSpec) -> dict[str, set[str]]:
+    """The names that each `--constraint` reads."""
+    free = FreeNames(description.definitions)
+    return {
+        name: free(each.comparison).keys() - NAMED_NUMBERS.keys()
+        for name, each in description.constraints.items()
+        if each.comparison.span.origin == "--constraint"
+    }
 
 
 def refuse_unused(flag: str, given: Collection[str], used: Collection[str]) -> None:

@@ -149,6 +149,11 @@ class SystemSpec(NamedTuple):
         return f"{state} at {self.time.text}"
 
 
+class ConstraintSpec(NamedTuple):
+    comparison: Expr
+    loop: Expr | None
+
+
 class SolverSpec(NamedTuple):
     method: str
     options: Mapping[str, object]
@@ -183,3 +188,4 @@ class ProblemSpec(NamedTuple):
     """Set by the compiler."""
     included: Mapping[str, str] = {}
     """The SHA-256 of each included file, by path."""
+    constraints: Mapping[str, ConstraintSpec] = {}

@@ -219,5 +219,13 @@ def _with_summaries(spec: ProblemSpec, shadowed: set[str]) -> ProblemSpec:
         return partial(rewritten, change=partial(set_apart, number))
 
     blocks = tuple(_mapped(block, in_block(number)) for number, block in enumerate(spec.blocks))
-    definitions, parameters = _mapped((spec.definitions, spec.parameters), in_block(None))
-    return spec._replace(blocks=blocks, definitions=definitions, parameters=parameters, summaries=summaries)
+    definitions, parameters, constraints = _mapped(
+        (spec.definitions, spec.parameters, spec.constraints), in_block(None)
+    )
+    return spec._replace(
+        blocks=blocks,
+        definitions=definitions,
+        parameters=parameters,
+        constraints=constraints,
+        summaries=summaries,
+    )

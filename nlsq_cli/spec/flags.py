@@ -32,6 +32,7 @@ class Flags(NamedTuple):
     per: Sequence[str] | None = None
     series: str | None = None
     definitions: Sequence[str] | None = None
+    constraints: Sequence[str] | None = None
 
 
 def assignments(flag: str, given: Sequence[str] | None) -> dict[str, str]:
@@ -109,6 +110,8 @@ def apply(flags: Flags, document: dict[str, Any]) -> None:
     for name, text in assignments("-d", flags.definitions).items():
         _table(document, "define")[name] = Flagged(text, f"-d {name}")
     _apply_to_parameters(flags, document)
+    for text in flags.constraints or ():
+        _table(document, "constraints")[" ".join(text.split())] = Flagged(text, "--constraint")
     if flags.series is not None:
         document["series"] = Flagged(flags.series, "--series")
     if flags.intervals is not None:

@@ -14,7 +14,7 @@ from nlsq_cli.spec.wanted import with_wanted_columns
 T = TypeVar("T")
 
 INTERVALS = ("linear", "profile", "bootstrap", "none")
-_TABLE_KEYS = ("constants", "define", "curves", "parameters", "residuals", "solver", "expect")
+_TABLE_KEYS = ("constants", "define", "curves", "parameters", "constraints", "residuals", "solver", "expect")
 
 
 def describe(document: dict[str, Any], label: str, declares_all: bool, solver: SolverSpec) -> ProblemSpec:
@@ -45,6 +45,12 @@ def describe(document: dict[str, Any], label: str, declares_all: bool, solver: S
         expectations={name: _present(expectations.expression(name)) for name in expectations.table},
         curves={name: curve_spec(curves.within(name)) for name in curves.names()},
     )
+    if (constraints := top.within("constraints")).table:
+        from nlsq_cli.spec.constraints import constraint_spec
+
+        spec = spec._replace(
+            constraints={name: constraint_spec(constraints, name) for name in constraints.table}
+        )
     return with_wanted_columns(expanded(spec, functions))
 
 

@@ -20,15 +20,6 @@ def decay(p, x=X):
 
 
 @pytest.fixture
-def table(write):
-    def written(name="data.csv", **columns):
-        rows = zip(*(np.asarray(each).tolist() for each in columns.values()), strict=True)
-        return write(name, "\n".join([",".join(columns), *(",".join(map(repr, row)) for row in rows)]))
-
-    return written
-
-
-@pytest.fixture
 def y(table):
     table(x=X, y=(y := decay(TRUTH) * np.random.default_rng(1).normal(1, 0.15, len(X))))
     return y
@@ -181,3 +172,16 @@ def test_no_noise_at_the_fit_is_no_success(nlsq, table):
 def test_refusals(nlsq, y, flag, message):
     call = nlsq("fit", MODEL, "data.csv", flag)
     assert (call.code, message in call.err) == (2, True)
+
+
+def test_a_second_try_where_small_observations_mislead(nlsq, table):
+    x = np.geomspace(0.02, 30, 24)
+
+    def saturation(p):
+        return p[0] * x / (p[1] + x)
+
+    y = saturation([4, 1]) * np.random.default_rng(5).normal(1, 0.2, len(x))
+    y[[6, 20]] = -1e-3, 1e-3
+    table(x=x, y=y)
+    result = nlsq("fit", "y = v*x/(k + x)", "data.csv", "--weights=1/fitted^2", "--json").json
+    assert figures(result) == pytest.approx(by_hand(saturation, y, np.abs, [4, 1])[0], rel=1e-6)

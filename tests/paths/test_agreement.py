@@ -66,6 +66,8 @@ CASES = {
     "huber with weights from the fit": Case(
         PEAK, with_outliers, STARTS, ("--loss=huber", "--weights=1/fitted"), has_units=False
     ),
+    "an equality": Case(PEAK, noisy, STARTS, ("--constraint=a*w == 3", "--constraint=c <= a"), False, False),
+    "an inequality, no starts": Case(PEAK, noisy, {}, ("--constraint=a + c <= 3.8",), False, False),
     "two blocks": Case(PEAK + "; 2*y = 2*a*exp(-((x - m)/w)^2/2)", noisy, STARTS, is_batched=False),
     "a missing term": Case(PEAK, lambda rng: noisy(rng) + 0.1 * X, STARTS, is_batched=False),
     "a poor start": Case(
