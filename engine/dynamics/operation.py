@@ -147,7 +147,7 @@ class Integrator:
             self.tolerance, self.tolerance**_ABSOLUTE_POWER, most, partial(self._spend, index)
         )
         # At a start, a message is to name the first row that is not reached.
-        events, keeps_part = self._events[index], keeps_part or not (self.is_rough or self._longest)
+        events, keeps_part = self._events[index], not self.is_rough and (keeps_part or not self._longest)
         return Solution(
             Task(self._equations, events, tuple(operands), times, accuracy, self.is_rough, keeps_part)
         )

@@ -23,6 +23,8 @@ from engine.problem import Effort, Exhausted
 # All empirical, on the systems of benchmarks/dynamics.py.
 _WORK_A_DRAW = 1000
 """The budget, for each of the option `draws`. Work counts in calls of simple rates."""
+_FOR_A_FIRST_FIND = 5
+"""Budgets, since a search that ends with nothing has wasted all that it spent."""
 _WORK_A_SERIES = 40_000
 _DRAWS_A_TRIAL = 6
 _RESETS = 20
@@ -79,6 +81,7 @@ class _Search:
     ) -> None:
         self._box, self._effort, self._show = box, effort, integrator.on_progress or (lambda _: None)
         self._spent, self._limit, self._seen = 0.0, math.inf, sightings(blocks, x)
+        self._doing = ""
         self.stage = Stages(integrator, blocks, self._seen, x, self._spend)
         self.draws = Draws(integrator, blocks, self._seen, box, x, is_open)
         self._lengths = {
@@ -93,12 +96,12 @@ class _Search:
         self, series: tuple[int, ...], is_free: Mask, x: Array, found: list[Minimum], budget: float
     ) -> None:
         """Add to `found` until its best is settled. The unknowns that are not free stay as in `x`."""
-        rng, self._limit = self._effort.rng, self._spent + budget
+        rng, began, self._limit = self._effort.rng, self._spent, self._spent + _FOR_A_FIRST_FIND * budget
         for trial in count():
             best = min((each.cost for each in found), default=math.inf)
             if series == self.sample:
-                share = 1 - (self._limit - self._spent) / budget
-                self._show(f"searching for starts: trial {trial + 1}, {share:.0%} of the budget")
+                share = min(1.0, (self._spent - began) / budget)
+                self._doing = f"trial {trial + 1}, {share:.0%} of the budget"
             path = self._path(series, trial)
             draws = self.draws.drawn(_DRAWS_A_TRIAL, rng, flips=0.3 * (trial % 5 == 4))
             X = np.where(is_free, [each.x for each in draws], x)
@@ -116,6 +119,7 @@ class _Search:
                     cost, draw = descended(self.stage(form, series), draw, self._box, is_free, iterations)
             if cost < math.inf:
                 found.append(self._finished(series, draw, is_free, 40, best))
+                self._limit = began + budget
             if _is_settled(found, trial + 1):
                 return
 
@@ -129,7 +133,7 @@ class _Search:
             is_own[stages[index].unknowns] = owners[stages[index].unknowns] == 1
             if not is_own.any():
                 continue
-            self._show(f"searching for starts: series {number:,} of {len(self._lengths):,}")
+            self._doing = f"series {number:,} of {len(self._lengths):,}"
             self._limit, (_, centres, units) = math.inf, best.end
             draw = Draw(x.copy(), centres, np.maximum(units, 0.01 * np.abs(x - centres)))
             found = [self._finished((index,), draw, is_own, 8)]
@@ -166,6 +170,7 @@ class _Search:
 
     def _spend(self, work: float, points: int) -> None:
         self._spent += work
+        self._show(f"searching for starts: {self._doing}")
         self._effort.charge(points)
         if self._spent > self._limit:
             raise _OverBudget

@@ -5,6 +5,7 @@ every few rows, no error of phase can build up: that is multiple shooting, with 
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from engine.arrays import Array, Indices
 from engine.dynamics.observations import Observations, Sighting
 from engine.dynamics.operation import Integrator, State
+from engine.dynamics.series import Series
 from engine.evaluation.block import Block
 from engine.expression.functions import HYPOT, SQRT
 from engine.expression.graph import Node, rebuilt
@@ -120,22 +122,12 @@ class Stages:
 
     def _in_form(self, form: Form) -> tuple[Integrator, list[Node]]:
         if form not in self._forms:
-            whole, series = self._integrator, []
-            for index, own in enumerate(whole.series):
-                resets = [
-                    (time, state, value)
-                    for state, (times, values) in (self._seen.get(index, {}).items() if form.stride else ())
-                    for time, value in zip(times.tolist(), values.tolist(), strict=True)
-                    if own.times.searchsorted(time) % form.stride == 0 and time > own.times[0]
-                ]
-                series.append(
-                    own._replace(times=own.times[: int(np.ceil(form.share * len(own.times)))], resets=resets)
-                )
+            whole = self._integrator
+            series = [_formed(own, self._seen.get(index, {}), form) for index, own in enumerate(whole.series)]
             rough = Integrator(whole.system, whole.free, whole.fixed, series)
             rough.tolerance, rough.is_rough = max(ROUGH_TOLERANCE, whole.tolerance), True
-            rough.most_calls = _CALLS + _CALLS_A_ROW * min(
-                _MOST_ROWS, max(len(each.times) for each in series)
-            )
+            rows = form.share * max(len(each.times) for each in whole.series)
+            rough.most_calls = _CALLS + _CALLS_A_ROW * min(_MOST_ROWS, rows)
 
             def roughly(node: Node) -> Node | None:
                 operation = node.operation
@@ -147,6 +139,17 @@ class Stages:
             ]
             self._forms[form] = rough, [rebuilt(root, roughly) for root in roots]
         return self._forms[form]
+
+
+def _formed(series: Series, seen: Mapping[int, Sighting], form: Form) -> Series:
+    window = series.times[: int(np.ceil(form.share * len(series.times)))]
+    resets: list[tuple[float, int, float]] = []
+    for state, (times, values) in seen.items() if form.stride else ():
+        places = window.searchsorted(times)
+        is_reset = (places % form.stride == 0) & (places > 0) & (places < len(window))
+        resets += zip(times[is_reset].tolist(), repeat(state), values[is_reset].tolist())
+    # Where rows are thinned, only the times that they ask for are worth having.
+    return series._replace(times=window if len(window) <= _MOST_ROWS else window[-1:], resets=resets)
 
 
 def _residual(block: Observations, spread: float, form: Form) -> Node:

@@ -63,10 +63,12 @@ def status_line(is_wanted: bool) -> Iterator[Callable[[str], None] | None]:
     if not (is_wanted and console.is_fancy(sys.stderr)):
         yield None
         return
-    began = time.monotonic()
+    due = time.monotonic() + _PATIENCE
 
     def show(line: str) -> None:
-        if time.monotonic() - began > _PATIENCE:
+        nonlocal due
+        if time.monotonic() > due:
+            due = time.monotonic() + _PATIENCE / 10
             console.err().write(_CLEAR_LINE + line + "\r")
 
     try:
