@@ -3,7 +3,7 @@
 Symmetries are found by trying them: signs flipped, phases turned by π, and like components exchanged.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import combinations
 
 import numpy as np
@@ -15,10 +15,17 @@ from engine.starts.projection import projected
 _MOST_MOVES = 40
 
 
-def canonical(landscape: Landscape, X: Array, is_linear: Mask, preferred: Array) -> Array:
+def canonical(
+    landscape: Landscape,
+    X: Array,
+    is_linear: Mask,
+    preferred: Array,
+    breach: Callable[[Array], Array] | None = None,
+) -> Array:
     """Widths, rates and frequencies positive, then amplitudes; phases small; like components in order.
 
-    `preferred` is NaN but for given starts, whose signs and nearness come before all that.
+    `preferred` is NaN but for given starts, whose signs and nearness come before all that. First of all
+    comes the least `breach` of any constraints.
     """
     is_free = landscape.box.lower < landscape.box.upper
     components, half_turns = (
@@ -36,6 +43,7 @@ def canonical(landscape: Landscape, X: Array, is_linear: Mask, preferred: Array)
         distances = np.abs(points - preferred) / (np.abs(points) + np.abs(preferred))
         return np.stack(
             [
+                *([np.nan_to_num(breach(points), nan=-1)] if breach else []),
                 np.nansum(distances, axis=-1).round(3),
                 (is_negative & ~is_linear & ~is_phase).sum(axis=-1),
                 (is_negative & is_linear).sum(axis=-1),

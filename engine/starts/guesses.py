@@ -11,6 +11,7 @@ from engine.expression.roots import implicit_residual
 from engine.model.regression import Regression
 from engine.model.term import Term
 from engine.problem import Effort, Exhausted
+from engine.starts.canonical import canonical
 from engine.starts.multistart import explored
 from engine.starts.projection import joined
 from engine.starts.tied import Tied
@@ -73,6 +74,11 @@ def _searched(regression: Regression, x: Array, is_open: Mask, effort: Effort) -
         for each in searches
     ]
     found = joined(stacks).distinct(apart=1e-3) if len(stacks) > 1 else stacks[0]
+    if constraints := regression.constraints:
+        is_linear = landscape.shape.linear(np.ones_like(is_drawn))
+        found.X[:] = canonical(
+            landscape, found.X, is_linear, preferred, lambda X: constraints.breach(tied.expanded(X))
+        )
     points = [tied.expanded(each) for each in found.X]
     if points and has_groups:
         from engine.starts.groups import by_group

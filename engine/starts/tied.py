@@ -49,7 +49,7 @@ class Tied:
         return vector[self.firsts]
 
     def expanded(self, scalars: Array) -> Array:
-        return np.clip(np.where(self.form.members < 0, self.x, scalars[self.form.members]), *self.box)
+        return np.clip(np.where(self.form.members < 0, self.x, scalars[..., self.form.members]), *self.box)
 
     def samples(self, untied: Sequence[int] = (), at: Array | None = None) -> list[Sample]:
         """All the rows. Where they read the `untied` scalars, each has its own group's value `at` a point."""
