@@ -7,6 +7,7 @@ import numpy as np
 
 from engine.arrays import Mask
 from engine.errors import InputError, listing, located
+from engine.evaluation.checks import is_exact
 from engine.expression.graph import ROW_AXIS, Node, in_order
 from engine.expression.sketches import is_sketched
 from engine.methods.setup import Setup, configure
@@ -95,6 +96,8 @@ def why_not_batched(
             for node in in_order(t.following.scale for t in regression.terms if t.following)
         ):
             yield "the noise follows a model that has a sum"
+        if not all(is_exact(term.weighted.root) for term in regression.terms):
+            yield "the accuracy of an integral is judged for each fit"
         if is_missing.any() and any(_has_moving_kink(term.predicted) for term in regression.terms):
             yield "a corner or jump that moves makes many minima, so a missing start needs the whole search"
         if is_missing.any() and any(term.size or is_sketched(term.predicted) for term in regression.terms):

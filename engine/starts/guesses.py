@@ -69,7 +69,7 @@ def _searched(regression: Regression, x: Array, is_open: Mask, effort: Effort) -
             tied.draws,
             effort.rng,
             preferred,
-            each is searches[-1] and not has_groups,
+            each is searches[-1] and not (has_groups or tied.is_slow),
         )
         for each in searches
     ]

@@ -6,7 +6,8 @@ import numpy as np
 
 from engine.arrays import Array, Indices, Mask
 from engine.box import Box
-from engine.expression.graph import ROW_AXIS, Node, in_order
+from engine.expression.graph import CONSTANT, ROW_AXIS, Node, in_order
+from engine.expression.indexing import LOOP
 from engine.model.regression import Regression
 from engine.model.term import Term
 from engine.problem import Effort
@@ -15,6 +16,7 @@ from engine.starts.scalar_form import ScalarForm, scalar_form
 
 # Empirical.
 _ROWS_AN_UNKNOWN = 16
+_LONG_LOOP = 2000
 _LOOP_SAVING = 4
 """A long loop or an integral makes every row costly, so this many times fewer rows and draws are used."""
 
@@ -31,8 +33,11 @@ class Tied:
         self.box, self._is_robust = whole.box or Box.unbounded(len(x)), whole.is_robust
         self.observed = [np.nan_to_num(term.weighted_observations(x)) for term in terms]
         self.firsts = np.unique(form.members, return_index=True)[1][int(form.members.min() < 0) :]
-        self.has_loops = any(map(_is_costly, in_order(form.roots)))
-        saving = _LOOP_SAVING if self.has_loops else 1
+        nodes = in_order(form.roots)
+        self.has_loops = any(node.axes > ROW_AXIS for node in nodes)
+        self.is_slow = any(_is_slow(node) for node in nodes)
+        """So that a poor fit is not worth a second search."""
+        saving = _LOOP_SAVING if any(map(_is_costly, nodes)) else 1
         self.most_rows = max(SAMPLE_ROWS // saving, _ROWS_AN_UNKNOWN * len(self.firsts))
         self.draws = -(-effort.draws // saving)
 
@@ -87,3 +92,11 @@ class Tied:
 def _is_costly(node: Node) -> bool:
     """For each row; a convolution costs the same however few are taken."""
     return bool(node.axes & ROW_AXIS and (node.axes > ROW_AXIS or node.operation.error))
+
+
+def _is_slow(node: Node) -> bool:
+    """An integral, or a loop as long as that of a convolution of many rows."""
+    is_long = (
+        node.operation is LOOP and node.args[1].operation is CONSTANT and node.args[1].value > _LONG_LOOP
+    )
+    return is_long or bool(node.operation.error and not node.is_static)

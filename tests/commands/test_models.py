@@ -211,8 +211,11 @@ def test_an_included_definition_of_the_parameters_is_reported(fit, problem, writ
     assert values(result, table="derived") == pytest.approx([-b / a])
 
 
-def test_an_inexact_integral_is_warned_of(fit):
-    result = fit("y = a*t + b*integral(u = 0..inf, sin(u)/u^1.5)", "line.csv")
+def test_an_inexact_integral_is_warned_of(fit, nlsq):
+    call = "y = a*t + b*integral(u = 0..inf, sin(u)/u^1.5)", "line.csv", "-p", "a=1,b=1"
+    nlsq("batch", *call, "-o", "b.csv", "-j1")
+    assert "inexact-integral" in Path("b.csv").read_text()
+    result = fit(*call)
     assert "inexact-integral" in [each["code"] for each in result["warnings"]]
 
 

@@ -91,6 +91,13 @@ CASES = {
         {},
         is_batched=False,
     ),
+    "a root": Case(
+        "y = c + root(v = -9..9, v + v^3/99 - a*exp(-((x - m)/w)^2/2))", noisy, STARTS, has_units=False
+    ),
+    "an integral": Case(
+        "y = c + a*integral(u = -9..x, (m - u)/w^2*exp(-((u - m)/w)^2/2))", noisy, STARTS, (), False, False
+    ),
+    "complex values": Case("y*(1 + 2j) = (1 + 2j)*(a*exp(-((x - m)/w)^2/2) + c)", noisy, STARTS),
     "redundant": Case("y = a*b*x", lambda rng: rng.normal(2 * X, 0.1), {"a": 1, "b": 1}, (), False, False),
 }
 
