@@ -75,6 +75,6 @@ if __name__ == "__main__":
                 count,
                 *(f"{ours(THEOPHYLLINE, subjects(count, file), each, 1)[0]:.2f}" for each in (STARTS, [])),
             )
-            for count in (12, 120, 1200)
+            for count in (40, 400)
         ]
         print_table("Two parameters for each series", ("series", "with starts, s", "without, s"), series)

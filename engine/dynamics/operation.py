@@ -17,7 +17,7 @@ from engine.arrays import Array, Indices
 from engine.dynamics.limits import MAX_RATE_CALLS, GaveUp
 from engine.dynamics.sensitivities import Equations, equations
 from engine.dynamics.series import Series
-from engine.dynamics.solution import BY_TIME, Solution, Task
+from engine.dynamics.solution import BY_TIME, ERROR, KINK, Solution, Task
 from engine.dynamics.system import System, places
 from engine.dynamics.trajectory import Accuracy, Events
 from engine.expression.graph import Node, Operand, Operation, in_order
@@ -81,8 +81,8 @@ class Integrator:
         )
         self._longest, self._solutions, self._groupings = {}, {}, {}
 
-    def operation(self, state: int, by: tuple[int, ...] | None = ()) -> "State":
-        """For a state's derivative by the operands of these places; or with None, for its error."""
+    def operation(self, state: int, by: tuple[int, ...] = ()) -> "State":
+        """For a state, or another of the figures that a `Solution` has of it."""
         if (state, by) not in self._operations:
             self._operations[state, by] = State(self, state, by)
         return self._operations[state, by]
@@ -92,13 +92,17 @@ class Integrator:
         return self._equations(True)
 
     def partials(self, state: int, by: tuple[int, ...], _: Node, *args: Node) -> list[Operand]:
+        if by == (KINK,):
+            slopes = (self.operation(state, (KINK, j))(*args) for j in range(self.free))
+            return [1, 0, *slopes, *[0] * self.fixed]
+
         def by_also(place: int) -> Node:
             return self.operation(state, tuple(sorted([*by, place], reverse=True)))(*args)
 
         operands = [by_also(j) if (state, j) in self._reaches else 0.0 for j in range(self.free + self.fixed)]
         return [by_also(BY_TIME), 0, *operands]
 
-    def at(self, state: int, by: tuple[int, ...] | None, *args: Array) -> Array:
+    def at(self, state: int, by: tuple[int, ...], *args: Array) -> Array:
         shape = np.broadcast_shapes(*map(np.shape, args))
         key = (self.tolerance, *((np.shape(arg), arg.tobytes()) for arg in args))
         values = np.full(shape, np.nan)
@@ -107,7 +111,7 @@ class Integrator:
                 if by == () and self.takes_states_from_sensitivities:
                     table = solution.states_again
                 else:
-                    table = solution.error if by is None else solution.derivative(by)
+                    table = solution.figure(by)
                 values.put(rows, table[own, state])
         except (Halt, KeyboardInterrupt):
             self.deadline, self._last_call = None, self.calls + _CALLS_AFTER_A_STOP
@@ -176,13 +180,14 @@ class Integrator:
 
 
 class State(Operation):
-    def __init__(self, integrator: Integrator, state: int, by: tuple[int, ...] | None) -> None:
+    def __init__(self, integrator: Integrator, state: int, by: tuple[int, ...]) -> None:
         self.integrator, self.state, self.by = integrator, state, by
         super().__init__(
             "a differential equation",
             partial(integrator.at, state, by),
-            None if by is None else partial(integrator.partials, state, by),
-            noise=(lambda node: integrator.operation(state, None)(*node.args)) if by == () else None,
+            None if by[:1] == (ERROR,) else partial(integrator.partials, state, by),
+            noise=None if by else lambda node: integrator.operation(state, (ERROR,))(*node.args),
+            kink=None if by else lambda *args: integrator.operation(0, (KINK,))(*args),
             reads_whole_table=True,
             domain="by then the solution has blown up, or a rate is undefined, or it needs too many steps",
         )

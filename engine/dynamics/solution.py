@@ -12,6 +12,8 @@ from engine.dynamics.trajectory import Accuracy, Events, Trajectory
 
 BY_TIME = -1
 """Among the operands that a derivative is taken by."""
+ERROR, KINK = -2, -3
+"""In place of the first of those, for figures that are no derivatives of the states."""
 
 # All empirical, on the systems of benchmarks/dynamics.py.
 _TOO_COARSE = 100.0
@@ -56,10 +58,14 @@ class Solution:
     def calls(self) -> int:
         return self._plain.calls
 
-    def derivative(self, by: tuple[int, ...]) -> Array:
-        """By the operands of these places, in falling order. Those beyond the first are differences."""
+    def figure(self, by: tuple[int, ...]) -> Array:
+        """The derivative by the operands of these places, in falling order; higher ones by differences."""
         if not by:
             return self._plain.values
+        if by[0] == ERROR:
+            return self.error
+        if by[0] == KINK:
+            return np.broadcast_to(self._kinks[:, 1 + by[1] if by[1:] else 0, None], self._plain.values.shape)
         if by[0] == BY_TIME:
             return self._table((), by[1:], "slopes")
         return self._table(by[:1], by[1:], "sensitivities")
@@ -98,6 +104,17 @@ class Solution:
             return np.stack(columns, axis=-1)
         table = np.zeros((len(self._task.times), equations.n, equations.varied))
         table[:, equations.of_state, equations.to_operand] = self._joint.values[:, equations.n :]
+        return table
+
+    @cached_property
+    def _kinks(self) -> Array:
+        """For each time, how far it lies past the nearest event that moves, and the derivatives of that."""
+        times, equations = self._task.times, self._task.equations(True)
+        if equations.has_state_switch or not self._joint.moving:
+            return np.full((len(times), 1 + equations.varied), np.nan)
+        events = np.array([[time, *shift] for time, shift in self._joint.moving.items()])
+        table = -events[np.searchsorted((events[1:, 0] + events[:-1, 0]) / 2, times)]
+        table[:, 0] += times
         return table
 
     def _table(self, first: tuple[int, ...], further: tuple[int, ...], name: str) -> Array:

@@ -78,6 +78,8 @@ class Trajectory:
         self.slopes = self.values.copy() if with_slopes else None
         self.peaks, self.assumed = np.zeros(equations.n), np.zeros(equations.n)
         """The largest magnitudes that were met, and the sizes that were assumed before any was."""
+        self.moving: dict[float, Sequence[float]] = {}
+        """The times of the events that move with the operands, and their derivatives."""
         self.calls, self.reached, self.is_whole = 0, -math.inf, False
         with suppress(GaveUp), np.errstate(all="ignore"):
             self._through(events)
@@ -146,6 +148,7 @@ class Trajectory:
     def _move(self, shift: Sequence[float], sign: int) -> None:
         """Between the sensitivities at a fixed time and those at the event's own."""
         if any(shift):
+            self.moving[self._now] = shift
             equations, self._settings[-1] = self._equations, self._now
             rates = np.array(equations.rates(self._settings)(self._z, 0.0))
             shifts = np.array(shift)[equations.to_operand]

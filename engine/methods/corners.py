@@ -143,6 +143,7 @@ def _way_off(point: Point, pivots: list[int]) -> Point | None:
     for pivot in pivots if point.linearize() else ():
         size = nonzero(point.column_norms)[pivot]
         length = max(OFFSET_TOLERANCE / 10 * point.residual_norm / size, 4 * np.spacing(abs(point.x[pivot])))
+        length = max(length, 100 * point.noise / size)
         move = np.eye(1, len(point.x), pivot)[0] * length
         lower, higher = sorted((point.moved(move), point.moved(-move)), key=lambda each: each.cost)
         noise, rise = 2 * point.residual_norm * point.rounding, lower.cost + higher.cost - 2 * point.cost
