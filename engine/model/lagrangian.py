@@ -74,6 +74,10 @@ def _rounds(constraints: Constraints, local: Local, descend: Descend, problem: P
         x, gaps = end.x, penalties.update(end.x)
         end = end._replace(residuals=end.residuals[: -len(gaps)], multipliers=penalties.multipliers)
         if end.status in _FINAL:
+            # A contradiction leaves a large residual, on which a method may crawl.
+            if end.status is Status.LIMIT and not (local.is_spent or can_be_met):
+                nearest = _meeting(constraints, local, problem, x, units)
+                return end.judged(nearest.verdict) if nearest.status is Status.STALLED else end
             return end
 
         progress = (gap := norm(units * gaps)) / norm(units * last_gaps)

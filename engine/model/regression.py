@@ -155,6 +155,8 @@ class Regression:
     def subject_to(self, listed: Sequence[Constraint]) -> "Regression":
         from engine.model.constraints import Constraints
 
+        if not listed:
+            return self
         constraints = Constraints(listed, self.n)
         box = constraints.narrowed(self.box or Box.unbounded(self.n))
         return replace(self, constraints=constraints, box=box if np.isfinite(box).any() else None)

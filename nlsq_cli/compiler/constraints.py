@@ -30,8 +30,9 @@ def compile_constraints(
     room = min(_MOST_ROWS, _MOST_ENTRIES // max(n, 1))
     for name, each in spec.constraints.items():
         _refuse_other_names(each, scope, columns)
-        yield (constraint := _compiled(name, each, scope, room))
-        room -= constraint.block.rows.count
+        if count := (constraint := _compiled(name, each, scope, room)).block.rows.count:
+            yield constraint
+        room -= count
 
 
 def _compiled(name: str, spec: ConstraintSpec, scope: Scope, room: int) -> Constraint:

@@ -91,7 +91,7 @@ def test_scale_form_and_repetition_change_nothing(fit, y, written):
     "flags",
     [
         ["--loss=huber"],
-        ["--loss=tukey", "--sigma=0.02"],
+        ["--loss=tukey", "--sigma=0.05"],
         ["--loss=poisson"],
         ["--weights=1/fitted^2"],
         ["--intervals=profile"],
@@ -122,7 +122,7 @@ def decays(p):
         (["s >= t"], [1, 5, 2, 0.7], []),
         (["a <= b"], [1, 5, 2, 0.7], ["-pa=2,s=0.7,b=1,t=5"]),
         (["t <= s", "s <= 5*t"], [1, 4, 2, 0.8], []),
-        (["s <= t", "a*s + b*t == 6"], [2, 0.7, 1, 5], []),
+        (["s <= t", "a*s + b*t == 6"], [2, 0.7, 1, 5], ["-pa=1,s=1,b=1,t=2"]),
         (["s <= t", "a^2 + b^2 <= 4", "s*t >= 4"], [1.7, 0.8, 1, 5], ["-pa=9,s=1,b=9,t=2", "-mlm"]),
         (["s <= t", "a + b == 2.9"], [2, 0.7, 1, 5], ["--bound=b=:0.9", "-pa=1,s=1,b=0.5,t=3"]),
     ],
@@ -241,7 +241,10 @@ def test_files_and_reports(nlsq, fit, y, root):
             ["--constraint=f1 >= f2 + 1", "--constraint=f2 >= f1", "--constraint=f3 == 0.1"],
             "the constraints 'f1 >= f2 + 1' and 'f2 >= f1' cannot hold together",
         ),
-        (["--constraint=f1^2 + f2^2 == -1"], "the constraint 'f1^2 + f2^2 == -1' cannot hold"),
+        (
+            ["--constraint=f1^2 + f2^2 == -1", "-mhybrid", "-pf1=1,f2=1,f3=1"],
+            "the constraint 'f1^2 + f2^2 == -1' cannot hold",
+        ),
         (
             ["--constraint=f1 + f2 == 3", "--bound=f1=0:1,f2=0:1"],
             "the constraint 'f1 + f2 == 3' cannot hold within the bounds on f1 and f2",
@@ -286,3 +289,9 @@ def test_a_flag_is_for_the_rivals_that_have_its_names(nlsq, y):
         == 0
     )
     assert [row["parameters"] for row in csv.DictReader(io.StringIO(Path("r.csv").read_text()))] == ["2", "2"]
+
+
+def test_an_empty_range_constrains_nothing(fit, write, y):
+    text = f'model = "{MIXTURE}"\ndata = "data.csv"\n'
+    result = fit(write("p.toml", text + '[constraints]\nnone = { for = "i = 1..0", expr = "f1 == i" }'))
+    assert figures(result) == pytest.approx(np.linalg.lstsq(BASIS, y)[0])

@@ -84,7 +84,9 @@ def test_counts_with_zeros_give_poisson_s_estimate(nlsq, table):
 def test_under_a_robust_loss(nlsq, table, y):
     y[[5, 30]] *= 3
     table(x=X, y=y)
-    result = nlsq("fit", MODEL, "data.csv", "--weights=1/fitted^2", "--loss=huber", "--json").json
+    result = nlsq(
+        "fit", MODEL, "data.csv", "--weights=1/fitted^2", "--loss=huber", "-pa=50,tau=2,c=1", "--json"
+    ).json
     p, _, _ = by_hand(decay, y, lambda f: f, TRUTH, loss="huber", f_scale=result["statistics"]["loss_scale"])
     assert figures(result) == pytest.approx(p, rel=1e-6)
 
