@@ -9,7 +9,7 @@ import numpy as np
 from engine.arrays import Array, Mask, PerFit, norm
 from engine.inference.features import with_worst_rows
 from engine.inference.fit import Fit
-from engine.methods.descent import descent
+from engine.methods.descent import descent, is_in_doubt
 from engine.methods.local import Local
 from engine.methods.setup import Setup
 from engine.model.regression import Regression
@@ -81,17 +81,19 @@ def recovered(
     try:
         with suppress(Exhausted, Halt):
             _run_further(local, found, ends, starts, is_drawn, is_wide, is_only_poor)
-        best = _best(ends)
         rows = regression.rows or len(first.residuals)
+        best = _best(ends)
+        if best is not first and is_in_doubt(best):  # a trial was cut short, and tested for no runaway
+            ends = [end for end in ends if end is not best]
+            ends.append(best := descent(local, regression.problem, best.x))
         if not (is_wide or (is_drawn and best.converged) or _displaces(best, first, is_only_poor, rows)):
             best = first
         is_better = best.converged or not best.cost > 0.99 * first.cost
         is_news = best is not first and is_better and not is_drawn and not is_wide
         account = _account_of(found) if is_news else None
         if best is not first:  # weights and scales were held for the comparison, and now follow the new fit
-            is_final = best.converged and not (best.lacks_rank or best.has_faint)
             was_held = given.is_robust or given.follows_fit
-            found = descended(local, given, best.x) if was_held or not is_final else Fit(regression, best)
+            found = descended(local, given, best.x) if was_held else Fit(regression, best)
         final = found.solution
     except KeyboardInterrupt:
         local.interruption = _INTERRUPTED

@@ -14,6 +14,7 @@ from engine.problem import Kinks, Problem
 from engine.solver.outcome import Solution
 from engine.solver.point import Point
 from engine.solver.stopping.criteria import MEASURABLE, OFFSET_TOLERANCE
+from engine.solver.stopping.verification import null_direction, takes_part
 
 # These are all empirical, on benchmarks/verdicts.py.
 _NEAR = 1e-3
@@ -140,7 +141,9 @@ def _way_off(point: Point, pivots: list[int]) -> Point | None:
 
     Each pivot leaves its own kink alone, and so far that a slope at the offset's tolerance would show.
     """
-    for pivot in pivots if point.linearize() else ():
+    if not point.linearize() or takes_part(null_direction(point) * point.column_norms)[pivots].any():
+        return point  # the others can make up for a pivot, so that it shows nothing to move it alone
+    for pivot in pivots:
         size = nonzero(point.column_norms)[pivot]
         length = max(OFFSET_TOLERANCE / 10 * point.residual_norm / size, 4 * np.spacing(abs(point.x[pivot])))
         length = max(length, 100 * point.noise / size)

@@ -17,7 +17,7 @@ def descent(local: Local, problem: Problem, start: Array, is_trial: bool = False
     x = start
     for leg in legs:
         end = local.run(problem, x, leg)
-        if local.setup.verifies and _is_in_doubt(end):
+        if local.setup.verifies and is_in_doubt(end):
             is_early = leg == _FIRST_LEG and end.status is Status.LIMIT
             end = _examined(local, problem, start, end, is_trial, is_early)
         if end.status is not Status.LIMIT or local.is_spent:
@@ -30,7 +30,7 @@ def _is_open(end: Solution) -> bool:
     return end.status in (Status.STALLED, Status.LIMIT)
 
 
-def _is_in_doubt(end: Solution) -> bool:
+def is_in_doubt(end: Solution) -> bool:
     return _is_open(end) or end.lacks_rank or end.has_faint
 
 
@@ -51,9 +51,7 @@ def _examined(
     try:
         for remedy in (at_corners, by_projection):
             end = remedy(local, problem, end) if _is_open(end) and not local.is_spent else end
-        if _is_in_doubt(end) and not (
-            is_trial or local.is_spent or (is_early and end.status is Status.LIMIT)
-        ):
+        if is_in_doubt(end) and not (is_trial or local.is_spent or (is_early and end.status is Status.LIMIT)):
             end = with_runaways_named(local, problem, end._replace(start=start))
     except Halt as halt:
         end = end.judged(halt.verdict)
