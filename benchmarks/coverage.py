@@ -42,9 +42,10 @@ SETTINGS = {
     "poisson": (counts, 'loss = "poisson"', 1000),
     "huber, 10% outliers": (with_outliers, 'loss = "huber"', 500),
     "tukey, 10% outliers": (with_outliers, 'loss = "tukey"', 500),
+    "huber, no outliers": (normal, 'loss = "huber"', 500),
     "profile": (normal, 'intervals = "profile"', 500),
     "poisson, profile": (counts, 'loss = "poisson"\nintervals = "profile"', 500),
-    "bootstrap": (normal, 'intervals = "bootstrap"', 100),
+    "bootstrap": (normal, 'intervals = "bootstrap"', 500),
 }
 
 

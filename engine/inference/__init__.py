@@ -3,7 +3,7 @@
 from engine.inference.bootstrap import REPLICATES, percentiles, replicates
 from engine.inference.covariance import BlockFactors, Factors
 from engine.inference.diagnostics import diagnose
-from engine.inference.distributions import NORMAL_95, student_95
+from engine.inference.distributions import NORMAL_95, coverage_95
 from engine.inference.fit import Fit
 from engine.inference.goodness import Statistics, statistics
 from engine.inference.misfit import Finding
@@ -22,9 +22,9 @@ __all__ = [
     "Profiler",
     "Statistics",
     "Uncertainty",
+    "coverage_95",
     "diagnose",
     "percentiles",
     "replicates",
     "statistics",
-    "student_95",
 ]

@@ -8,6 +8,14 @@ NORMAL_95 = 1.959963984540054
 """A standard normal variable lies within this of zero 95 times in 100."""
 
 _SERIES_FROM = 500
+_ROBUST_SHARE = 0.4
+"""Of the degrees of freedom. Huber's estimate of the errors scatters more than a sum of squares does, and an
+outlier in a row of high leverage is partly fitted. Empirical, on benchmarks/coverage.py."""
+
+
+def coverage_95(dof: int, is_robust: bool) -> float:
+    """Estimated standard errors from a value to either end of its 95% interval."""
+    return student_95(max(1, round(_ROBUST_SHARE * dof)) if is_robust else dof) if dof > 0 else math.nan
 
 
 def student_95(dof: int) -> float:

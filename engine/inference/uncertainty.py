@@ -15,7 +15,7 @@ from engine.inference.covariance import (
     Factors,
     SparseCovariance,
 )
-from engine.inference.distributions import NORMAL_95, student_95
+from engine.inference.distributions import NORMAL_95, coverage_95
 from engine.linalg.batched import inverse_root
 from engine.methods.local import exact_point
 from engine.model.regression import Regression
@@ -44,7 +44,11 @@ class Uncertainty:
         singular: Sequence[int] = (),
     ) -> None:
         self.covariance, self._size, self.is_held = covariance, size, is_held
-        self._rows, self._absolute = regression.rows, regression.absolute
+        self._rows, self._absolute, self._is_robust = (
+            regression.rows,
+            regression.absolute,
+            regression.is_robust,
+        )
         self._is_singular, self.has_no_effect = np.zeros((2, regression.n), dtype=bool)
         self._is_singular[list(singular)] = True
         self.unbounded: list[int] = []
@@ -98,7 +102,7 @@ class Uncertainty:
         if self._absolute:
             return NORMAL_95
         distinct, places = np.unique(self.dof, return_inverse=True)
-        return np.array([student_95(dof) if dof > 0 else np.nan for dof in distinct.tolist()])[
+        return np.array([coverage_95(dof, self._is_robust) for dof in distinct.tolist()])[
             places.reshape(np.shape(self.dof))
         ]
 

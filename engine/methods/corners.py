@@ -6,7 +6,7 @@ A threshold that only makes the model jump has no slope at all, and moves from o
 
 import numpy as np
 
-from engine.arrays import Array, Indices, nonzero
+from engine.arrays import Array, Indices, nonzero, norm
 from engine.box import Box
 from engine.errors import listing
 from engine.methods.local import Local, is_small
@@ -21,7 +21,8 @@ _NEAR = 1e-3
 """A kink is in reach if the way there changes r by less than this share of its length."""
 _MOST_ROUNDS, _MOST_ITERATIONS = 30, 100
 _MOST_KINKS, _MOST_THRESHOLDS = 300, 50
-_SHARP = 3.0
+_SHARP, _LINEAR = 3.0, 100.0
+"""Times the rise of the cost, and the change of r, that J predicts."""
 _HOPS = np.array([1, 2, 3, *(4**power for power in range(1, 10))])
 """How many gaps away a threshold is tried."""
 
@@ -150,7 +151,12 @@ def _way_off(point: Point, pivots: list[int]) -> Point | None:
         move = np.eye(1, len(point.x), pivot)[0] * length
         lower, higher = sorted((point.moved(move), point.moved(-move)), key=lambda each: each.cost)
         noise, rise = 2 * point.residual_norm * point.rounding, lower.cost + higher.cost - 2 * point.cost
-        if not (lower.cost >= point.cost - noise and rise > _SHARP * (size * length) ** 2 + noise):
+        is_small = (
+            min(norm(each.residuals - point.residuals) for each in (lower, higher)) < _LINEAR * size * length
+        )
+        if not (
+            is_small and lower.cost >= point.cost - noise and rise > _SHARP * (size * length) ** 2 + noise
+        ):
             return lower
     return None
 

@@ -40,10 +40,13 @@ class Local:
     def run(self, problem: Problem, start: Array, most_iterations: int | None = None) -> Solution:
         return self._run(self._parts, self.evaluator(problem, start), start, self._observer, most_iterations)
 
-    def probe(self, problem: Problem, start: Array, most_iterations: int) -> Solution:
-        """A run that serves a verdict. It is `auto`'s, whatever the method, and is not logged."""
+    def probe(self, problem: Problem, start: Array, most_iterations: int, is_plain: bool = False) -> Solution:
+        """A run that serves a verdict. It is `auto`'s, whatever the method, and is not logged.
+
+        One that `is_plain` is Moré's Levenberg-Marquardt, with no floor under its scaling.
+        """
         evaluator = self._for_probes(problem, start)
-        parts = _parts_of_auto("sparse" if isinstance(evaluator, SparseEvaluator) else "dense")
+        parts = _parts_of_probes("sparse" if isinstance(evaluator, SparseEvaluator) else "dense", is_plain)
         return self._run(parts, evaluator, start, None, most_iterations)
 
     def point(self, problem: Problem, x: Array) -> Point:
@@ -91,8 +94,8 @@ class Local:
 
 
 @cache
-def _parts_of_auto(storage: str) -> Parts:
-    return configure("auto").forms[storage]()
+def _parts_of_probes(storage: str, is_plain: bool) -> Parts:
+    return (configure("lm", {"relative_weight": 0}) if is_plain else configure("auto")).forms[storage]()
 
 
 def is_small(problem: Problem, x: Array) -> bool:

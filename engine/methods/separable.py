@@ -56,7 +56,9 @@ def projected_run(
         """The Jacobian less what the linear unknowns can follow [K75]. Its gradient is exact."""
         whole, basis = solved(z)
         columns = jacobian(whole)[:, is_moved]
-        return np.asarray(columns - basis @ (basis.T @ columns))
+        rest = columns - basis @ (basis.T @ columns)
+        # Of a column that they can follow altogether, only rounding is left.
+        return np.asarray(rest * (column_norms(rest) > RANK_TOLERANCE * column_norms(columns)))
 
     reduced = Problem(
         lambda z: problem.residuals(solved(z)[0]),

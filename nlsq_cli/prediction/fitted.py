@@ -9,7 +9,7 @@ import numpy as np
 from engine.arrays import Array
 from engine.errors import InputError, located
 from engine.expression import Expr, FreeNames, Meaning
-from engine.inference import NORMAL_95, BlockFactors, Factors, student_95
+from engine.inference import NORMAL_95, BlockFactors, Factors, coverage_95
 from nlsq_cli.compiler.curves import with_curves
 from nlsq_cli.compiler.parameters import Parameter, entry_name
 from nlsq_cli.compiler.summaries import with_summaries
@@ -138,7 +138,9 @@ def _fitted(result: dict[str, Any]) -> Fitted:
         rows=int(figures["rows"]),
         x=np.concatenate([np.empty(0), *(each.start.ravel() for each in free)]),
         factors=_factors(result, names),
-        coverage_factor=NORMAL_95 if figures["errors"] == "absolute" else student_95(dof) if dof else np.nan,
+        coverage_factor=NORMAL_95
+        if figures["errors"] == "absolute"
+        else coverage_95(dof, figures.get("loss_scale") is not None),
         intervals=str(result["intervals"]),
         files=[str(each["path"]) for each in result["inputs"]],
         system=system,
