@@ -12,7 +12,7 @@ from engine.expression.graph import ROW_AXIS, Node, in_order
 from engine.expression.sketches import is_sketched
 from engine.methods.setup import Setup, configure
 from engine.model.regression import Regression
-from engine.solver.batched import TARGET_OFFSET
+from engine.solver.stopping.criteria import TARGET_OFFSET
 
 TALL_ROWS = 60_000
 """Empirical: from here on, a sample's fit and a few passes over all the rows beat holding J whole."""

@@ -1,9 +1,13 @@
 """The entry point, and the one place where errors become messages."""
 
+import atexit
 import gc
 import io
+import os
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -11,33 +15,31 @@ import typer
 
 from engine.errors import InputError, listing
 from nlsq_cli import __version__
-from nlsq_cli.commands.batch import batch
-from nlsq_cli.commands.check import check
-from nlsq_cli.commands.compare import compare
-from nlsq_cli.commands.fit import fit
 from nlsq_cli.commands.help import Command, Group
-from nlsq_cli.commands.methods import methods
-from nlsq_cli.commands.models import models
-from nlsq_cli.commands.predict import predict
-from nlsq_cli.commands.select import select
 from nlsq_cli.exits import Exit
 from nlsq_cli.report import console
 from nlsq_cli.threads import use_one_thread
 
 SHELLS = ("bash", "zsh", "fish")
+COMMANDS = ("fit", "batch", "select", "predict", "check", "compare", "models", "methods")
+"""Each is the function of that name in the module of that name."""
 _LONGEST_LINE = 800
 
-# Plain help, since importing rich takes longer than a small fit.
-app = typer.Typer(
-    cls=Group,
-    add_completion=False,
-    no_args_is_help=True,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for command in (fit, batch, select, predict, check, compare, models, methods):
-    app.command(cls=Command)(command)
+
+def application(commands: Sequence[str] = COMMANDS) -> typer.Typer:
+    # Plain help, since importing rich takes longer than a small fit.
+    app = typer.Typer(
+        cls=Group,
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for name in commands:
+        app.command(cls=Command)(getattr(import_module(f"nlsq_cli.commands.{name}"), name))
+    return app
 
 
 def _show_version(is_asked: bool) -> None:
@@ -55,7 +57,6 @@ def _show_completion(shell: str | None) -> None:
     raise typer.Exit
 
 
-@app.callback()
 def _root(
     _: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
@@ -82,13 +83,15 @@ def _root(
 
 def main(args: list[str] | None = None) -> None:
     _prepare_streams()
-    if "=" in (sys.argv if args is None else args):
+    words = sys.argv[1:] if args is None else args
+    if "=" in words:
         _refuse(
             "the shell has split this at the blanks around '='; put quotes around it, as in 'y = a*x + b'"
         )
     use_one_thread()
     try:
-        app(args, prog_name="nlsq")
+        # Building the other commands would take as long as a small fit does.
+        application([word for word in words[:1] if word in COMMANDS] or COMMANDS)(args, prog_name="nlsq")
     except InputError as error:
         _refuse(str(error))
     except MemoryError:
@@ -101,12 +104,24 @@ def main(args: list[str] | None = None) -> None:
 
 def run() -> None:
     """The command as a process of its own."""
-    # The collector would walk the objects of every import again and again, and once more on exit.
+    # The collector would walk the objects of every import again and again.
     gc.set_threshold(200_000)
+    codes: list[int] = []
+    atexit.register(_leave, codes)  # the first to be registered runs last
     try:
         main()
-    finally:
-        gc.freeze()
+    except SystemExit as leaving:
+        codes += [int(leaving.code)] if isinstance(leaving.code, int) else []
+        raise
+
+
+def _leave(codes: Sequence[int]) -> None:
+    """Without taking the interpreter apart, which takes longer than a small fit. Files are closed."""
+    with suppress(OSError, ValueError):
+        for code in codes:
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(code)
 
 
 def _prepare_streams() -> None:

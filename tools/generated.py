@@ -5,7 +5,7 @@ from pathlib import Path
 
 from typer.main import get_command
 
-from nlsq_cli.main import app
+from nlsq_cli.main import application
 from tools import completion, manual
 from tools.problem_schema import problem_schema
 from tools.result_schema import result_schema
@@ -20,7 +20,7 @@ def stale() -> dict[Path, str]:
 
 
 def _texts() -> dict[Path, str]:
-    root = get_command(app)
+    root = get_command(application())
     schemas = {"problem": problem_schema(), "result": result_schema(), "selection": selection_schema()}
     scripts = {"bash": completion.bash, "zsh": completion.zsh, "fish": completion.fish}
     return {

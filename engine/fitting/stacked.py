@@ -15,9 +15,10 @@ from engine.inference.fit import Fit
 from engine.linalg.batched import diagonal
 from engine.methods.setup import Setup
 from engine.model.regression import Regression
-from engine.solver.batched import TARGET_OFFSET, Ends, descend
+from engine.solver.batched import Ends, descend
 from engine.solver.outcome import Counts, Solution, Status
 from engine.solver.stopping.batched import verified
+from engine.solver.stopping.criteria import TARGET_OFFSET
 from engine.starts.canonical import canonical
 from engine.starts.landscape import Landscape, Sample
 from engine.starts.projection import projected

@@ -13,12 +13,11 @@ from engine.arrays import EPS, Array, Indices, Mask, PerFit
 from engine.box import Box
 from engine.linalg.batched import backward, cholesky, diagonal, forward, length, on_face, taken, times, total
 from engine.solver.globalization.radius import TrustRegionOptions
-from engine.solver.stopping.criteria import OFFSET_TOLERANCE
+from engine.solver.stopping.criteria import TARGET_OFFSET
 
 Gram: TypeAlias = Callable[[Indices, Array], Array]
 """Given some of the fits and a point for each, [J r]'[J r] with the fits on the last axis."""
 
-TARGET_OFFSET = OFFSET_TOLERANCE / 100
 _FLAT = 1e-10
 """Changes of the cost below this share of it may be noise."""
 _SLOW = 0.05

@@ -123,10 +123,12 @@ def describing_a_problem(command: Callable[..., None]) -> Callable[..., None]:
 
 def with_data(given: "Flags", arguments: list[str] | None) -> "Flags":
     """The flags with the files of one fit. As in a batch, a pattern in quotes stands for its matches."""
-    from nlsq_cli.batch.inputs import file_names
     from nlsq_cli.spec.loading import is_formula
 
     names = arguments or []
-    if not any(is_formula(name) and " " in name for name in names):  # misplaced, and its * is no pattern
+    is_misplaced = any(is_formula(name) and " " in name for name in names)  # its * is no pattern
+    if not (is_misplaced or all(Path(name).is_file() for name in names)):
+        from nlsq_cli.batch.inputs import file_names
+
         names = file_names(names, None)
     return given._replace(data=names if len(names) > 1 else next(iter(names), None))

@@ -19,7 +19,6 @@ from nlsq_cli.compiler.tall import compile_for_passes
 from nlsq_cli.data.results import read_result
 from nlsq_cli.data.table import files_behind
 from nlsq_cli.exits import Exit
-from nlsq_cli.parallel import executor
 from nlsq_cli.running.earlier import started_from
 from nlsq_cli.spec.description import ProblemSpec, SolverSpec
 from nlsq_cli.spec.flags import Flags, assignments
@@ -130,6 +129,11 @@ def run(
 @contextmanager
 def shared(problem: CompiledProblem, jobs: int | None, scheduler: str | None) -> Iterator[None]:
     """Inside this, a tall problem's passes use the cores or the cluster, with the same results to the bit."""
+    if not (problem.regression.passes or scheduler):
+        yield
+        return
+    from nlsq_cli.parallel import executor
+
     with executor(jobs, scheduler) as workers, ExitStack() as ending:
         if passes := problem.regression.passes:
             spread = ending.enter_context(workers.holding(passes.pieces, passes.count))

@@ -1,6 +1,5 @@
 """`include`: constants, definitions and curves from other files, merged into the document."""
 
-import hashlib
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -84,6 +83,8 @@ def _offered(
         if path.resolve() not in done:
             with located(str(path)):
                 other = read_document(path)
+                import hashlib  # slow to load, and few problems include a file
+
                 digests[str(path)] = hashlib.sha256(path.read_bytes()).hexdigest()
                 change_paths(other, partial(path_of, path))
                 inner = _offered(other, [*chain, path], path_of, digests, done)

@@ -24,7 +24,7 @@ import engine
 from engine.expression.functions import FUNCTIONS
 from engine.methods.catalogue import METHODS
 from engine.methods.presets import PRESETS
-from nlsq_cli.main import app, main
+from nlsq_cli.main import application, main
 
 HERE = Path(__file__).parent
 LINE = "line.toml a.csv"
@@ -60,7 +60,7 @@ def called(*args):
 
 
 def flags():
-    root = get_command(app)
+    root = get_command(application())
     for name, command in {"": root, **root.commands}.items():
         options = (each for each in command.params if each.param_type_name == "option")
         yield f"nlsq {name}", [flag + "=" * (not each.is_flag) for each in options for flag in each.opts]

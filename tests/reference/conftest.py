@@ -7,9 +7,9 @@ import pytest
 def command():
     from typer.main import get_command
 
-    from nlsq_cli.main import app
+    from nlsq_cli.main import application
 
-    return get_command(app)
+    return get_command(application())
 
 
 @pytest.fixture

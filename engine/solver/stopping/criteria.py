@@ -13,6 +13,8 @@ from engine.box import Box
 
 OFFSET_TOLERANCE = 1e-5
 """Derived: at this offset no parameter is further from the minimum than 1e-5 √dof standard errors."""
+TARGET_OFFSET = OFFSET_TOLERANCE / 100
+"""Where the batched solver stops."""
 MEASURABLE = 1e-9
 """Empirical: a change of the cost by this share is not noise."""
 _FAINT = 1e-3

@@ -125,14 +125,21 @@ class Splitter:
     def _look(self, cell: str) -> Look:
         if cell in self.gaps:
             return Look.GAP
-        is_value = is_numeral(cell) or _PLAIN_TIME.fullmatch(cell) or complex_parts(cell)
+        is_value = is_numeral(cell) or (
+            _has_digit(cell) and (_PLAIN_TIME.fullmatch(cell) or complex_parts(cell))
+        )
         return Look.VALUE if is_value or (self.is_lenient and is_dressed(cell)) else Look.TEXT
 
 
 @lru_cache(1024)
 def is_dressed(cell: str) -> bool:
     """Whether a cell is a number with a unit, or a time in any form."""
-    return bool(quantity(cell) or time_form(cell))
+    return _has_digit(cell) and bool(quantity(cell) or time_form(cell))
+
+
+def _has_digit(cell: str) -> bool:
+    """Asked first, so that plain names cost no pattern its compilation."""
+    return any(map(str.isdigit, cell))
 
 
 def split(text: str, delimiter: str) -> list[str]:
