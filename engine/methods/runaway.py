@@ -14,7 +14,11 @@ from engine.methods.separable import linear_unknowns, projected_run
 from engine.problem import Problem
 from engine.solver.outcome import Solution, Status, Verdict
 from engine.solver.point import Point
+from engine.solver.sparse_point import SparsePoint
+from engine.solver.stopping.criteria import MEASURABLE
 from engine.solver.stopping.verification import faint, null_direction, takes_part
+from engine.sparse.block_elements import BlockElements
+from engine.sparse.elements import elements_of
 
 # These are all empirical, on the far starts of benchmarks/starts.py and on benchmarks/verdicts.py.
 _MOST_FAINT, _MOST_LOOSE = 20, 3
@@ -25,10 +29,12 @@ _SAME_COST = 1e-6
 _GENTLE = 1.5
 """A redundancy can end too, at a bound or a square; but there the cost rises at once, by more than this."""
 _GROWN = 3.0
+_NEAR_ZERO = 1e-14
 
 
 def with_runaways_named(local: Local, problem: Problem, end: Solution) -> Solution:
     """`diverging` if there are any; but an exact fit cannot be bettered, so it stays `converged`.
+    So does a fit of many blocks of which a few recede whole, since it has verified all the others.
 
     If the way out leads over a finite minimum, the result is that of a run from there.
     """
@@ -37,6 +43,8 @@ def with_runaways_named(local: Local, problem: Problem, end: Solution) -> Soluti
         return end
     box = problem.box or Box.unbounded(len(end.x))
     is_open = np.isinf(np.where(end.x > 0, box.upper, box.lower)) & (end.x != 0)
+    if end.converged and (receding := _receding_blocks(point, is_open)):
+        return end._replace(endless=receding)
     is_faint = faint(point) | (is_open & (point.column_norms == 0))
     walk = _Walk(local, problem, end, box, point.rounding)
     endless = [index for index in np.flatnonzero(is_faint)[:_MOST_FAINT].tolist() if walk.fades_out(index)]
@@ -49,6 +57,26 @@ def with_runaways_named(local: Local, problem: Problem, end: Solution) -> Soluti
         if not walk.is_redundant[index] and (found := walk.follow(index)):
             return found
     return end
+
+
+def _receding_blocks(point: Point, is_open: Mask) -> tuple[int, ...]:
+    """Blocks that do as well at ten times their values and worse near zero, as a point at infinity does.
+
+    They share no residual, so one evaluation tries them all.
+    """
+    elements = isinstance(point, SparsePoint) and elements_of(point.evaluator.pattern, is_adapted=True)
+    if not isinstance(elements, BlockElements) or elements.block_size == 1:
+        return ()
+    noise = MEASURABLE * point.cost + point.residual_norm * point.granularity
+
+    def rises(chosen: Mask, factor: float) -> Array:
+        return -point.decreases(point.moved((factor - 1) * point.x * chosen))
+
+    is_tried = elements.is_local & is_open
+    is_level = is_tried & (np.abs(rises(is_tried, _OUTWARD)) <= noise)
+    if not is_level.any():
+        return ()
+    return tuple(np.flatnonzero(is_level & (rises(is_level, _NEAR_ZERO) > noise)).tolist())
 
 
 def _loose(point: Point, among: Mask) -> list[int]:
@@ -80,10 +108,12 @@ class _Walk:
             cost = self._local.point(self._problem, np.clip(x, *self._box)).cost
             return np.inf if np.isnan(cost) else self._change(self._end.cost, cost)
 
+        if change(100) > 0 or change(3) > 0:
+            return False
         same, other = 0.0, -1.0
         while not (sign := change(other)) and other > -1000:
             same, other = other, 2 * other
-        if not sign or change(3) > 0 or change(100) > 0:
+        if not sign:
             return False
         while same - other > 1:
             if found := change(middle := (same + other) / 2):

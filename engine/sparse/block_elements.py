@@ -39,6 +39,7 @@ class BlockElements:
         self._slots, numbers = np.zeros((2, pattern.n + 1), dtype=np.int32)
         self._slots[local], self._slots[shared] = np.arange(local.shape[1]), np.arange(shared.shape[1])
         numbers[local], numbers[shared] = -1, np.arange(len(shared))[:, None]
+        self.block_size = int(local.shape[1])
         self.is_local: Mask = numbers[:-1] < 0
         rows, numbers = np.repeat(np.arange(len(owners)), pattern.lengths), numbers.take(pattern.columns)
         slots, is_used = self._slots.take(pattern.columns), np.repeat(~is_apart, pattern.lengths)

@@ -17,6 +17,8 @@ _LARGEST_LOCAL = 64
 _CUBE_FOR_AN_ENTRY = 20_000
 """The cube of the shared unknowns may be this times J's entries: factoring then costs what forming does."""
 _CUTS_TRIED = 3
+_CLEAR_DROP = 8.0
+"""A smaller drop may lie within the blocks, so sharing nothing is tried before it."""
 
 
 class Blocks(NamedTuple):
@@ -37,7 +39,7 @@ def find_blocks(pattern: Pattern) -> Blocks | None:
     most = int(min(pattern.n // 2, (_CUBE_FOR_AN_ENTRY * len(pattern.columns)) ** (1 / 3)))
     largest = np.sort(counts)[::-1][: most + 1]
     levels = np.unique(largest)
-    drops = np.append(levels[1:] / np.maximum(levels[:-1], 1), 2.0)  # the last cut shares nothing
+    drops = np.append(levels[1:] / np.maximum(levels[:-1], 1), _CLEAR_DROP)  # the last cut shares nothing
     for level in dict.fromkeys([*levels[np.argsort(-drops)[:_CUTS_TRIED]], levels[0]]):
         if blocks := _without(pattern, counts > level, counts):
             return blocks

@@ -22,7 +22,7 @@ model = "v = f*Y/Z"
 f = { start = 100, fixed = true }
 X = { per = "point", start = 1 }
 Y = { per = "point", start = 1 }
-Z = { per = "point", start = 5 }
+Z = { per = "point", start = 5, min = 1 }
 """
 
 
@@ -75,7 +75,7 @@ def test_a_point_whose_rays_part_is_named(table, nlsq, write):
         result["message"],
         *(each["message"] for each in result["warnings"] if each["code"] == "runs-away"),
     ]
-    assert any("X[17], Y[17] and Z[17]" in each for each in said)
+    assert any("X[17], Y[17] and Z[17]" in each for each in said), said
 
 
 def test_only_blocks_on_the_same_rows_are_siblings():
