@@ -6,7 +6,7 @@ that is merely redundant does as well either way.
 
 import numpy as np
 
-from engine.arrays import Array, Mask, norm
+from engine.arrays import Array, Indices, Mask, norm
 from engine.box import Box
 from engine.errors import listing
 from engine.methods.local import Local, is_small
@@ -65,18 +65,21 @@ def _receding_blocks(point: Point, is_open: Mask) -> tuple[int, ...]:
     They share no residual, so one evaluation tries them all.
     """
     elements = isinstance(point, SparsePoint) and elements_of(point.evaluator.pattern, is_adapted=True)
-    if not isinstance(elements, BlockElements) or elements.block_size == 1:
+    if not isinstance(elements, BlockElements) or (local := elements.blocks.local).shape[1] == 1:
         return ()
     noise = MEASURABLE * point.cost + point.residual_norm * point.granularity
 
-    def rises(chosen: Mask, factor: float) -> Array:
-        return -point.decreases(point.moved((factor - 1) * point.x * chosen))
+    def members(blocks: Indices) -> Mask:
+        return np.isin(np.arange(len(point.x)), blocks) & is_open
 
-    is_tried = elements.is_local & is_open
-    is_level = is_tried & (np.abs(rises(is_tried, _OUTWARD)) <= noise)
-    if not is_level.any():
-        return ()
-    return tuple(np.flatnonzero(is_level & (rises(is_level, _NEAR_ZERO) > noise)).tolist())
+    def rises(blocks: Indices, factor: float) -> Array:
+        """For each unknown of each block, in the residuals that read it."""
+        moved = point.moved((factor - 1) * point.x * members(blocks))
+        return -np.append(point.decreases(moved), 0.0)[blocks]
+
+    level = local[(np.abs(rises(local, _OUTWARD)) <= noise).all(axis=1)]
+    receding = level[(rises(level, _NEAR_ZERO) > noise).any(axis=1)] if len(level) else level
+    return tuple(np.flatnonzero(members(receding)).tolist())
 
 
 def _loose(point: Point, among: Mask) -> list[int]:

@@ -34,13 +34,11 @@ class BlockElements:
     """A row of J has its local part, and a cell for each shared block that it reads."""
 
     def __init__(self, pattern: Pattern, is_apart: Mask, blocks: Blocks) -> None:
-        self.pattern, self.is_apart, self._blocks = pattern, is_apart, blocks
+        self.pattern, self.is_apart, self.blocks = pattern, is_apart, blocks
         local, shared, owners, _ = blocks
         self._slots, numbers = np.zeros((2, pattern.n + 1), dtype=np.int32)
         self._slots[local], self._slots[shared] = np.arange(local.shape[1]), np.arange(shared.shape[1])
         numbers[local], numbers[shared] = -1, np.arange(len(shared))[:, None]
-        self.block_size = int(local.shape[1])
-        self.is_local: Mask = numbers[:-1] < 0
         rows, numbers = np.repeat(np.arange(len(owners)), pattern.lengths), numbers.take(pattern.columns)
         slots, is_used = self._slots.take(pattern.columns), np.repeat(~is_apart, pattern.lengths)
 
@@ -75,7 +73,7 @@ class BlockElements:
     @cached_property
     def colours(self) -> Indices:
         """An unknown's slot in its block, and further colours for shared blocks that meet in a row."""
-        local, shared, owners, _ = self._blocks
+        local, shared, owners, _ = self.blocks
         lengths = np.bincount(self._cell_rows, minlength=len(owners))
         of_blocks = Pattern.of_lengths(lengths, self._partners, len(shared)).colours()
         colours = self._slots.astype(np.intp)
@@ -100,7 +98,7 @@ class BlockElements:
         """Of A'B, given the values of two matrices with J's pattern."""
         local, cells = self._local_parts(left), self._cells(left)
         others = (local, cells) if right is left else (self._local_parts(right), self._cells(right))
-        V = np.zeros((*self._blocks.local.shape, local.shape[1]))
+        V = np.zeros((*self.blocks.local.shape, local.shape[1]))
         V[self._in_V.keys] = self._in_V(local, others[0])
         U = self.symmetric.symmetric(self._in_U.keys, self._in_U(cells, others[1]))
         return np.concatenate([V, self._in_E(local, others[1]), U], axis=None)
