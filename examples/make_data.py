@@ -97,6 +97,46 @@ def dynamics(rng: np.random.Generator) -> None:
     write("dynamics/pelts.csv", year=year, hare=hare, lynx=lynx)
 
 
+def recipes(rng: np.random.Generator) -> None:
+    s, inhibitor = np.tile(2.0 ** np.arange(-1, 6), 3), np.repeat([0.0, 2, 6], 7)
+    rate = rng.normal(12 * s / (3 * (1 + inhibitor / 1.5) + s), 0.15)
+    write("recipes/enzyme.csv", s=s, inhibitor=inhibitor, rate=np.round(rate, 2))
+
+    conc = np.repeat(3.0 ** np.arange(-2, 7), 2)
+    od = (0.05 + 2.45 / (1 + (20 / conc) ** 1.1)) * rng.normal(1, 0.03, len(conc))
+    write("recipes/standards.csv", conc=conc, od=np.round(od, 4))
+
+    hours = np.arange(25.0)
+    wells = {
+        f"{row}{column}": 1.2 * np.exp(-np.exp(-0.1 * (column + 2) * (hours - inflection)))
+        for row, inflection in zip("ABC", (6, 8, 10), strict=True)
+        for column in range(1, 5)
+    }
+    noisy = {well: np.round(rng.normal(od, 0.015), 3) for well, od in wells.items()}
+    write("recipes/plate.csv", hours=hours, **noisy)
+
+    t = np.arange(0.0, 49, 2)
+    is_dosed = np.isin(t, [0, 12, 24])
+    since = t[:, None] - t[is_dosed]
+    level = np.sum(np.where(since > 0, 100 / 20 * np.exp(-0.15 * since), 0), axis=1)
+    level = np.round(level * rng.normal(1, 0.05, len(t)), 3)
+    dose, level = np.where(is_dosed, "100", ""), np.where(is_dosed, "", level.astype(str))
+    write("recipes/doses.csv", t=t, dose=dose, level=level)
+
+    nm = np.arange(400.0, 701, 5)
+    red, green, blue = (np.round(np.exp(-(((nm - at) / 60) ** 2)), 4) for at in (500, 620, 570))
+    mixture = np.round(rng.normal(0.5 * red + 0.3 * green + 0.2 * blue, 0.005), 4)
+    write("recipes/dyes.csv", nm=nm, red=red, green=green, blue=blue, mixture=mixture)
+
+    kelvin = np.arange(330.0, 421, 3)
+    length = 10 + np.where(kelvin < 373, 0.0007, 0.002) * (kelvin - 373)
+    write("recipes/expansion.csv", kelvin=kelvin, length=np.round(rng.normal(length, 0.001), 4))
+
+    angle = np.linspace(0, 4, 20)
+    x, y = np.round(rng.normal([3 + 12.5 * np.cos(angle), -1 + 12.5 * np.sin(angle)], 0.01), 3)
+    write("recipes/bore.csv", x=x, y=y)
+
+
 if __name__ == "__main__":
-    for seed, make in enumerate((everyday, kinetics, bundle, pipeline, models, dynamics)):
+    for seed, make in enumerate((everyday, kinetics, bundle, pipeline, models, dynamics, recipes)):
         make(np.random.default_rng(seed))

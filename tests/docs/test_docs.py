@@ -1,5 +1,7 @@
 """The manual's commands run, its transcripts are real, and its links lead somewhere."""
 
+import csv
+import json
 import os
 import re
 import shlex
@@ -12,12 +14,16 @@ import h5py
 import numpy as np
 import pytest
 
+from nlsq_cli import __version__
+
 ROOT = Path(__file__).parents[2]
 PAGES = [
     ROOT / "README.md",
+    ROOT / "CHANGELOG.md",
     *sorted((ROOT / "docs").glob("*.md")),
     *sorted((ROOT / "examples").glob("**/README.md")),
 ]
+RECIPES = ROOT / "docs" / "recipes.md"
 # The last digits of an offset are rounding errors, and so differ between machines.
 UNSTEADY = re.compile(r"(?<=relative offset )\S+|(?<=after )\d+ iterations?|(?<=\.\d{8})\d+")
 
@@ -74,21 +80,32 @@ def test_transcripts_are_what_the_commands_print(shell, page):
         assert UNSTEADY.sub("", printed).strip() == UNSTEADY.sub("", expected).strip(), command
 
 
-def shown_calls(page):
+def shown_calls(text):
     """Those on lines of their own, but for races over whole collections and those that need a cluster."""
-    calls = re.findall(r"^    nlsq (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    calls = re.findall(r"^    nlsq (.*)", text, re.MULTILINE)
     return [call for call in calls if not re.search(r"(mgh|nist|scalable)/\*|--scheduler", call)]
 
 
+def words_of(call):
+    """The arguments that a shell would pass."""
+    return [
+        each
+        for word in shlex.split(call, comments=True)
+        for each in sorted(map(str, Path().glob(word)) if "/" in word and "*." in word else [word])
+    ]
+
+
 @pytest.mark.parametrize(
-    "page", list(filter(shown_calls, PAGES)), ids=lambda page: str(page.relative_to(ROOT))
+    "page",
+    [page for page in PAGES if page != RECIPES and shown_calls(page.read_text(encoding="utf-8"))],
+    ids=lambda page: str(page.relative_to(ROOT)),
 )
 def test_the_calls_that_are_shown_succeed(nlsq, tmp_path, monkeypatch, page):
     shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path / "everyday")
+    monkeypatch.chdir(tmp_path if page == ROOT / "README.md" else tmp_path / "everyday")
     Path("examples").symlink_to(tmp_path)
     Path("runs").mkdir()
-    shutil.copy("decay.csv", "runs")
+    shutil.copy(tmp_path / "everyday" / "decay.csv", "runs")
     Path("assay.csv").write_text("well,s,rate\nA,1,1.0\nA,2,1.4\nA,4,2.0\nA,8,2.4\n")
     Path("peak.toml").write_text('model = "y = a*exp(-(x - c)^2)"')
     with h5py.File("scan.h5", "w") as file:
@@ -98,14 +115,51 @@ def test_the_calls_that_are_shown_succeed(nlsq, tmp_path, monkeypatch, page):
     with h5py.File("spots.h5", "w") as file:
         squares = np.sum((np.mgrid[:7, :7] - 3.2) ** 2, axis=0)
         file["counts"] = np.random.default_rng(0).poisson(10 + 100 * np.exp(-squares / 3), (1, 7, 7))
-    for call in shown_calls(page):
-        words = [
-            each
-            for word in shlex.split(call)
-            for each in sorted(map(str, Path().glob(word)) if "/" in word and "*." in word else [word])
-        ]
-        done = nlsq(*words)
+    for call in shown_calls(page.read_text(encoding="utf-8")):
+        done = nlsq(*words_of(call))
         assert done.code == 0, (call, done.err)
+
+
+@pytest.mark.parametrize(
+    "recipe", RECIPES.read_text(encoding="utf-8").split("\n## ")[1:], ids=lambda text: text.split(":")[0]
+)
+def test_a_recipe_finds_its_true_values_without_a_warning(nlsq, tmp_path, monkeypatch, recipe):
+    for folder in (ROOT / "examples").iterdir():
+        (tmp_path / folder.name).symlink_to(folder)
+    monkeypatch.chdir(tmp_path)
+    first, *rest = map(words_of, shown_calls(recipe))
+    if "-o" not in first:
+        first += ["-o", "result.json" if first[0] == "fit" else "ranking.json"]
+    for words in first, *rest:
+        done = nlsq(*words, "--strict")
+        assert done.code == 0, done.err
+    found = estimates(Path(first[first.index("-o") + 1]))
+    truths = re.findall(r"`(\w+) = ([^`]+)`", recipe.split("True values")[1])
+    assert truths
+    for name, truth in truths:
+        assert float(found[name]) == pytest.approx(float(truth), abs=3 * float(found[f"{name}_stderr"])), name
+
+
+def estimates(path):
+    """Values and errors under a batch's column names: of its first row, of a fit, or of the best rival."""
+    text = path.read_text(encoding="utf-8")
+    if path.suffix == ".csv":
+        return next(csv.DictReader(text.splitlines()))
+    result = json.loads(text)
+    result = result["models"][0]["result"] if "models" in result else result
+    return {
+        name + suffix: entry[key]
+        for name, entry in (result["parameters"] | result["derived"]).items()
+        for suffix, key in (("", "value"), ("_stderr", "stderr"))
+    }
+
+
+def test_the_readme_lists_every_page_and_the_changes_begin_with_this_release():
+    listed = set(
+        re.findall(r"\(docs/([\w-]+\.md)\)", PAGES[0].read_text(encoding="utf-8").split("## Manual")[1])
+    )
+    assert listed == {page.name for page in (ROOT / "docs").glob("*.md")}
+    assert re.search(r"^## (.*)", PAGES[1].read_text(encoding="utf-8"), re.MULTILINE)[1] == __version__
 
 
 @having("python")
