@@ -85,7 +85,7 @@ def recovered(
         best = _best(ends)
         if best is not first and is_in_doubt(best):  # a trial was cut short, and tested for no runaway
             ends = [end for end in ends if end is not best]
-            ends.append(best := descent(local, regression.problem, best.x))
+            ends.append(best := regression.descended(local, descent, best.x))
         if not (is_wide or (is_drawn and best.converged) or _displaces(best, first, is_only_poor, rows)):
             best = first
         is_better = best.converged or not best.cost > 0.99 * first.cost

@@ -30,9 +30,15 @@ def diagnose(fit: Fit, dof: PerFit) -> Iterator[Finding]:
         yield Finding("recovered", f"{solution.recovered}; this result comes from a search for other starts")
     if solution.status is Status.DIVERGING:
         yield Finding("runs-away", f"{solution.message}: the data may have no finite optimum in this model")
-    if solution.x.ndim == 1 and solution.status in (Status.CONVERGED, Status.STALLED):
-        for term in regression.terms:
-            yield from lost_digits(term, solution.x)
+    # Either of these may be why a run has stalled.
+    for term in regression.terms if solution.status in (Status.CONVERGED, Status.STALLED) else ():
+        yield from lost_digits(term, solution.x) if solution.x.ndim == 1 else ()
+        yield from finding(
+            "model-at-zero",
+            _is_counted(term) and _cancels_to_zero(term, solution.x),
+            "the best model touches zero counts, where the errors mean little; "
+            "bound what takes it there, as in --bound background=0:",
+        )
     if not solution.converged:
         return
     if solution.unverified:
@@ -48,13 +54,6 @@ def diagnose(fit: Fit, dof: PerFit) -> Iterator[Finding]:
         )
     if dof is not None and regression.absolute and not regression.is_robust:  # which expects outliers
         yield from _chi_square(regression, solution.x, fit.rss, dof)
-    for term in filter(_is_counted, regression.terms):
-        yield from finding(
-            "model-at-zero",
-            _cancels_to_zero(term, solution.x),
-            "the best model touches zero counts, where the errors mean little; "
-            "bound what takes it there, as in --bound background=0:",
-        )
     yield from fit.misfits
 
 
