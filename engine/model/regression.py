@@ -116,7 +116,14 @@ class Regression:
         return [each for parts in found.values() for part in parts for each in part]
 
     def _rounding(self, x: Array) -> Array:
-        return np.concatenate([_excused(term, x) for term in self.sampled().terms])
+        return np.concatenate([_excused(term, x, level) for term, level in self._ordinary_rounding])
+
+    @cached_property
+    def _ordinary_rounding(self) -> list[tuple[Term, float]]:
+        """Of each term's rows at hand; 0 where what is observed depends on the unknowns."""
+        terms, x = self.sampled().terms, np.full(self.n, np.nan)
+        sizes = (np.nan_to_num(np.abs(term.weighted_observations(x)).max()) for term in terms)
+        return [(term, _ORDINARY_ROUNDING * size) for term, size in zip(terms, sizes, strict=True)]
 
     def _noise(self) -> Noise | None:
         if not (integrator := self.integrator):
@@ -186,10 +193,9 @@ class Regression:
         return sum(part for own in self.parts(measure, *args, of=of).values() for part in own)
 
 
-def _excused(term: Term, x: Array) -> Array:
+def _excused(term: Term, x: Array, ordinary: float) -> Array:
     """What rounding excuses in each residual. In a row that has lost its digits, only that one residual."""
     bounds = term.minimized.rounding(x)
-    ordinary = _ORDINARY_ROUNDING * np.abs(term.weighted_observations(x)).max()
     if (bounds <= ordinary).all():
         return bounds
     return np.asarray(np.minimum(bounds, np.maximum(np.abs(term.minimized.values(x)), ordinary)))
