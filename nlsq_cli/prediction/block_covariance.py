@@ -45,7 +45,8 @@ def block_factors(record: Mapping[str, Any], names: list[str]) -> BlockFactors:
             np.array(rows["values"], dtype=float),
             (np.array(rows[key], dtype=np.intp) for key in ("columns", "starts")),
         )
-        width = width or int(columns.max(initial=0)) + 1
+        if width is None:  # numbered anew, so that no stored number decides how much memory is taken
+            columns, width = np.unique(columns, return_inverse=True)[1], len(columns) + 1
         stored = csr_array((values, columns, starts), shape=(len(order), width))
         stored.check_format()
         return stored[order]
