@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from engine.arrays import Array, Mask, column_norms, nonzero
-from engine.inference.covariance import DenseCovariance, Errors, SparseCovariance
+from engine.inference.covariance import DenseCovariance, Errors
+from engine.inference.sparse_covariance import SparseCovariance
 from engine.inference.uncertainty import Uncertainty
 from engine.linalg.scaled_svd import thin_svd
 from engine.model.regression import Regression

@@ -2,30 +2,21 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from engine.arrays import Array, Mask, PerFit, is_finite, scrambled
-from engine.inference.covariance import (
-    BlockFactors,
-    Covariance,
-    DenseCovariance,
-    Errors,
-    Factors,
-    SparseCovariance,
-)
+from engine.inference.covariance import Covariance, DenseCovariance, Errors, Factors
 from engine.inference.distributions import NORMAL_95, coverage_95
 from engine.linalg.batched import inverse_root
 from engine.methods.local import exact_point
 from engine.model.regression import Regression
 from engine.solver.outcome import Solution
-from engine.solver.sparse_point import SparsePoint
-from engine.sparse.elements import elements_of
-from engine.sparse.matrix import SparseMatrix
 
-_SMALL_ENOUGH_FOR_DENSE = 3e9
-"""Of m·n²: where the sparse factor cannot tell singular from ill-conditioned, the SVD is worth this much."""
+if TYPE_CHECKING:
+    from engine.inference.sparse_covariance import BlockFactors, SparseCovariance
+    from engine.solver.sparse_point import SparsePoint
 
 
 class Uncertainty:
@@ -73,8 +64,10 @@ class Uncertainty:
             return None
         sparse = None
         try:
-            if isinstance(point, SparsePoint):
-                sparse, of_one = _of_sparse(point, is_held)
+            if point.is_sparse:
+                from engine.inference.sparse_covariance import covariances_at
+
+                sparse, of_one = covariances_at(cast("SparsePoint", point), is_held)
             else:
                 of_one = DenseCovariance.of_jacobian(
                     point.jacobian * ~is_held, point.evaluator.rank_tolerance
@@ -149,8 +142,10 @@ class Uncertainty:
         """Then all the errors cost about as much as one step, however many the unknowns."""
         return bool(self._sparse and self._sparse.blocks)
 
-    def block_factors(self, count: int) -> BlockFactors:
+    def block_factors(self, count: int) -> "BlockFactors":
         """As `factors`, where it `has_blocks`."""
+        from engine.inference.sparse_covariance import BlockFactors
+
         assert self._sparse
         assert self._sparse.blocks
         moves, null_space = ~self.is_held[:count], self._sparse.null_vectors
@@ -197,13 +192,3 @@ def _information(regression: Regression, x: Array, fitted: PerFit) -> tuple[Regr
         squares += correction**2 * count * psi_squared / slope
     squares += regression.total("squares", x, of=lambda term: not term.robust_loss)
     return regression.with_terms(terms), np.sqrt(squares)
-
-
-def _of_sparse(point: SparsePoint, is_held: Mask) -> tuple[SparseCovariance, Covariance]:
-    """With the one to go by."""
-    pattern, (m, n) = point.evaluator.pattern, point.jacobian.shape
-    jacobian = pattern.matrix(point.values * ~is_held[pattern.columns]) if is_held.any() else point.jacobian
-    sparse = SparseCovariance(SparseMatrix.gram(elements_of(pattern, is_adapted=True), jacobian))
-    if sparse.is_singular and max(m, n) * n**2 <= _SMALL_ENOUGH_FOR_DENSE:
-        return sparse, DenseCovariance.of_jacobian(jacobian.toarray(), point.evaluator.rank_tolerance)
-    return sparse, sparse

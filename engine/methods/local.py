@@ -11,7 +11,6 @@ from engine.solver.evaluator import Account, CommonOptions, Evaluator
 from engine.solver.loop import Parts, Run
 from engine.solver.outcome import Halt, Observer, Solution, Status, Verdict
 from engine.solver.point import Point
-from engine.solver.sparse_point import SparseEvaluator, SparsePoint
 from engine.solver.stopping.verification import verify
 
 _MOST_UNKNOWNS = 120
@@ -33,7 +32,7 @@ class Local:
     def evaluator(self, problem: Problem, start: Array) -> Evaluator:
         """The same while the problem is, since a sparse one keeps what it has learnt of the pattern."""
         if self._evaluator is None or self._evaluator.problem is not problem:
-            kind = Evaluator if self._storage == "dense" else SparseEvaluator
+            kind = _kinds(self._storage != "dense")[0]
             self._evaluator = kind(problem, start, self.setup.common, self._account)
         return self._evaluator
 
@@ -46,14 +45,14 @@ class Local:
         One that `is_plain` is Moré's Levenberg-Marquardt, with no floor under its scaling.
         """
         evaluator = self._for_probes(problem, start)
-        parts = _parts_of_probes("sparse" if isinstance(evaluator, SparseEvaluator) else "dense", is_plain)
+        parts = _parts_of_probes(evaluator.storage, is_plain)
         return self._run(parts, evaluator, start, None, most_iterations)
 
     def point(self, problem: Problem, x: Array) -> Point:
         return point_at(x, self._for_probes(problem, x)).exactly()
 
     def _for_probes(self, problem: Problem, x: Array) -> Evaluator:
-        kind = SparseEvaluator if self._storage != "dense" and problem.sparsity else Evaluator
+        kind = _kinds(self._storage != "dense" and bool(problem.sparsity))[0]
         return kind(problem, x, self.setup.common, self._account)
 
     @np.errstate(all="ignore")  # overflow at a trial point is an ordinary event, which the parts test for
@@ -104,10 +103,19 @@ def is_small(problem: Problem, x: Array) -> bool:
 
 
 def point_at(x: Array, evaluator: Evaluator) -> Point:
-    return SparsePoint(x, evaluator) if isinstance(evaluator, SparseEvaluator) else Point(x, evaluator)
+    return _kinds(evaluator.storage != "dense")[1](x, evaluator)
 
 
 def exact_point(problem: Problem, x: Array) -> Point:
     """For checks and statistics: with the problem's own Jacobian, in the storage that suits it."""
-    kind = SparseEvaluator if problem.sparsity and problem.sparsity.pays(len(x)) else Evaluator
+    kind = _kinds(bool(problem.sparsity and problem.sparsity.pays(len(x))))[0]
     return point_at(x, kind(problem, x, CommonOptions()))
+
+
+def _kinds(is_sparse: bool) -> tuple[type[Evaluator], type[Point]]:
+    """A dense fit loads nothing of the sparse algebra."""
+    if not is_sparse:
+        return Evaluator, Point
+    from engine.solver.sparse_point import SparseEvaluator, SparsePoint
+
+    return SparseEvaluator, SparsePoint

@@ -26,7 +26,7 @@ _RULES: dict[str, type[StoppingRule[StoppingOptions]]] = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class SearchOptions:
     search: bool = option(False, FLAG, "Search widely even if the starts given lead to a minimum.")
     recover: bool = option(False, FLAG, "Search if the run ends at no minimum, or at a suspicious one.")

@@ -33,7 +33,7 @@ class Piece(Protocol):
         """By the index of the term that they belong to."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class Request:
     """What a pass asks of each piece."""
 

@@ -39,7 +39,7 @@ class Constraint(NamedTuple):
     """Of its rows, if they are groups."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Regression:
     terms: Sequence[Term]
     n: int

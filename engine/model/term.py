@@ -47,7 +47,7 @@ class Following(NamedTuple):
     held_at: Array | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Term:
     rows: Rows
     predicted: Node

@@ -19,7 +19,7 @@ from engine.solver.outcome import Counts, Halt, Status
 _RANK_TOLERANCES = {"exact": RANK_TOLERANCE, "central": 1e-9, "forward": 1e-7}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class CommonOptions:
     max_iterations: int | None = option(None, Whole(0), "Accepted steps; none means 2,000 and 10 an unknown.")
     max_evaluations: int | None = option(
@@ -39,7 +39,7 @@ class CommonOptions:
     seed: int = option(0, Whole(0), "Seeds the search, the bootstrap and the probes of a doubtful minimum.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class Account:
     """What has been spent. Solves that share one share the limits."""
 
@@ -48,6 +48,8 @@ class Account:
 
 
 class Evaluator:
+    storage = "dense"
+
     def __init__(
         self, problem: Problem, start: Array, options: CommonOptions, account: Account | None = None
     ) -> None:

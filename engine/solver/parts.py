@@ -35,6 +35,11 @@ class Model(ABC):
     is_provisional = False
     """A poor step is this model's fault and not the radius's: it will be replaced."""
 
+    @property
+    def has_blocks(self) -> bool:
+        """It is factored through a Schur complement."""
+        return False
+
     @abstractmethod
     def newton_step(self) -> Array:
         """-B⁻¹g, with B made positive definite if it is not."""

@@ -30,6 +30,7 @@ class Projector(Protocol):
 class Point:
     """Making one evaluates the residuals, unless they are given."""
 
+    is_sparse = False
     resolution = RANK_TOLERANCE
     """Steps cannot follow singular values of J below this share of the largest."""
 
@@ -181,6 +182,9 @@ class Point:
     def decreases(self, other: "Point") -> Array:
         """For each unknown, how much lower at the other point is the cost of the residuals that read it."""
         return np.full(len(self.x), self.cost - other.cost)
+
+    def release(self) -> None:
+        """Give up what is large and no longer needed. A dense point has nothing of the kind."""
 
     def _plus(self, step: Array) -> Array:
         box = self.evaluator.problem.box

@@ -20,6 +20,8 @@ _LEAST_SINGULAR_VALUE = 1e-9
 
 
 class SparseEvaluator(Evaluator):
+    storage = "sparse"
+
     def __init__(
         self, problem: Problem, start: Array, options: CommonOptions, account: Account | None = None
     ) -> None:
@@ -64,6 +66,7 @@ class SparsePoint(Point):
     """`jacobian` is one of SciPy's compressed-row arrays, always in the evaluator's pattern."""
 
     evaluator: SparseEvaluator
+    is_sparse = True
     resolution = 10 * _LEAST_SINGULAR_VALUE
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.arrays import Array, PerFit, norm
 from engine.evaluation import as_problem
-from engine.inference import REPLICATES, Fit, Profiler, Uncertainty, percentiles, replicates
+from engine.inference import Fit, Uncertainty
 from engine.methods import exact_point
 from nlsq_cli.compiler.derived import Derived
 from nlsq_cli.compiler.problem import CompiledProblem
@@ -99,6 +99,8 @@ def _profile(
     derived: dict[str, Figures],
     track: Tracker,
 ) -> Iterator[Notice]:
+    from engine.inference import Profiler
+
     profiler, chosen = Profiler(fit.regression, fit.solution, uncertainty), unknowns.with_errors()
     tasks = [
         *(
@@ -132,6 +134,8 @@ def _bootstrap(
     derived: dict[str, Figures],
     track: Tracker,
 ) -> Iterator[Notice]:
+    from engine.inference import REPLICATES, percentiles, replicates
+
     refits = replicates(fit.regression, fit.solution.x, uncertainty, int(str(fit.solution.options["seed"])))
     points, verdicts = zip(*track(refits, REPLICATES), strict=True)
     X = np.array(points)

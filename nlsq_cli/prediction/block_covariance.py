@@ -15,7 +15,7 @@ _COMPRESSED_ROWS = {"values": "data", "columns": "indices", "starts": "indptr"}
 
 
 def block_covariance_record(result: Result, layout: Layout) -> dict[str, Any] | None:
-    if result.covariance is not None or not (result.uncertainty and result.uncertainty.has_blocks):
+    if not (result.uncertainty and result.uncertainty.has_blocks):
         return None
     (local, coupling, shared), null_space, scales = result.uncertainty.block_factors(layout.size)
     if local.nnz + coupling.nnz + shared.size > max(_MOST_FOR_AN_UNKNOWN * layout.size, _ALWAYS_FEW):

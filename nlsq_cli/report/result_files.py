@@ -12,7 +12,6 @@ import numpy as np
 from nlsq_cli.analysis.result import STATES, Estimate, Result, entries
 from nlsq_cli.compiler.problem import CompiledProblem
 from nlsq_cli.data.results import JSON_IN_HDF5, RESULT_FORMAT
-from nlsq_cli.prediction.block_covariance import block_covariance_record
 from nlsq_cli.prediction.record import block_records, problem_record, system_record
 from nlsq_cli.report.outputs import replacing
 from nlsq_cli.report.tables import jsonable, write_table
@@ -24,7 +23,11 @@ _CSV_HEADER = ("name", "value", "stderr", "interval_low", "interval_high", "star
 
 def as_document(result: Result, problem: CompiledProblem, call: Mapping[str, Any]) -> dict[str, Any]:
     """`call` is the problem as a document. Arrays stay arrays, with NaN for a missing figure."""
-    solution, by_blocks = result.solution, block_covariance_record(result, problem.layout)
+    solution, by_blocks = result.solution, None
+    if result.uncertainty and result.covariance is None:
+        from nlsq_cli.prediction.block_covariance import block_covariance_record
+
+        by_blocks = block_covariance_record(result, problem.layout)
     return {
         "format": RESULT_FORMAT,
         "status": str(solution.status),

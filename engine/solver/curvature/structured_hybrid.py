@@ -23,7 +23,7 @@ from engine.solver.parts import Curvature
 from engine.solver.point import Point, Step
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class StructuredHybridOptions:
     update: str = option(
         "r1", Choice("r1", "psb", "bfgs", "dfp", "hoshino"), "The update of the correction C."

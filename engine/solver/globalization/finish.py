@@ -12,7 +12,6 @@ import numpy as np
 from engine.arrays import Array, dot, is_finite
 from engine.solver.parts import GAUSS_NEWTON, Curvature, Globalization, Model
 from engine.solver.point import Point, Step
-from engine.solver.sparse_point import SparsePoint
 
 _MUST_SHRINK_TO = 0.98
 _HARMLESS_RISE = 1e-12
@@ -35,7 +34,7 @@ class Finish(Globalization[None]):
                 and step.new.linearize()
                 and step.new.face.projector.projection < _MUST_SHRINK_TO * projection
             )
-            if step.accepted and isinstance(point, SparsePoint):
+            if step.accepted:
                 point.release()
             yield step
             if step.accepted:

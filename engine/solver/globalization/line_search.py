@@ -13,7 +13,7 @@ from engine.solver.parts import Curvature, Globalization
 from engine.solver.point import Point, Step
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class LineSearchOptions:
     line_search: str = option(
         "armijo", Choice("armijo", "wolfe"), "Backtracking, or Wolfe-Powell's two tests."

@@ -15,7 +15,7 @@ _LEAST_FIRST_RADIUS = 1e-3
 """Of |r|. A start near zero says nothing of how far there is to go; in the scaled norm the residuals do."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class TrustRegionOptions:
     step: str = option(
         "exact", Choice("exact", "dogleg"), "The model's minimum in the region, or the dogleg."

@@ -7,11 +7,9 @@ import numpy as np
 
 from engine.arrays import Array, PerFit, dot, is_finite, norm
 from engine.solver.globalization.bounded import BoundedStep
-from engine.solver.globalization.factored_step import FactoredStep
 from engine.solver.globalization.radius import TrustRegionOptions
 from engine.solver.globalization.sizes import Sizes
 from engine.solver.globalization.subproblem import Dogleg, ExactStep, Proposal, StepSolver, steepest_descent
-from engine.solver.models.sparse import SparseModel
 from engine.solver.parts import Curvature, DenseModel, Globalization, Model
 from engine.solver.point import Point, Step
 
@@ -20,10 +18,13 @@ _CRAWL = 5e-4
 
 
 def exact_step(model: Model, scale: Array) -> StepSolver:
-    if isinstance(model, SparseModel):
-        return FactoredStep(model, scale)
-    assert isinstance(model, DenseModel)
-    return ExactStep(model, scale)
+    if isinstance(model, DenseModel):
+        return ExactStep(model, scale)
+    from engine.solver.globalization.factored_step import FactoredStep
+    from engine.solver.models.sparse import SparseModel
+
+    assert isinstance(model, SparseModel)
+    return FactoredStep(model, scale)
 
 
 STEP_SOLVERS: dict[str, Callable[[Model, Array], StepSolver]] = {"exact": exact_step, "dogleg": Dogleg}
@@ -69,7 +70,7 @@ class TrustRegion(Globalization[TrustRegionOptions]):
 
     def _rescale(self, point: Point, model: Model) -> None:
         # Among many blocks a few recede far, as distant points do. Their old columns would make them crawl.
-        has_blocks = isinstance(model, SparseModel) and model.has_blocks
+        has_blocks = model.has_blocks
         is_crawling = has_blocks and point.cost > (1 - _CRAWL) * self._last_cost
         self._longest_columns = np.maximum(0.0 if is_crawling else self._longest_columns, point.column_norms)
         self._last_cost = point.cost

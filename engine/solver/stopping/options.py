@@ -10,7 +10,7 @@ def _of(rule: str, default: float, help: str) -> Any:
     return option(default, NON_NEGATIVE, help, only=When("stopping", rule))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class StoppingOptions:
     stopping: str = option(
         "verified",

@@ -9,7 +9,6 @@ import numpy as np
 
 from engine.arrays import EPS, Array, Mask, dot, nonzero, norm, scrambled
 from engine.errors import listing
-from engine.solver.hessian import is_gauge, negative_curvature, positive_hessian
 from engine.solver.outcome import Status, Verdict
 from engine.solver.point import Point
 from engine.solver.stopping.criteria import MEASURABLE, Evidence
@@ -74,6 +73,8 @@ def _without_rank(point: Point, verdict: Verdict, tolerance: float, least_change
             names = _named(point, flat)
             return Verdict(Status.STALLED, f"at a plateau or saddle, where {names} had no effect")
         verdict = curved._replace(singular=tuple(sorted({*curved.singular, *verdict.singular})))
+    from engine.solver.hessian import is_gauge
+
     null = null_direction(point)
     if verdict.status is Status.CONVERGED and (
         _is_lower_along(point, null, least_change)
@@ -86,6 +87,8 @@ def _without_rank(point: Point, verdict: Verdict, tolerance: float, least_change
 
 
 def _curves_down(point: Point, least_change: float) -> bool:
+    from engine.solver.hessian import negative_curvature
+
     direction = negative_curvature(point, point.held)
     return direction is not None and _is_lower_along(point, direction, least_change)
 
@@ -95,6 +98,8 @@ def _by_curvature(point: Point, direction: Array, tolerance: float, least_change
 
     The second condition, tried along `direction`, tells a minimum from a slope that flattens out for ever.
     """
+    from engine.solver.hessian import positive_hessian
+
     H = positive_hessian(point, point.held)
     if H is None:
         return None
