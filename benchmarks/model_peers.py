@@ -8,7 +8,7 @@ import sys
 
 STARTS = {
     "impedance": {"R0": 10, "R1": 100, "W": 50, "Q": 1e-5, "n": 0.8},
-    "solar-cell": {"Iph": 0.7, "I0": 1e-7, "Rs": 0.02, "n": 1.4, "Rsh": 100},
+    "solar-cell": {"Iph": 0.7, "I0": 1e-6, "Rs": 0.03, "n": 1.6, "Rsh": 40},
     "lifetime": {"b": 5, "shift": 0, "a1": 4000, "tau1": 0.4, "a2": 2000, "tau2": 4},
 }
 
