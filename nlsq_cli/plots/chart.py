@@ -8,6 +8,8 @@ from engine.arrays import Array
 from nlsq_cli.plots.axes import Axis
 
 MOST_PANELS = 12
+MOST_SERIES = 6
+"""As many as have a colour of their own."""
 
 
 class Ink(StrEnum):

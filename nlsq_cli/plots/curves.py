@@ -62,7 +62,9 @@ def zero_contour(rows: Observations, axes: Mapping[str, Axis], x: Array) -> Line
     steps = (np.linspace(axis.low, axis.high, _STEPS_OF_A_CONTOUR) for axis in axes.values())
     u, v = np.meshgrid(*steps)
     grid = _with_columns(rows, dict(zip(axes, (u.ravel(), v.ravel()), strict=True)))
-    values = Block(rows.block.term.predicted, grid).values(x).reshape(u.shape)
+    term = rows.block.term
+    residual = term.predicted if term.observed is None else term.predicted - term.observed
+    values = Block(residual, grid).values(x).reshape(u.shape)
 
     def corners(array: Array) -> Array:
         return np.stack([array[:-1, :-1], array[:-1, 1:], array[1:, 1:], array[1:, :-1]], axis=-1).reshape(

@@ -6,23 +6,27 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.evaluation import Rows, index_fault
+from engine.expression import COLUMN, in_order
 from engine.model import POISSON
 from nlsq_cli.plots.axes import Axis, calls_for_log
-from nlsq_cli.plots.chart import Band, Frame, Ink, Layer, Line, Panel, Points
+from nlsq_cli.plots.chart import MOST_SERIES, Band, Frame, Ink, Layer, Line, Panel, Points
 from nlsq_cli.plots.curves import Solved, curve, zero_contour
 from nlsq_cli.plots.observations import Observations
 from nlsq_cli.plots.scatter import MOST_POINTS, scatter
 
 _RESIDUALS_HEIGHT = 0.35
 _RATIO_FOR_A_LOG_RESPONSE = 300
+_ROWS_FOR_A_CURVE = 4
 
 
 def panel(title: str, rows: Observations, solved: Solved) -> Panel:
     keys = [key for key in rows.inputs if np.ptp(rows.columns[key]) != 0]
     names = [key for key in keys if isinstance(key, str) and np.isrealobj(rows.columns[key])]
-    if rows.observed is None:
+    if rows.observed is None or (len(keys) > 1 and not _observes_a_column(rows)):
         is_plane = len(names) == len(keys) == 2 and _is_continuous(rows, names)
         return _implicit(title, rows, names, solved.x) if is_plane else _residuals_alone(title, rows, names)
+    if keys == names and (roles := _input_and_condition(rows, names)):
+        return _family(title, rows, *roles, solved)
     if len(keys) > 1 or keys != names:
         return _against_fitted(title, rows, rows.observed)
     name = names[0] if names else None
@@ -34,6 +38,40 @@ def panel(title: str, rows: Observations, solved: Solved) -> Panel:
     response = _response_axis(rows, rows.observed, model)
     layers = [*scatter(points, along, rows.is_outlier), *model]
     return Panel(title, along, [Frame(response, layers), residual_frame(rows, inputs, along)])
+
+
+def _observes_a_column(rows: Observations) -> bool:
+    """Not so in `0 = f(x, y)` or `r = hypot(x, y)`, which describe a curve as an `expr` does."""
+    observed = rows.block.term.observed
+    return observed is not None and any(node.operation is COLUMN for node in in_order([observed]))
+
+
+def _input_and_condition(rows: Observations, names: Sequence[str]) -> tuple[str, str] | None:
+    """Of two inputs, one may be a condition with a few levels, at each of which the other was scanned."""
+    if len(names) != 2 or len(rows.fitted) > MOST_POINTS or rows.block.convolves or rows.sigma_x:
+        return None
+    (levels, condition), (steps, name) = sorted((len(np.unique(rows.columns[each])), each) for each in names)
+    is_scanned = steps > levels and len(rows.fitted) >= _ROWS_FOR_A_CURVE * levels
+    return (name, condition) if levels <= MOST_SERIES and is_scanned else None
+
+
+def _family(title: str, rows: Observations, name: str, condition: str, solved: Solved) -> Panel:
+    """A curve for each level of the condition, in a colour of its own and with no band."""
+    assert rows.observed is not None
+    inputs, along = input_axis(rows, name)
+    beneath = residual_frame(rows, inputs, along)
+    layers: list[Layer] = []
+    marks: list[Layer] = [each._replace(ink=Ink.FAINT) for each in beneath.layers if isinstance(each, Line)]
+    for series, level in enumerate(np.unique(rows.columns[condition])):
+        own = np.flatnonzero(rows.columns[condition] == level)
+        part, label = rows.part(own), f"{rows.labels.get(condition, condition)} = {level:.10g}"
+        model = curve(part, name, inputs, along, solved._replace(uncertainty=None))
+        layers += [each._replace(label="", ink=series) for each in model if isinstance(each, Line)]
+        points = Points(inputs[own], rows.observed[own], label, series, part.sigma)
+        layers += scatter(points, along, part.is_outlier)
+        marks += scatter(Points(inputs[own], part.residuals, ink=series), along, part.is_outlier)
+    above = Frame(_response_axis(rows, rows.observed, layers), layers)
+    return Panel(title, along, [above, beneath._replace(layers=marks)])
 
 
 def _against_fitted(title: str, rows: Observations, observed: Array) -> Panel:

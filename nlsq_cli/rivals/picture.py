@@ -4,14 +4,23 @@ from collections.abc import Sequence
 from itertools import chain
 
 from nlsq_cli.plots.axes import Axis
-from nlsq_cli.plots.chart import MOST_PANELS, Chart, Frame, Ink, Layer, Line, Panel, Points, abridged
+from nlsq_cli.plots.chart import (
+    MOST_PANELS,
+    MOST_SERIES,
+    Chart,
+    Frame,
+    Ink,
+    Layer,
+    Line,
+    Panel,
+    Points,
+    abridged,
+)
 from nlsq_cli.plots.fit import fit_chart
 from nlsq_cli.rivals.ranking import Ranked
 from nlsq_cli.rivals.report import Selection
 from nlsq_cli.rivals.verdict import sentence
 
-_MOST_DRAWN = 6
-"""As many as have a colour of their own."""
 _LONGEST_NAME = 48
 _RESIDUALS_HEIGHT = 0.22
 _COMPARABLE = 3
@@ -21,7 +30,7 @@ _COMPARABLE = 3
 def rivals_chart(selection: Selection, has_colour: bool) -> Chart:
     """The rivals share panels if each is a curve along the same inputs. Otherwise each has its own."""
     ranking, criterion, _ = selection
-    drawn = ranking[:_MOST_DRAWN]
+    drawn = ranking[:MOST_SERIES]
     own = [fit_chart(each.rival.job.problem, each.result, []).panels for each in drawn]
     names = [_name(number, each) for number, each in enumerate(drawn, 1)]
     remarks = [f"the best {len(drawn)} of {len(ranking)} rivals"] * (len(drawn) < len(ranking))

@@ -117,10 +117,26 @@ def test_an_index_is_not_interpolated(chart, table):
     assert (line.x.tolist(), line.y) == ([1, 2, 3], approx([2, 6, 1]))
 
 
-def test_an_implicit_model_is_a_curve_in_the_plane(chart, table):
+def test_a_condition_with_few_levels_gets_a_curve_for_each(chart, table):
+    s, level = np.tile(np.arange(1.0, 6), 2), np.repeat([0, 3], 5)
+    table(s=s, inhibitor=level, rate=8 * s / (2 + level + s))
+    (panel,) = chart("rate = v*s/(k + inhibitor + s)").panels
+    assert (panel.x.label, panel.frames[0].y.label) == ("s", "rate")
+    for each in 0, 3:
+        points = layers(panel)[f"inhibitor = {each}"]
+        (line,) = (own for own in panel.frames[0].layers if own.ink == points.ink and own is not points)
+        assert points.y == approx(8 * points.x / (2 + each + points.x))
+        assert line.y == approx(8 * line.x / (2 + each + line.x))
+
+
+@pytest.mark.parametrize(
+    "spec",
+    ['[[residuals]]\nexpr = "hypot(y, x - a) - r"', "0 = hypot(y, x - a) - r", "1 = hypot(y, x - a)/r"],
+)
+def test_an_implicit_model_is_a_curve_in_the_plane(chart, table, spec):
     angle = np.linspace(0, 6, 12)
     table(x=1 + 2 * np.cos(angle), y=2 * np.sin(angle))
-    line = layers(chart('[[residuals]]\nexpr = "hypot(y, x - a) - r"').panels[0])["fit"]
+    line = layers(chart(spec).panels[0])["fit"]
     radii = np.hypot(line.x - 1, line.y)
     assert radii[np.isfinite(radii)] == approx(2, abs=1e-4)
     assert (np.nanmin(line.x), np.nanmax(line.x)) == approx((-1, 3), abs=1e-3)
