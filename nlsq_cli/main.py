@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import os
+import shlex
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -88,6 +89,8 @@ def main(args: list[str] | None = None) -> None:
         _refuse(
             "the shell has split this at the blanks around '='; put quotes around it, as in 'y = a*x + b'"
         )
+    if words and not words[0].startswith("-") and ("=" in words[0] or words[0].endswith(".toml")):
+        _refuse(f"a command comes first, as in: nlsq fit {shlex.join(words)}")
     use_one_thread()
     try:
         # Building the other commands would take as long as a small fit does.

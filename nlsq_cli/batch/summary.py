@@ -61,6 +61,8 @@ class Summary:
         ]
         for line in warnings:
             screen.line(screen.styled("warning: ", "yellow"), line)
+        if not quiet and any(key.startswith(WARNING) for key in self._counts):
+            screen.line("the table's `message` tells which; `nlsq fit` on one of them explains its warnings")
         if quiet and not self.code:
             return
         statuses = sorted(_statuses(self._counts).items(), key=lambda item: (-item[1], item[0]))

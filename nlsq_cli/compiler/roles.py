@@ -67,12 +67,13 @@ def assign(spec: ProblemSpec, tables: Sequence[Table | None]) -> Roles:
         for name, use in free(*(each.comparison for each in spec.constraints.values())).items()
         if name in spec.parameters and name not in used
     }
+    in_order = [name for name in used if name in spec.parameters or name in implicit]
     for name in spec.parameters:
         if name not in used and name not in free(*(each.call for each in spec.summaries.values())):
             near = closest(name, used)
-            remedy = f"did you mean {near!r}?" if near else "remove it"
+            others = f", or name {listing(in_order, last='or')}" * (len(in_order) > 1)
+            remedy = f"did you mean {near!r}?" if near else f"remove it{others}"
             raise InputError(f"no residual uses the parameter {name!r}; {remedy}")
-    in_order = [name for name in used if name in spec.parameters or name in implicit]
     of_shapes = (name for name in spec.parameters if name in spec.of_shapes and name in used)
     in_order = [next(of_shapes) if name in spec.of_shapes else name for name in in_order]
     return Roles(list(spec.parameters) if spec.declares_all else in_order, implicit, blocks)

@@ -236,3 +236,9 @@ def test_a_folder_and_by_file_get_advice(nlsq, decays):
     files = decays.files(1)
     assert "a folder; name its files, as in 'runs/*.csv'" in nlsq("batch", "decay.toml", "runs").err
     assert "each file is a fit already" in nlsq("batch", "decay.toml", *files, "--by", "file").err
+
+
+def test_a_count_of_warnings_says_where_to_find_the_fits(nlsq, write):
+    call = nlsq("batch", "y = a*b*x", write("one.csv", "x,y\n1,1.1\n2,1.9\n3,3.2\n"))
+    assert "undetermined, in 1 fit\nthe table's `message` tells which" in call.err
+    assert "warnings: undetermined" in call.out

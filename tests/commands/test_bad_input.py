@@ -111,3 +111,17 @@ def test_a_call_that_does_not_parse_shows_the_usage(nlsq, args):
 
 def test_a_message_does_not_grow_with_the_input(refused):
     assert "the methods are" in refused("fit", "line.toml", "-m", "a" * 100_000)
+
+
+@pytest.mark.parametrize(
+    ("args", "remedy"),
+    [
+        (["y = a*t", "line.csv"], "nlsq fit 'y = a*t' line.csv"),
+        (["line.toml"], "nlsq fit line.toml"),
+        (["fit", "y = decay(t)", "line.csv", "-p", "q=3"], "or name amplitude or tau"),
+    ],
+)
+def test_a_first_slip_is_told_what_to_type(nlsq, args, remedy):
+    call = nlsq(*args)
+    assert call.code == 2
+    assert remedy in call.err
