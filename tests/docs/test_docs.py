@@ -190,10 +190,10 @@ def test_links_lead_somewhere(page):
 def test_every_warning_has_its_remedy():
     source = "".join(
         path.read_text(encoding="utf-8")
-        for path in (ROOT / "nlsq_cli").rglob("*.py")
+        for path in [*(ROOT / "nlsq_cli").rglob("*.py"), *(ROOT / "engine").rglob("*.py")]
         if {"prediction", "rivals"}.isdisjoint(path.parts)
     )
-    codes = set(re.findall(r'Notice\(\s*"([\w-]+)"', source))
+    codes = set(re.findall(r'(?:Notice|[Ff]inding)\(\s*"([\w-]+)"', source))
     section = (
         (ROOT / "docs" / "results.md").read_text(encoding="utf-8").split("## Warnings")[1].split("\n## ")[0]
     )
