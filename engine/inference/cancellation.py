@@ -7,12 +7,14 @@ import numpy as np
 from engine.arrays import Array
 from engine.errors import counted
 from engine.expression.functions import ERF, ERFC, EXP
-from engine.expression.graph import LOG, Node, in_order
+from engine.expression.graph import LOG, ROW_AXIS, Node, in_order
 from engine.inference.misfit import Finding
 from engine.model.term import Term
 
 _OF_THE_OBSERVATIONS, _OF_THE_NOISE = 1e-8, 0.1
 """Empirical. Rounding matters above both shares: the first spares exact data, the second harmless losses."""
+_NEAR_OVERFLOW = 690
+"""Derived: exp overflows at 709.8, and its product with any sizeable factor a little before."""
 
 
 def lost_digits(term: Term, x: Array) -> Iterator[Finding]:
@@ -26,11 +28,20 @@ def lost_digits(term: Term, x: Array) -> Iterator[Finding]:
             yield Finding(
                 "lost-digits",
                 f"in {counted(count, 'row')} the formula cancels, and its rounding may exceed the noise; "
-                + cures(term.predicted),
+                + _cures(term.predicted),
             )
 
 
-def cures(root: Node) -> str:
+def overflows(term: Term, x: Array) -> Iterator[Finding]:
+    """For a run that has stalled, perhaps because exp is about to overflow before erfc can scale it down."""
+    nodes = [node for node in in_order([term.predicted]) if not node.is_static and node.axes <= ROW_AXIS]
+    if any(node.operation is ERFC for node in nodes) and any(
+        node.operation is EXP and term.thinned().at(node.args[0], x).max() > _NEAR_OVERFLOW for node in nodes
+    ):
+        yield Finding("lost-digits", f"exp overflows beside this point; {_cures(term.predicted)}")
+
+
+def _cures(root: Node) -> str:
     found = dict.fromkeys(filter(None, (_cure(node) for node in in_order([root]) if not node.is_static)))
     return "write " + " or ".join(found) if found else "write it without subtracting terms that nearly agree"
 

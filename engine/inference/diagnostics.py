@@ -7,7 +7,7 @@ import numpy as np
 from engine.arrays import EPS, Array, PerFit
 from engine.errors import listing
 from engine.evaluation.block import Block
-from engine.inference.cancellation import lost_digits
+from engine.inference.cancellation import lost_digits, overflows
 from engine.inference.distributions import chi_square_score
 from engine.inference.fit import Fit
 from engine.inference.misfit import Finding, finding
@@ -30,9 +30,10 @@ def diagnose(fit: Fit, dof: PerFit) -> Iterator[Finding]:
         yield Finding("recovered", f"{solution.recovered}; this result comes from a search for other starts")
     if solution.status is Status.DIVERGING:
         yield Finding("runs-away", f"{solution.message}: the data may have no finite optimum in this model")
-    # Either of these may be why a run has stalled.
+    # Any of these may be why a run has stalled.
     for term in regression.terms if solution.status in (Status.CONVERGED, Status.STALLED) else ():
         yield from lost_digits(term, solution.x) if solution.x.ndim == 1 else ()
+        yield from () if solution.converged else overflows(term, solution.x)
         yield from finding(
             "model-at-zero",
             _is_counted(term) and _cancels_to_zero(term, solution.x),

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
-from scipy.special import erfc
+from scipy.special import erfc, erfcx
 
 from engine import plan
 from engine.inference.patterns import serial_correlations
@@ -213,3 +213,10 @@ def test_a_narrow_valley_is_finished_by_variable_projection(fit, table):
 
     assert result["statistics"]["rss"] == pytest.approx(minimize_scalar(squares, bounds=(4, 6)).fun, rel=1e-4)
     assert "recovered" not in result.codes
+
+
+def test_a_formula_that_overflows_before_its_minimum_is_told_its_cure(fit, table):
+    table(x=X, y=erfcx(5 * X))
+    result = fit("y = exp((k*x)^2)*erfc(k*x)", "-pk=1", "-Orecover=false", code=1)
+    assert result.codes == ["lost-digits"]
+    assert "erfcx" in result["warnings"][0]["message"]
