@@ -11,7 +11,7 @@ from engine.box import Box
 from engine.errors import listing
 from engine.methods.local import Local, is_small
 from engine.problem import Kinks, Problem
-from engine.solver.outcome import Solution
+from engine.solver.outcome import Solution, Status
 from engine.solver.point import Point
 from engine.solver.stopping.criteria import MEASURABLE, OFFSET_TOLERANCE
 from engine.solver.stopping.verification import null_direction, takes_part
@@ -47,6 +47,8 @@ def at_corners(local: Local, problem: Problem, end: Solution) -> Solution:
         if not (is_lower or has_hopped):
             break
         end = held.judged(end.verdict)
+        if held.status is Status.LIMIT:  # it crawls along the kink too, so the kink is not what held it back
+            break
     return end
 
 

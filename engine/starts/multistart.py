@@ -22,7 +22,7 @@ from engine.starts.projection import Stack, joined, projected, raced
 _DRAWS = 60
 """Times the square of the number of unknowns that are drawn: they rise with the volume to be covered."""
 _WIDTH, _KEPT = 24, 8
-_LAPS = (7, 12, 40)
+_LAPS, _LAPS_OF_MANY = (7, 12, 40), (6, 8, 12)
 _MOST_ROUNDS = 12
 _SAME_COST, _CLOSE = 1e-5, 1.15
 _MANY_COMPONENTS = 3
@@ -189,6 +189,8 @@ class _Search:
         record = self.found.costs.min(initial=np.inf)
         if not len(self.found.X):  # lest the effort run out with nothing to show
             self.found = stack.only(slice(1))
-        ends = raced(self._landscape, stack, self.is_linear, _LAPS, record)
+        ends = raced(
+            self._landscape, stack, self.is_linear, _LAPS_OF_MANY if self.has_many else _LAPS, record
+        )
         self.found = joined([self.found, ends]).distinct().only(slice(_KEPT))
         return bool(abs(ends.costs.min(initial=np.inf) / record - 1) < _SAME_COST)
