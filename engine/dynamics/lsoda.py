@@ -1,5 +1,6 @@
 """The integrator: SciPy's LSODA, which passes between Adams and BDF methods as stiffness comes and goes."""
 
+import math
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -29,7 +30,7 @@ def lsoda(
     No step passes the last time. A `longest_step` of 0 is no limit.
     """
     values, has_succeeded = _solver()(rates, jacobian, start, times, rtol, atol, longest_step)
-    return values if has_succeeded and np.isfinite(values[-1]).all() else None
+    return values if has_succeeded and math.isfinite(sum(values[-1].tolist())) else None
 
 
 def by_odeint(

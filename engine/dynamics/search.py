@@ -120,7 +120,7 @@ class _Search:
             if cost < math.inf:
                 found.append(self._finished(series, draw, is_free, 40, best))
                 self._limit = began + budget
-            if _is_settled(found, trial + 1):
+            if _is_settled(found, trial + 1, self._effort.keeps_branch):
                 return
 
     def fit_each_series(self, x: Array, best: Minimum) -> None:
@@ -180,13 +180,14 @@ def _windows(halvings: int) -> list[Form]:
     return [Form(0.5**each) for each in range(halvings, -1, -1)]
 
 
-def _is_settled(found: Sequence[Minimum], trials: int) -> bool:
+def _is_settled(found: Sequence[Minimum], trials: int, had_start: bool) -> bool:
+    """A second opinion on a given start can also end as soon as its first trials all agree."""
     if not found:
         return trials >= _TRIALS_IN_VAIN
     best = min(found, key=lambda each: each.cost)
-    hits, least_trials = _HITS_AND_TRIALS[best.is_noise]
-    is_hit = [each.cost <= (1 + _SAME_COST) * best.cost < math.inf for each in found]
-    return sum(is_hit) >= hits and trials >= least_trials
+    hits = sum(each.cost <= (1 + _SAME_COST) * best.cost < math.inf for each in found)
+    least_hits, least_trials = _HITS_AND_TRIALS[best.is_noise or (had_start and hits == trials)]
+    return hits >= least_hits and trials >= least_trials
 
 
 def _ranked(found: Sequence[Minimum]) -> list[Minimum]:

@@ -68,10 +68,11 @@ class Trajectory:
         sizes: Array,
         with_slopes: bool = False,
     ) -> None:
-        self._equations, self._accuracy, self._times, self.sizes = equations, accuracy, times, sizes
+        self._equations, self._accuracy, self.sizes = equations, accuracy, sizes
         self._absolute = np.where(equations.is_relative, accuracy.absolute**2, accuracy.absolute)
         self._absolute[equations.n :] *= _SENSITIVITY_SLACK
         self._listed: list[float] = times.tolist()
+        self._least_sizes: list[float] = sizes.tolist()
         self._settings = [*operands] + [math.nan] * (len(equations.settings) - len(operands))
         self._most_calls, self._last_watched = accuracy.most_calls, 0.0
         self.values = np.full((len(times), len(sizes)), np.nan)
@@ -179,10 +180,10 @@ class Trajectory:
             return
         self._settings[-1], self._last_watched = self._now, 0.0
         rates = self._equations.rates(self._settings, self._watch)
-        elapsed = np.empty(stop - first + 2)
-        elapsed[0], elapsed[1:-1], elapsed[-1] = 0.0, self._times[first:stop] - self._now, end - self._now
+        elapsed = np.array([self._now, *self._listed[first:stop], end]) - self._now
         values = self._solved(rates, elapsed) if elapsed[-1] else np.tile(self._z, (len(elapsed), 1))
-        self.values[first:stop] = values[1:-1]
+        if first < stop:
+            self.values[first:stop] = values[1:-1]
         if self.slopes is not None:
             for row, z, time in zip(range(first, stop), values[1:], elapsed[1:].tolist(), strict=False):
                 self.slopes[row] = rates(z, time)
@@ -193,11 +194,12 @@ class Trajectory:
         equations, accuracy = self._equations, self._accuracy
         self._most_calls += CALLS_A_RESTART
         self._spend(CALLS_A_WATCH // 4)  # about what the watch does not see
-        sizes = self.sizes.copy()
-        own = np.maximum(sizes[: equations.n], np.abs(self._z[: equations.n]), out=sizes[: equations.n])
-        if not np.maximum(own, self.peaks, out=own).all():
-            self.assumed = np.where(own, self.assumed, _UNSEEN * (own.max() or 1.0))
-            np.copyto(own, self.assumed, where=own == 0)
+        # In lists, since on so few numbers NumPy's calls would cost as much as a short integration does.
+        own = list(map(max, self._least_sizes, map(abs, self._z.tolist()), self.peaks.tolist()))
+        if not all(own):
+            self.assumed = np.where(own, self.assumed, _UNSEEN * (max(own) or 1.0))
+            own = np.where(own, own, self.assumed).tolist()
+        sizes = np.array(own + self._least_sizes[equations.n :])
         longest = self._span / _STEPS_IF_FORCED if equations.reads_time else 0.0
         absolute = sizes * self._absolute
         values = lsoda(rates, self._jacobian, self._z, elapsed, accuracy.relative, absolute, longest)
