@@ -19,6 +19,9 @@ from engine.solver.outcome import Observer, Status, Verdict
 if TYPE_CHECKING:
     from engine.fitting.stacked import Stacked
 
+_FIRST_PASSES = 3
+"""Empirical: from a sample's minimum, enough for the scale of a loss to six digits."""
+
 
 @np.errstate(all="ignore")
 def fit(
@@ -71,9 +74,7 @@ def fit(
     solution, needs_check = found.solution, found.solution.converged and not setup.verifies
     return found.remarked(
         start=starts[0],
-        cost=float(
-            solution.residuals @ solution.residuals / 2
-        ),  # and not infinite, if a constraint is broken
+        cost=float(solution.residuals @ solution.residuals / 2),  # finite, even if a constraint is broken
         recovered=solution.recovered or (rough.solution.recovered if rough and is_near else None),
         unverified=local.doubt(found.regression.problem, solution.x) if needs_check else None,
     )
@@ -102,6 +103,10 @@ def _at_these_weights(local: Local, regression: Regression, x: Array, is_near: b
     runs: list[Fit] = []
 
     def run(scaled: Regression, X: Array, *_: object) -> tuple[Array, Mask]:
+        if scaled.passes and is_near and not (runs or scaled.constraints) and regression.lacks_scale:
+            # The first scale will change anyway, and each further digit would cost a pass.
+            runs[:] = [Fit(scaled, solution := local.run(scaled.problem, X[0], _FIRST_PASSES))]
+            return solution.x[None], np.isfinite([solution.cost])
         runs[:] = [Fit(scaled, solution := scaled.descended(local, descent, X[0]))]
         return solution.x[None], np.array([solution.status in (Status.CONVERGED, Status.STALLED)])
 
