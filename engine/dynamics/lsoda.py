@@ -14,7 +14,8 @@ import numpy as np
 from engine.arrays import Array
 
 Rates: TypeAlias = Callable[[Array, float], Any]
-_Solver: TypeAlias = Callable[[Rates, Rates | None, Array, Array, float, Any, float], tuple[Array, bool]]
+_Solver: TypeAlias = Callable[..., tuple[Array, bool]]
+"""Takes the arguments of `by_odeint`."""
 
 _NO_LIMIT = 2**31 - 1
 """On steps, since the caller counts them."""
@@ -27,18 +28,23 @@ def lsoda(
 ) -> Array | None:
     """The solution at each time, of which the first is the start's; None if it fails.
 
-    No step passes the last time. A `longest_step` of 0 is no limit.
+    Steps end at the last time. A `longest_step` of 0 is no limit.
     """
-    values, has_succeeded = _solver()(rates, jacobian, start, times, rtol, atol, longest_step)
-    return values if has_succeeded and math.isfinite(sum(values[-1].tolist())) else None
+    # Now and then LSODA passes that end by a hair, and then refuses to go on. It needs none to succeed.
+    for end in (times[-1:], None):
+        values, has_succeeded = _solver()(rates, jacobian, start, times, rtol, atol, end, longest_step)
+        if has_succeeded:
+            return values if math.isfinite(sum(values[-1].tolist())) else None
+    return None
 
 
 def by_odeint(
-    rates: Rates, jacobian: Rates | None, start: Array, times: Array, rtol: float, atol: Any, longest: float
+    rates: Rates, jacobian: Rates | None, start: Array, times: Array, *limits: Any
 ) -> tuple[Array, bool]:
+    """The `limits` are rtol, atol, tcrit and hmax."""
     from scipy.integrate import odeint
 
-    options = {"rtol": rtol, "atol": atol, "tcrit": times[-1:], "hmax": longest, "mxstep": _NO_LIMIT}
+    options = dict(zip(("rtol", "atol", "tcrit", "hmax"), limits, strict=True), mxstep=_NO_LIMIT)
     with warnings.catch_warnings(record=True) as failures:
         warnings.simplefilter("always")
         return odeint(rates, start, times, Dfun=jacobian, **options), not failures
@@ -57,19 +63,13 @@ def _solver() -> _Solver:
         spec.loader.exec_module(module := module_from_spec(spec))
 
         def directly(
-            rates: Rates,
-            jacobian: Rates | None,
-            start: Array,
-            times: Array,
-            rtol: float,
-            atol: Any,
-            hmax: float,
+            rates: Rates, jacobian: Any, start: Array, times: Array, *limits: Any
         ) -> tuple[Array, bool]:
             problem = (rates, start.copy(), times, (), jacobian, 0, -1, -1, 0)
-            values, status = module.odeint(*problem, rtol, atol, times[-1:], 0.0, hmax, *_OTHER_OPTIONS)
+            values, status = module.odeint(*problem, *limits[:3], 0.0, limits[3], *_OTHER_OPTIONS)
             return values, status > 0
 
-        values, _ = directly(lambda y, _: -y, None, np.ones(1), np.arange(2.0), 1e-10, 1e-12, 0.0)
+        values, _ = directly(lambda y, _: -y, None, np.ones(1), np.arange(2.0), 1e-10, 1e-12, np.ones(1), 0.0)
         if abs(values[1, 0] * np.e - 1) < 1e-8:
             return directly
     return by_odeint

@@ -204,6 +204,16 @@ def test_a_series_carries_only_its_own_sensitivities(table, compiled):
 
 
 def test_the_public_odeint_gives_the_same_as_its_module():
-    arguments = (lambda y, t: [y[1], -y[0]], None, np.array([0.0, 1]), T, 1e-9, 1e-12, 0.0)
+    arguments = (lambda y, t: [y[1], -y[0]], None, np.array([0.0, 1]), T, 1e-9, 1e-12, T[-1:], 0.0)
     assert lsoda._solver() is not lsoda.by_odeint
     assert np.array_equal(lsoda._solver()(*arguments)[0], lsoda.by_odeint(*arguments)[0])
+
+
+def test_a_last_step_that_overshoots_is_no_failure(table, compiled):
+    """At these very values, LSODA passes the last time by 3e-6."""
+    ka, V, k = 1.380183738996065, 0.5483178014639044, 0.08465140819143341
+    t = np.array([0, 0.25, 0.5, 1, 2, 3.5, 5, 7, 9, 12, 24])
+    model = "dgut/dt = -ka*gut; dC/dt = ka*gut/V - k*C; gut(0) = 4.5; C(0) = 0"
+    problem = compiled(model, table(t=t, C=0), {"ka": ka, "V": V, "k": k})
+    right = 4.5 * ka / (V * (ka - k)) * (np.exp(-k * t) - np.exp(-ka * t))
+    assert problem.regression.problem.residuals(problem.start) == pytest.approx(right, rel=1e-7)
