@@ -40,14 +40,14 @@ def is_uniform(chunk: Chunk, splitter: Splitter, size: int) -> bool:
     codes = np.frombuffer(data, np.uint8)
     if delimiter == BLANKS:  # Lines may be indented, so every field is looked at.
         is_ink = codes > _SPACE
-        opens = np.concatenate([is_ink[:1], is_ink[1:] > is_ink[:-1]])
-        fields = np.count_nonzero(opens)
+        opens = np.flatnonzero(np.concatenate([is_ink[:1], is_ink[1:] > is_ink[:-1]]))
+        fields = len(opens)
     else:
-        opens = np.concatenate([[True], codes[:-1] == LINE_FEED])
-        fields = np.count_nonzero(codes == ord(delimiter)) + len(chunk.lines)
-    is_numeral = codes - _ZERO <= 9
-    is_numeral[:-1] |= ((codes[:-1] == _MINUS) | (codes[:-1] == _PLUS)) & is_numeral[1:]
-    return bool(fields == size * len(chunk.lines) and not (opens > is_numeral).any())
+        opens = chunk.starts[:-1]
+        fields = int(np.count_nonzero(codes == ord(delimiter))) + len(chunk.lines)
+    firsts = codes.take(opens)
+    digits = codes.take(opens + ((firsts == _MINUS) | (firsts == _PLUS)))  # a line feed always follows
+    return bool(fields == size * len(chunk.lines) and (digits - _ZERO <= 9).all())
 
 
 class Fields:
