@@ -62,7 +62,8 @@ def _undetermined(
     regression: Regression, uncertainty: Uncertainty, corners: tuple[int, ...]
 ) -> Iterator[Finding]:
     def named(indices: list[int]) -> str:
-        own = [index for index in indices if index < regression.n - regression.latent]
+        count = regression.n - regression.latent
+        own = [index for index in indices if index < count]
         return listing([*map(regression.name_of, own[:8]), *own[8:]])
 
     flat = np.flatnonzero(uncertainty.has_no_effect).tolist()

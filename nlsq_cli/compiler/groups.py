@@ -74,10 +74,13 @@ def exact_number(text: str) -> float:
 
 
 def _as_numbers(spellings: Sequence[str]) -> list[float] | None:
+    are_short = max(map(len, spellings), default=0) <= _DIGITS_OF_A_DOUBLE
     try:
-        numbers = [exact_number(text) for text in spellings]
+        numbers = list(map(float if are_short else exact_number, spellings))
     except ValueError:
         return None
+    if are_short:
+        return numbers if np.isfinite(numbers).all() else None
     # Among identifiers, zeros in front count.
     is_identifier = any(text.isdecimal() and len(text) > _DIGITS_OF_A_DOUBLE for text in spellings)
     return numbers if all(abs(each) < np.inf for each in numbers) and not is_identifier else None
