@@ -21,6 +21,8 @@ class Sparsity(NamedTuple):
     """At x. None if the problem has no derivatives."""
     change: Callable[[Array, Array], Array] | None = None
     """The derivative of `values` at x along a direction."""
+    is_additive: Callable[[], bool] = lambda: False
+    """Whether each residual is a sum of functions of one unknown, so that its Hessian is diagonal."""
 
     def pays(self, n: int) -> bool:
         """Whether sparse algebra is the faster. Below this size dense is quick, and keeps more digits."""
@@ -106,6 +108,8 @@ class Problem(NamedTuple):
     guess: Guess | None = None
     noise: Noise | None = None
     kinks: Callable[[Array], list[Kinks]] | None = None
+    needs_last_digits: bool = False
+    """However large it is. The multipliers of constraints are read from them."""
 
 
 class StackedProblem(NamedTuple):

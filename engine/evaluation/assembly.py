@@ -11,6 +11,8 @@ from engine.evaluation.block import Block
 from engine.evaluation.rows import Rows
 from engine.evaluation.siblings import Siblings
 from engine.evaluation.sparse_jacobian import SparseJacobian, entries_at_most
+from engine.expression.graph import in_order
+from engine.expression.indexing import is_unknown
 from engine.problem import Problem, Sparsity
 
 
@@ -59,6 +61,17 @@ def _sparsity(blocks: Sequence[Block], families: Callable[[], list[Siblings]], n
         pattern=lambda: jacobian().pattern,
         values=lambda x: jacobian().values(x),
         change=lambda x, direction: jacobian().values(x, direction),
+        is_additive=cache(lambda: all(map(_is_additive, blocks))),
+    )
+
+
+def _is_additive(block: Block) -> bool:
+    """Along a loop, one position stands for many unknowns."""
+    return block.axes == 1 and all(
+        node.args[1] is position
+        for position, derivative in block.derivatives.items()
+        for node in in_order([derivative])
+        if is_unknown(node)
     )
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from engine.arrays import Array, Mask, column_norms, dot, nonzero
 from engine.inference.covariance import Covariance, DenseCovariance, Errors, Factors
 from engine.solver.sparse_point import SparsePoint
-from engine.sparse.elements import elements_of
 from engine.sparse.matrix import SINGULAR_SHIFT, SparseMatrix, Split
 from engine.sparse.schur import BlockInverse, SchurPattern
 
@@ -112,9 +111,11 @@ def _is_determined(gradients: Any, null_vectors: Array, scales: Array) -> Mask:
 
 def covariances_at(point: SparsePoint, is_held: Mask) -> tuple[SparseCovariance, Covariance]:
     """The sparse one, and the one to go by."""
-    pattern, (m, n) = point.evaluator.pattern, point.jacobian.shape
-    jacobian = pattern.matrix(point.values * ~is_held[pattern.columns]) if is_held.any() else point.jacobian
-    sparse = SparseCovariance(SparseMatrix.gram(elements_of(pattern, is_adapted=True), jacobian))
+    (m, n), gram = point.jacobian.shape, point.sparse_gram(is_adapted=True).without(is_held)
+    gram = SparseMatrix(gram.pattern, gram.values, gram.long_rows)  # the solver's factors may go
+    point.release()
+    sparse = SparseCovariance(gram)
     if sparse.is_singular and max(m, n) * n**2 <= _SMALL_ENOUGH_FOR_DENSE:
-        return sparse, DenseCovariance.of_jacobian(jacobian.toarray(), point.evaluator.rank_tolerance)
+        jacobian = point.jacobian.toarray() * ~is_held
+        return sparse, DenseCovariance.of_jacobian(jacobian, point.evaluator.rank_tolerance)
     return sparse, sparse

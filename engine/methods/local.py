@@ -49,7 +49,7 @@ class Local:
         return self._run(parts, evaluator, start, None, most_iterations)
 
     def point(self, problem: Problem, x: Array) -> Point:
-        return point_at(x, self._for_probes(problem, x)).exactly()
+        return _revisited(x, self._for_probes(problem, x)).exactly()
 
     def _for_probes(self, problem: Problem, x: Array) -> Evaluator:
         kind = _kinds(self._storage != "dense" and bool(problem.sparsity))[0]
@@ -71,6 +71,8 @@ class Local:
             self.interruption = verdict
         if verdict.status is Status.LIMIT:
             self.is_spent |= run.may_iterate or self.counts.iterations == self.setup.common.max_iterations
+        if verdict.status is Status.CONVERGED:
+            run.point.keep()
         return self._solution(start, run.point.x, run.point.residuals, verdict)
 
     def stopped_at(self, problem: Problem, x: Array, verdict: Verdict) -> Solution:
@@ -109,7 +111,11 @@ def point_at(x: Array, evaluator: Evaluator) -> Point:
 def exact_point(problem: Problem, x: Array) -> Point:
     """For checks and statistics: with the problem's own Jacobian, in the storage that suits it."""
     kind = _kinds(bool(problem.sparsity and problem.sparsity.pays(len(x))))[0]
-    return point_at(x, kind(problem, x, CommonOptions()))
+    return _revisited(x, kind(problem, x, CommonOptions()))
+
+
+def _revisited(x: Array, evaluator: Evaluator) -> Point:
+    return _kinds(evaluator.storage != "dense")[1].recalled(x, evaluator)
 
 
 def _kinds(is_sparse: bool) -> tuple[type[Evaluator], type[Point]]:

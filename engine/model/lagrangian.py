@@ -232,6 +232,7 @@ class _Penalties:
             sparsity=problem.sparsity
             and own.sparsity
             and _one_above_the_other(problem.sparsity, own.sparsity),
+            needs_last_digits=True,
         )
 
     def added_to_stack(self, problem: StackedProblem) -> StackedProblem:

@@ -1,7 +1,8 @@
 """The cost's whole Hessian, J'J + Σ r_k ∇²r_k.
 
 It comes from the problem's second derivatives where those are wanted and exist, and else from differences of
-first derivatives. A dense one then costs n Jacobians, and a sparse one a Jacobian for each colour.
+first derivatives. A dense one then costs n Jacobians, and a sparse one a Jacobian for each colour, or a
+single one if the second-order term is known to be diagonal.
 """
 
 from collections.abc import Callable, Iterable
@@ -39,9 +40,14 @@ def sparse_hessian(point: SparsePoint, how: str = "exact", is_adapted: bool = Fa
     if how == "grouped":
         return _by_grouped_columns(point)
     elements, change = elements_of(point.evaluator.pattern, is_adapted), point.evaluator.sparsity.change
+    is_exact = change is not None and how == "exact"
+    if change is not None and is_exact and point.evaluator.sparsity.is_additive():
+        bends = elements.pattern.matrix(change(point.x, np.ones_like(point.x))).T @ point.residuals
+        hessian = point.sparse_gram(is_adapted).plus(0.0)
+        hessian.values[elements.symmetric.diagonal] += bends
+        return hessian
     changes: Iterable[Array]
     colours = elements.colours
-    is_exact = change is not None and how == "exact"
     if change is not None and is_exact:
         changes = (change(point.x, (colours == colour).astype(float)) for colour in range(colours.max() + 1))
     else:

@@ -98,14 +98,16 @@ class Run:
             step = None  # it would keep the point before this one, and its factors, in memory
             for step in globalization.trials(self.point, curvature):
                 self._record(step)
-                if step.accepted and (verdict := rule.test(self.point, step)):
-                    return verdict
-                if not step.accepted:
-                    curvature.reject(step)
+                if step.accepted:
+                    break
+                curvature.reject(step)
                 if is_standstill(step):
                     return None
-            if self._unlearnt is None:
+            else:
                 return None
+            curvature.leave(step.old)
+            if (verdict := rule.test(self.point, step)) or is_standstill(step):
+                return verdict
 
     def _record(self, step: Step) -> None:
         if step.accepted:

@@ -92,6 +92,9 @@ class Curvature(Part[O], ABC):
     def accept(self, step: Step) -> None:
         """Make the model at `step.new`."""
 
+    def leave(self, point: Point) -> None:
+        """A step from here was accepted. Free what `accept` will not need, before the stopping test."""
+
     def reject(self, step: Step) -> None:
         """Learn from a step that was not taken; the model stays at `step.old`."""
 

@@ -183,6 +183,14 @@ class Point:
         """For each unknown, how much lower at the other point is the cost of the residuals that read it."""
         return np.full(len(self.x), self.cost - other.cost)
 
+    def keep(self) -> None:
+        """A run has ended here, and its checks and statistics will be back. A dense point is cheap."""
+
+    @classmethod
+    def recalled(cls, x: Array, evaluator: Evaluator) -> Self:
+        """The point that was kept, if it is this one; else a new one."""
+        return cls(x, evaluator)
+
     def release(self) -> None:
         """Give up what is large and no longer needed. A dense point has nothing of the kind."""
 

@@ -1,8 +1,9 @@
 """Points whose Jacobian is held sparse."""
 
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -21,6 +22,8 @@ _LEAST_SINGULAR_VALUE = 1e-9
 
 class SparseEvaluator(Evaluator):
     storage = "sparse"
+    forms_gram = False
+    """The method needs the adapted J'J at every point, so its diagonal costs nothing."""
 
     def __init__(
         self, problem: Problem, start: Array, options: CommonOptions, account: Account | None = None
@@ -50,6 +53,7 @@ class SparseEvaluator(Evaluator):
 
     def _own_jacobian(self, x: Array) -> Any:
         assert self.sparsity.values is not None
+        self.pattern.last_end = None  # the work has moved on, and needs the memory
         return self.pattern.matrix(self.sparsity.values(x))
 
     def _differenced_jacobian(self, x: Array, residuals: Array) -> Any:
@@ -75,6 +79,8 @@ class SparsePoint(Point):
 
     @cached_property
     def column_norms(self) -> Array:
+        if self.evaluator.forms_gram:
+            return np.sqrt(self.sparse_gram(is_adapted=True).diagonal)
         return np.sqrt(self.evaluator.pattern.column_sums(self.values**2))
 
     @cached_property
@@ -111,8 +117,23 @@ class SparsePoint(Point):
     def _grams(self) -> dict[object, SparseMatrix]:
         return {}
 
+    def keep(self) -> None:
+        if self.is_exact and not self.evaluator.problem.noise:  # an integrator's tolerance may change
+            self.evaluator.pattern.last_end = self
+
+    @classmethod
+    def recalled(cls, x: Array, evaluator: Evaluator) -> Self:
+        assert isinstance(evaluator, SparseEvaluator)
+        end: Self | None = evaluator.pattern.last_end if evaluator.problem.sparsity else None
+        if not (end and end.evaluator.problem is evaluator.problem and np.array_equal(end.x, x)):
+            return cls(x, evaluator)
+        end = copy(end)
+        end.evaluator = evaluator
+        return end
+
     def release(self) -> None:
         """Let the factors go, once a run has moved on."""
+        self.evaluator.pattern.last_end = None
         for name in ("projector", "_grams", "_face"):
             vars(self).pop(name, None)
 

@@ -16,6 +16,8 @@ MAX_PAIRS = 200_000_000
 """Entries in the upper triangles of all elements."""
 _PAIRS_IN_A_GROUP = 2**15
 """Few enough for a group's arrays to stay in cache."""
+_LEAST_SLICE = 500
+"""A shorter one does not repay its call of NumPy. Empirical."""
 
 
 class Group(NamedTuple):
@@ -41,7 +43,11 @@ class Elements:
             raise InputError(f"J'J is not sparse: its elements have {pairs:.2g} entries; use {remedy}")
         self.groups = list(_groups(pattern.starts, lengths))
         band = pattern.of_rows(~self.is_apart).width - 1
-        self.symmetric, self._targets = SymmetricPattern.holding(self._pairs(), pattern.n, band)
+        self.symmetric, targets = SymmetricPattern.holding(self._pairs(), pattern.n, band)
+        self._targets = [
+            _as_slices(own.reshape(len(group.first), -1)) or own
+            for own, group in zip(targets, self.groups, strict=True)
+        ]
 
     @cached_property
     def colours(self) -> Indices:
@@ -51,7 +57,11 @@ class Elements:
         """The values of the sum of the element matrices, from each group's upper triangles, pairs by rows."""
         total = np.zeros(len(self.symmetric.rows))
         for targets, triangle in zip(self._targets, triangles, strict=True):
-            np.add.at(total, targets, triangle.ravel())
+            if isinstance(targets, list):
+                for places, part in zip(targets, triangle, strict=True):
+                    total[places] += part
+            else:
+                np.add.at(total, targets, triangle.ravel())
         return total
 
     def gram(self, values: Array) -> Array:
@@ -110,3 +120,11 @@ def _groups(starts: Indices, lengths: Indices) -> Iterator[Group]:
                 first,
                 second,
             )
+
+
+def _as_slices(targets: Indices) -> list[slice] | None:
+    """If each row rises evenly, as in a band. Slices take no memory, and are several times as quick."""
+    steps = np.diff(targets)
+    if steps.shape[1] < _LEAST_SLICE or not ((steps == steps[:, :1]) & (steps > 0)).all():
+        return None
+    return [slice(row[0], row[-1] + 1, row[1] - row[0]) for row in targets]

@@ -53,7 +53,7 @@ class SparseMatrix:
         long_rows = jacobian[np.flatnonzero(elements.is_apart)].toarray() if elements.is_apart.any() else None
         return cls(elements.symmetric, elements.gram(jacobian.data), long_rows)
 
-    def plus(self, values: Array) -> "SparseMatrix":
+    def plus(self, values: Array | float) -> "SparseMatrix":
         return SparseMatrix(self.pattern, self.values + values, self.long_rows)
 
     def __matmul__(self, v: Array) -> Array:

@@ -23,6 +23,8 @@ class Pattern:
         self.starts, self.columns, self.n = compact(starts, limit), compact(columns, limit), n
         self.elements: dict[bool, Any] = {}
         """Kept here by `elements_of`, so that every solve of a problem and its statistics share them."""
+        self.last_end: Any = None
+        """The point at which a solve last converged, with its factors, for the same reason."""
 
     @classmethod
     def of_lengths(cls, lengths: Indices, columns: Indices, n: int) -> "Pattern":

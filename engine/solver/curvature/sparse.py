@@ -89,13 +89,15 @@ class SparseNewtonHybrid(Curvature[SparseNewtonHybridOptions]):
     Options = SparseNewtonHybridOptions
 
     def start(self, point: Point) -> None:
-        self._is_adapted = self.options.factor == "augmented"
+        self._is_adapted = sparse(point).evaluator.forms_gram = self.options.factor == "augmented"
         self._calls = self._disappointments = 0
         self.model = SparseModel.gauss_newton(sparse(point), self._is_adapted)
 
-    def accept(self, step: Step) -> None:
+    def leave(self, point: Point) -> None:
         del self.model  # the old factors would add to the peak of memory
-        sparse(step.old).release()
+        point.release()
+
+    def accept(self, step: Step) -> None:
         if step.model != GAUSS_NEWTON and not step.is_full:
             self._wait_longer()
         if self.options.calls_for_newton(step):

@@ -40,7 +40,8 @@ def _verdict(point: Point, start: Array | None) -> Verdict:
     if point.residual_norm == 0:
         return Verdict(Status.CONVERGED, Evidence(0.0, 0.0, 0.0).message, is_exact=True)
     size, projector = point.residual_norm, point.face.projector
-    has_full_rank = not null_direction(point).any()
+    null = null_direction(point)
+    has_full_rank = not null.any()
     evidence = Evidence(size, projector.projection, point.rounding if _is_resolved(point) else 0.0)
     # Near a zero at which J is singular, steps end where J's rank does, a little above rounding.
     level = max(0.0, evidence.rounding - point.noise) * point.resolution / EPS + point.noise
@@ -61,10 +62,12 @@ def _verdict(point: Point, start: Array | None) -> Verdict:
             point.x - start, point.column_norms, point.held
         )
         return _SADDLE if is_doubtful and _curves_down(point, least_change) else verdict
-    return _without_rank(point, verdict, tolerance, least_change)
+    return _without_rank(point, null, verdict, tolerance, least_change)
 
 
-def _without_rank(point: Point, verdict: Verdict, tolerance: float, least_change: float) -> Verdict:
+def _without_rank(
+    point: Point, null: Array, verdict: Verdict, tolerance: float, least_change: float
+) -> Verdict:
     """A more exact account of a point that has stalled, or a reason to doubt one where J lacks rank."""
     if (flat := _on_a_plateau(point)).any():
         curved = _by_curvature(point, flat * _random(point), tolerance, least_change)
@@ -75,7 +78,6 @@ def _without_rank(point: Point, verdict: Verdict, tolerance: float, least_change
         verdict = curved._replace(singular=tuple(sorted({*curved.singular, *verdict.singular})))
     from engine.solver.hessian import is_gauge
 
-    null = null_direction(point)
     if verdict.status is Status.CONVERGED and (
         _is_lower_along(point, null, least_change)
         or (not is_gauge(point, null) and _curves_down(point, least_change))

@@ -6,6 +6,7 @@ from engine.arrays import EPS
 from engine.solver.outcome import Verdict
 from engine.solver.parts import StoppingRule
 from engine.solver.point import Point, Step
+from engine.solver.stopping.criteria import OFFSET_TOLERANCE
 from engine.solver.stopping.options import StoppingOptions
 from engine.solver.stopping.verification import null_direction, verify
 
@@ -15,13 +16,21 @@ _NEVER_NOISE = 1e-10
 _CRAWL = 0.05
 _OF_NOISE = 0.01
 """Nothing is gained below this share of the bound on an integrator's error. Empirical."""
+_MANY_UNKNOWNS = 20_000
+"""From here on a step costs more than the last digits are worth. A choice."""
+_OF_AN_ERROR = 1e-3
+"""Steps then end once no unknown can move by this share of its standard error, the figure of [BW81]."""
 
 
 class Verified(StoppingRule[StoppingOptions]):
     finishes = True
 
     def start(self, point: Point) -> None:
-        self._start = point.x
+        self._start, self._tolerance = point.x, self.options.tolerance
+        wants_all = point.evaluator.problem.needs_last_digits or self._tolerance < StoppingOptions.tolerance
+        if len(point.x) >= _MANY_UNKNOWNS and not wants_all:
+            enough = min(_OF_AN_ERROR / np.sqrt(len(point.residuals)), OFFSET_TOLERANCE)
+            self._tolerance = max(self._tolerance, enough)
 
     def test(self, point: Point, step: Step | None) -> Verdict | None:
         return self.at_standstill(point) if self._is_done(point, step) else None
@@ -36,7 +45,7 @@ class Verified(StoppingRule[StoppingOptions]):
             return True
         if point.noise and point.face.projector.projection <= _OF_NOISE * point.noise:
             return True
-        tolerance = self.options.tolerance
+        tolerance = self._tolerance
         return point.face.cosine <= tolerance and bool(
             point.face.projector.projection <= tolerance * point.residual_norm
         )
