@@ -22,7 +22,7 @@ from engine.sparse.elements import elements_of
 
 # These are all empirical, on the far starts of benchmarks/starts.py and on benchmarks/verdicts.py.
 _MOST_FAINT, _MOST_LOOSE = 20, 3
-_OUTWARD, _MOST_STRIDES = 10.0, 24
+_OUTWARD, _SHORT_STRIDE, _MOST_STRIDES = 10.0, 1.5, 24
 _INWARD, _BELOW_THE_START = 0.01, 1e-6
 _MOST_ITERATIONS = 40
 _SAME_COST = 1e-6
@@ -133,7 +133,7 @@ class _Walk:
             if (change := self._change(path[-1].cost, further.cost)) >= 0:
                 break
             path.append(further)
-        if len(path) > 2 and (change == 0 or (change > 0 and not further.converged)):
+        if len(path) > 2 and (change == 0 or (change > 0 and not self._turns(path[-1], further, index))):
             return self._named(path[-1], path[-2])  # it has levelled off, or rounding has ended the walk
         if change == 0 and (near := self._worse_within(path[-1], index)):
             return self._named(path[-1], near)
@@ -148,6 +148,12 @@ class _Walk:
         if len(linear := [index for index in endless if self.is_linear[index]]) > 1:
             message += f"; the components of {named(linear)} merge and cancel, so the data support fewer"
         return end.judged(Verdict(Status.DIVERGING, message, endless=tuple(endless)))
+
+    def _turns(self, last: Solution, higher: Solution, index: int) -> bool:
+        """Whether the profile rises beyond `last`. A long stride can fail where a short one does not."""
+        if not higher.converged:
+            higher = self._pinned(last.x, index, _SHORT_STRIDE)
+        return higher.converged and self._change(last.cost, higher.cost) > 0
 
     def _worse_within(self, far: Solution, index: int) -> Solution | None:
         near = far
