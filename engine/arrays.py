@@ -55,3 +55,8 @@ def scrambled(count: int, seed: int = 0) -> Array:
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         z = (z ^ (z >> np.uint64(shift))) * np.uint64(factor)
     return (z >> np.uint64(11)) * 2.0**-53
+
+
+def keep_freed_memory() -> None:
+    """Once glibc has seen so large a block freed, it keeps smaller ones, which saves their page faults."""
+    np.empty(24 << 20, dtype=np.uint8)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Array
+from engine.arrays import Array, keep_freed_memory
 from engine.evaluation.rows import Rows
 from engine.model.passes import Passes, Piece
 from engine.model.regression import Regression
@@ -39,6 +39,7 @@ def in_pieces(regression: Regression) -> Iterator[tuple[Mapping[int, Rows], Piec
 @np.errstate(all="ignore")
 def surveyed(regression: Regression, parts: Iterable[tuple[Mapping[int, Rows], Piece]]) -> Regression:
     """The regression made tall. Each part is a piece and its rows, which replace those of their terms."""
+    keep_freed_memory()
     surveys: dict[int, _Survey] = defaultdict(_Survey)
     pieces, terms = [], list(regression.terms)
     for rows, piece in parts:

@@ -251,16 +251,15 @@ class Term:
         """The observations' total weight, their weighted mean, and their weighted squares about it."""
         if self.observed is None:
             return np.full((3, *x.shape[:-1]), np.nan)
-        observed, ones = self.at(self.observed, x), self.at(self.scale, x)
-        # From the first, so that observations that are all equal leave exactly nothing.
-        first = observed[..., :1]
-        y = (observed - first) * ones
+        y, ones = self.at(self.observed, x), self.at(self.scale, x)
+        # From the first row that counts, so that little cancels and equal observations leave nothing.
+        first = np.take_along_axis(y, (ones != 0).argmax(axis=-1, keepdims=True), -1)
+        y -= first
+        y *= ones
         if self.whitening is not None:
             y, ones = self.whitening @ y, self.whitening @ ones
-        weight = np.vecdot(ones, ones)
-        mean = np.vecdot(y, ones) / weight
-        y -= mean[..., None] * ones
-        return np.array([weight, first[..., 0] + mean, np.vecdot(y, y)])
+        weight, total = np.vecdot(ones, ones), np.vecdot(y, ones)
+        return np.array([weight, first[..., 0] + total / weight, np.vecdot(y, y) - total / weight * total])
 
     def total_squares(self, parts: Array) -> PerFit:
         """The sum of squares that the best constant would leave, from the `moments` of its pieces."""

@@ -5,6 +5,7 @@ import io
 import json
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -107,8 +108,12 @@ def _numerals(figures: Array) -> list[str]:
     return rows
 
 
+_cell = lru_cache(maxsize=4096)(csv_text)
+"""The same few hundred messages come in every task."""
+
+
 def _cells(values: Sequence[str | int | None]) -> Iterator[str]:
-    cells = {each: csv_text(each) if isinstance(each, str) else str(each) for each in set(values)}
+    cells = {each: _cell(each) if isinstance(each, str) else str(each) for each in set(values)}
     return map((cells | {None: ""}).__getitem__, values)
 
 

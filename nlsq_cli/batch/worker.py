@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Indices, Mask, PerFit
+from engine.arrays import Indices, Mask, PerFit, keep_freed_memory
 from engine.errors import InputError
 from engine.inference import Finding
 from engine.methods import Status
@@ -68,8 +68,7 @@ class _Opened(NamedTuple):
 
 class Worker:
     def __init__(self, recipe: Recipe, reader: Reader | None = None) -> None:
-        # Once glibc has seen so large a block freed, it keeps smaller ones, which saves their page faults.
-        np.empty(24 << 20, dtype=np.uint8)
+        keep_freed_memory()
         self._recipe, self._spec, self._setup = recipe, recipe.spec(), set_up(recipe.solver)
         self._reader = reader or Reader(self._spec, recipe.split, recipe.folder, recipe.implicit)
         self._stacker = None if recipe.warm_start else Stacker(self._spec, self._setup)

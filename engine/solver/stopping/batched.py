@@ -1,5 +1,6 @@
 """The tests of a minimum, for the ends of a batched descent. One that needs probing is not verified."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -33,9 +34,7 @@ class Verified(NamedTuple):
         offsets = self.evidence.offset
         unit = 10 ** (np.floor(np.log10(offsets)) - 1)
         distinct, places = np.unique(np.nan_to_num(np.round(offsets / unit) * unit), return_inverse=True)
-        messages = np.array([Evidence(1.0, each, 0.0).message for each in distinct.tolist()], dtype=object)[
-            places
-        ]
+        messages = np.array([_message(each) for each in distinct.tolist()], dtype=object)[places]
         for fit in np.flatnonzero((self.evidence.rounding > 0) | (self.evidence.size == 0)):
             messages[fit] = Evidence(*(each[fit] for each in self.evidence)).message
         return messages
@@ -60,6 +59,11 @@ def verified(problem: StackedProblem, ends: Ends, start: Array | None) -> Verifi
         is_minimum &= evidence.is_exact | ~evidence.may_be_saddle(X - start, norms, is_held)
     is_minimum &= ~(evidence.faint(X, norms, box) & ~is_held).any(axis=1)
     return Verified(is_minimum, evidence, np.ascontiguousarray(root.transpose(2, 0, 1)))
+
+
+@lru_cache(maxsize=2048)
+def _message(offset: float) -> str:
+    return Evidence(1.0, offset, 0.0).message
 
 
 def _lengths(rows: Array) -> Array:
