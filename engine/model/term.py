@@ -254,7 +254,7 @@ class Term:
         y, ones = self.at(self.observed, x), self.at(self.scale, x)
         # From the first row that counts, so that little cancels and equal observations leave nothing.
         first = np.take_along_axis(y, (ones != 0).argmax(axis=-1, keepdims=True), -1)
-        y -= first
+        y = y - first
         y *= ones
         if self.whitening is not None:
             y, ones = self.whitening @ y, self.whitening @ ones
