@@ -109,7 +109,7 @@ def _displaces(best: Solution, first: Solution, is_only_poor: bool, rows: int) -
     is_lower = bool(is_clearly_lower(best.cost, first.cost, rows))
     if is_only_poor:
         return best.converged and is_lower
-    is_regular = best.converged and not (_is_singular(best) or best.has_faint)
+    is_regular = best.converged and not (_is_singular(best) or best.may_be_endless)
     return is_lower or is_regular or first.status not in (Status.CONVERGED, Status.DIVERGING)
 
 

@@ -44,7 +44,7 @@ def _is_open(end: Solution) -> bool:
 
 
 def is_in_doubt(end: Solution) -> bool:
-    return _is_open(end) or end.lacks_rank or end.has_faint
+    return _is_open(end) or end.lacks_rank or end.may_be_endless
 
 
 def _examined(

@@ -26,8 +26,9 @@ _OUTWARD, _SHORT_STRIDE, _MOST_STRIDES = 10.0, 1.5, 24
 _INWARD, _BELOW_THE_START = 0.01, 1e-6
 _MOST_ITERATIONS = 40
 _SAME_COST = 1e-6
-_GENTLE = 1.5
-"""A redundancy can end too, at a bound or a square; but there the cost rises at once, by more than this."""
+_BISECTIONS, _GRADUAL = 3, 1000
+"""Derived: three bisections and a halving end within a factor of 3.6 of the first rise that counts, where
+even a fourth power has grown only 160 times."""
 _GROWN = 3.0
 _NEAR_ZERO = 1e-14
 
@@ -50,9 +51,16 @@ def with_runaways_named(local: Local, problem: Problem, end: Solution) -> Soluti
     endless = [index for index in np.flatnonzero(is_faint)[:_MOST_FAINT].tolist() if walk.fades_out(index)]
     if endless:
         return end._replace(endless=tuple(endless)) if end.is_exact else walk.diverging(end, endless)
-    if end.converged and not (end.lacks_rank and is_small(problem, end.x)):
+    is_blurred = _is_blurred(point) and not problem.noise
+    if end.converged and not ((end.lacks_rank or is_blurred) and is_small(problem, end.x)):
         return end
     walk.is_linear = linear_unknowns(problem, end.x)
+    if is_blurred and is_small(problem, end.x):
+        for index in _loose(point, is_open, may_shrink=True)[:1]:
+            if (clearer := walk.retreated(index)) and (found := clearer.follow(index, has_moved=True)):
+                return found
+    if end.converged and not end.lacks_rank:
+        return end
     for index in _loose(point, is_open & ~is_faint)[: _MOST_LOOSE if is_small(problem, end.x) else 1]:
         if not walk.is_redundant[index] and (found := walk.follow(index)):
             return found
@@ -82,12 +90,17 @@ def _receding_blocks(point: Point, is_open: Mask) -> tuple[int, ...]:
     return tuple(np.flatnonzero(members(receding)).tolist())
 
 
-def _loose(point: Point, among: Mask) -> list[int]:
+def _is_blurred(point: Point) -> bool:
+    """Whether rounding could hide a change of the cost that counts."""
+    return point.rounding > _SAME_COST * point.residual_norm
+
+
+def _loose(point: Point, among: Mask, may_shrink: bool = False) -> list[int]:
     """Those that J hardly holds, or that a Gauss-Newton step would enlarge; the loosest first."""
     direction = null_direction(point)
     if not direction.any():
         direction = point.face.projector.least_squares_step()
-        among = among & (direction * point.x > 0)
+        among = among & (may_shrink | (direction * point.x > 0))
     chosen = np.flatnonzero(among & takes_part(direction * point.column_norms))
     return [*chosen[np.argsort(-np.abs(direction / point.x)[chosen], kind="stable")].tolist()]
 
@@ -125,7 +138,7 @@ class _Walk:
                 same = middle
         return sign > 0
 
-    def follow(self, index: int) -> Solution | None:
+    def follow(self, index: int, has_moved: bool = False) -> Solution | None:
         """Outward for as long as the cost falls. None if that shows nothing."""
         path = [self._end]
         for _ in range(_MOST_STRIDES):
@@ -137,8 +150,24 @@ class _Walk:
             return self._named(path[-1], path[-2])  # it has levelled off, or rounding has ended the walk
         if change == 0 and (near := self._worse_within(path[-1], index)):
             return self._named(path[-1], near)
-        may_go_on = len(path) > 1 and self._local.setup.searching.recover
+        may_go_on = (has_moved or len(path) > 1) and self._local.setup.searching.recover
         return self._local.probe(self._problem, path[-1].x, _MOST_ITERATIONS) if may_go_on else None
+
+    def retreated(self, index: int) -> "_Walk | None":
+        """A walk from further in, if the cost is no higher there and much less of it is rounding."""
+        walk = self
+        for _ in range(_MOST_STRIDES):
+            near = self._pinned(walk._end.x, index, _INWARD)
+            point = self._local.point(self._problem, near.x)
+            is_clearer = point.linearize() and point.rounding < np.sqrt(_INWARD) * walk._rounding
+            if not is_clearer or walk._change(walk._end.cost, near.cost) > 0:
+                break
+            end = self._end._replace(x=near.x, residuals=near.residuals, cost=near.cost)
+            walk = _Walk(self._local, self._problem, end, self._box, point.rounding)
+            walk.is_linear = self.is_linear
+            if not _is_blurred(point):
+                break
+        return None if walk is self else walk
 
     def diverging(self, end: Solution, endless: list[int]) -> Solution:
         def named(indices: list[int]) -> str:
@@ -156,17 +185,31 @@ class _Walk:
         return higher.converged and self._change(last.cost, higher.cost) > 0
 
     def _worse_within(self, far: Solution, index: int) -> Solution | None:
-        near = far
+        level = near = far
         least = _BELOW_THE_START * min(abs(self._end.start[index]) or np.inf, abs(far.x[index]))
-        while abs(near.x[index]) > least and not self._box.touches(near.x)[index]:
-            near = self._pinned(near.x, index, _INWARD)
+        while abs(level.x[index]) > least and not self._box.touches(level.x)[index]:
+            near = self._pinned(level.x, index, _INWARD)
             if self._change(far.cost, near.cost):
                 break
+            level = near
             self.is_redundant |= np.abs(near.x - far.x) > np.abs(far.x) / 2
-        has_met_bound = (self._box.touches(near.x) & ~self._box.touches(far.x)).any()
-        is_gentle = near.converged and near.cost < _GENTLE * far.cost and not has_met_bound
-        is_sure = is_gentle or not (self._end.converged or self.is_redundant[index])
-        return near if is_sure and self._change(far.cost, near.cost) > 0 else None
+        if self._change(far.cost, near.cost) <= 0:
+            return None
+        may_be_redundant = self._end.converged or self.is_redundant[index]
+        return near if not may_be_redundant or self._rises_gradually(far, level, near, index) else None
+
+    def _rises_gradually(self, far: Solution, level: Solution, risen: Solution, index: int) -> bool:
+        """Whether the rise, which begins between `level` and `risen`, is that of a power of the unknown.
+
+        A redundancy can end too, at a bound or a square; but there the cost rises at once.
+        """
+        for _ in range(_BISECTIONS):
+            middle = self._pinned(level.x, index, np.sqrt(risen.x[index] / level.x[index]))
+            level, risen = (level, middle) if self._change(far.cost, middle.cost) > 0 else (middle, risen)
+        beyond = self._pinned(risen.x, index, 0.5)
+        has_met_bound = (self._box.touches(beyond.x) & ~self._box.touches(far.x)).any()
+        is_slight = beyond.cost - far.cost < min(_GRADUAL * self._least_change(far.cost), far.cost)
+        return is_slight and not has_met_bound
 
     def _named(self, far: Solution, near: Solution) -> Solution:
         return self.diverging(far, np.flatnonzero(np.abs(far.x) > _GROWN * np.abs(near.x)).tolist())
@@ -179,5 +222,7 @@ class _Walk:
 
     def _change(self, before: float, after: float) -> float:
         """The sign of the cost's change, or 0 if that is too small to count."""
-        least = _SAME_COST * before + 10 * self._rounding * (norm(self._end.residuals) + 1e3 * self._rounding)
-        return 0.0 if abs(after - before) <= least else -1.0 if after < before else 1.0
+        return 0.0 if abs(after - before) <= self._least_change(before) else -1.0 if after < before else 1.0
+
+    def _least_change(self, cost: float) -> float:
+        return _SAME_COST * cost + 10 * self._rounding * (norm(self._end.residuals) + 1e3 * self._rounding)

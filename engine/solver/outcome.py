@@ -27,8 +27,8 @@ class Verdict(NamedTuple):
     """J is singular at this minimum, and the residuals are not zero."""
     is_exact: bool = False
     """The residuals are zero but for rounding, so that no point can be better."""
-    has_faint: bool = False
-    """Some unknown hardly moves the residuals, and may be on its way to infinity."""
+    may_be_endless: bool = False
+    """Some unknown hardly moves the residuals, or cancels with others, and may be on its way to infinity."""
     endless: tuple[int, ...] = ()
     """Unknowns that have been shown to be best at infinity."""
     corners: tuple[int, ...] = ()
@@ -94,7 +94,7 @@ class Solution(NamedTuple):
     """The distinct ones that a wide search found, best first."""
     lacks_rank: bool = False
     is_exact: bool = False
-    has_faint: bool = False
+    may_be_endless: bool = False
     endless: tuple[int, ...] = ()
     corners: tuple[int, ...] = ()
     multipliers: Array | None = None

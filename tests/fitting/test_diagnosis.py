@@ -173,6 +173,40 @@ def test_components_that_merge_are_named(fit, table):
     assert "components of a and b merge" in result["message"]
 
 
+def drawn_starts(rng, **ranges):
+    return [f"-p{name}={rng.uniform(*ends)}" for name, ends in ranges.items()]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_peaks_that_merge_diverge_however_far_the_run_goes(fit, table, seed):
+    """Any gap between two opposite peaks widens their tails, and the data's are narrower than the limit's."""
+    rng, z = np.random.default_rng(seed), X - 5
+    table(x=X, y=(1 + rng.uniform(2, 5) * z - rng.uniform(0.02, 0.09) * z**3) * np.exp(-(z**2) / 2))
+    starts = drawn_starts(rng, a=(1, 9), m=(5.3, 6), b=(-9, -1), n=(4, 4.7))
+    assert fit("y = a*exp(-(x-m)^2/2) + b*exp(-(x-n)^2/2)", *starts, code=1)["status"] == "diverging"
+
+
+@pytest.mark.parametrize("size", [1e3, 1e6, 1e8, 1e10, 1e12])
+def test_rounding_does_not_hide_that_components_merge(fit, table, size):
+    table(x=X, y=(5 + 4 * X - 0.1 * X**2) * np.exp(-X / 2))
+    starts = f"-pa={size + 5}", f"-ps={1.8928 + 15 / size}", f"-pb={-size}", "-pt=1.8928"
+    assert fit("y = a*exp(-x/s) + b*exp(-x/t)", *starts, code=1)["status"] == "diverging"
+
+
+@pytest.mark.parametrize("size", [1e14, -1e14])
+def test_a_run_that_is_lost_in_rounding_comes_back_to_the_minimum(fit, table, size):
+    table(x=X, y=50 * np.expm1(X / 40))
+    result = fit("y = a*(1 - exp(-x/t))", f"-pa={1.4 * size}", f"-pt={size}")
+    assert result.of("value") == pytest.approx({"a": -50, "t": -40})
+
+
+@pytest.mark.parametrize("start", [101, 150, 200, 300, 1000, 19_000])
+def test_a_redundancy_that_ends_at_a_square_is_no_runaway(fit, table, start):
+    table(x=X, y=6 * np.exp(-X / 3) + 2 + NOISE)
+    result = fit("y = a*exp(-x/t) + c - d^2", "-pa=6", "-pt=3", f"-pc={start}", f"-pd={np.sqrt(start - 2)}")
+    assert result.codes == ["undetermined"]
+
+
 @pytest.mark.parametrize(
     "starts", [(), ("-pk=1", "-pc=4"), ("-pk=1e4", "-pc=5.05"), ("-pk=1", "-pc=4", "-mlm")]
 )

@@ -28,7 +28,11 @@ def verify(point: Point, start: Array | None = None) -> Verdict:
     """`start` is where the run began."""
     point = point.exactly()
     verdict = _verdict(point, start)
-    return verdict._replace(has_faint=point.linearize() and bool(faint(point).any()))
+    if not point.linearize():
+        return verdict
+    # Terms that cancel can grow until their rounding hides any residual.
+    may_cancel = verdict.is_exact and point.residual_norm > 0 and null_direction(point).any()
+    return verdict._replace(may_be_endless=bool(may_cancel or faint(point).any()))
 
 
 def faint(point: Point) -> Mask:
