@@ -146,7 +146,7 @@ class _Walk:
             if (change := self._change(path[-1].cost, further.cost)) >= 0:
                 break
             path.append(further)
-        if len(path) > 2 and (change == 0 or (change > 0 and not self._turns(path[-1], further, index))):
+        if len(path) > 2 and (change == 0 or (change > 0 and not self._may_turn(path, further, index))):
             return self._named(path[-1], path[-2])  # it has levelled off, or rounding has ended the walk
         if change == 0 and (near := self._worse_within(path[-1], index)):
             return self._named(path[-1], near)
@@ -178,9 +178,12 @@ class _Walk:
             message += f"; the components of {named(linear)} merge and cancel, so the data support fewer"
         return end.judged(Verdict(Status.DIVERGING, message, endless=tuple(endless)))
 
-    def _turns(self, last: Solution, higher: Solution, index: int) -> bool:
-        """Whether the profile rises beyond `last`. A long stride can fail where a short one does not."""
-        if not higher.converged:
+    def _may_turn(self, path: list[Solution], higher: Solution, index: int) -> bool:
+        """Whether the profile may rise beyond the path. Towards an asymptote each stride gains less."""
+        first, second, last = path[-3:]
+        if second.cost - last.cost > first.cost - second.cost:
+            return True
+        if not higher.converged:  # a long stride can fail where a short one does not
             higher = self._pinned(last.x, index, _SHORT_STRIDE)
         return higher.converged and self._change(last.cost, higher.cost) > 0
 
