@@ -24,7 +24,7 @@ def factored(outputs: Sequence[Node]) -> list[tuple[Node, Node]]:
 
     The chain rule's products become plain ones, so a result that is not finite must be found again with care.
     """
-    nodes = in_order(outputs, lambda node: bool(node.axes) and not node.is_static)
+    nodes = in_order(outputs, _may_have_a_factor)
     pairs: dict[Node, tuple[Node, Node]] = {}
     ages: dict[Node, int] = {}
 
@@ -38,7 +38,7 @@ def factored(outputs: Sequence[Node]) -> list[tuple[Node, Node]]:
         return factor * varying
 
     for node in nodes:
-        if not node.axes or node.is_static:
+        if not _may_have_a_factor(node):
             pairs[node] = (_ONE, node) if node.axes else (node, _ONE)
             continue
         (a, u), (b, v) = pairs[node.args[0]], pairs[node.args[-1]]
@@ -55,3 +55,8 @@ def factored(outputs: Sequence[Node]) -> list[tuple[Node, Node]]:
         else:
             pairs[node] = _ONE, intern(node.operation, tuple(map(whole, node.args)), node.value)
     return [pairs[node] for node in outputs]
+
+
+def _may_have_a_factor(node: Node) -> bool:
+    """Static nodes are kept whole, but a column's negative is not worth the memory of a second column."""
+    return bool(node.axes) and (not node.is_static or node.operation is NEGATE)

@@ -62,7 +62,7 @@ def with_worst_rows(regression: Regression, x: Array) -> Regression:
 
 def _worst_rows(piece: Term, x: Array) -> tuple[int, Mapping[Hashable, Array]]:
     sizes = np.abs(piece.minimized.values(x))
-    high = np.flatnonzero(sizes * len(sizes) > _HEIGHT * sizes.sum())
+    high = np.flatnonzero(sizes > _HEIGHT * sizes.mean())
     around = high[np.argsort(sizes[high])[-_KEPT_OF_A_PIECE:], None] + np.arange(-_FLANK, _FLANK + 1)
     worst = piece.rows.part(np.unique(np.clip(around, 0, len(sizes) - 1)))
     return worst.count, worst.columns
