@@ -4,6 +4,9 @@ An unknown runs away if, with the rest refitted, the cost never rises as it grow
 that is merely redundant does as well either way.
 """
 
+from collections.abc import Sequence
+from functools import cached_property
+
 import numpy as np
 
 from engine.arrays import Array, Indices, Mask, norm
@@ -16,7 +19,7 @@ from engine.solver.outcome import Solution, Status, Verdict
 from engine.solver.point import Point
 from engine.solver.sparse_point import SparsePoint
 from engine.solver.stopping.criteria import MEASURABLE
-from engine.solver.stopping.verification import faint, null_direction, takes_part
+from engine.solver.stopping.verification import faint, is_blurred, null_direction, takes_part
 from engine.sparse.block_elements import BlockElements
 from engine.sparse.elements import elements_of
 
@@ -46,20 +49,16 @@ def with_runaways_named(local: Local, problem: Problem, end: Solution) -> Soluti
     is_open = np.isinf(np.where(end.x > 0, box.upper, box.lower)) & (end.x != 0)
     if end.converged and (receding := _receding_blocks(point, is_open)):
         return end._replace(endless=receding)
-    is_faint = faint(point) | (is_open & (point.column_norms == 0))
     walk = _Walk(local, problem, end, box, point.rounding)
+    may_retreat = is_blurred(point) and is_small(problem, end.x) and not problem.noise
+    for index in _loose(point, is_open, may_shrink=True)[:1] if may_retreat else ():
+        if (clearer := walk.retreated(index)) and (found := clearer.follow(index, has_moved=True)):
+            return found
+    is_faint = faint(point) | (is_open & (point.column_norms == 0))
     endless = [index for index in np.flatnonzero(is_faint)[:_MOST_FAINT].tolist() if walk.fades_out(index)]
     if endless:
         return end._replace(endless=tuple(endless)) if end.is_exact else walk.diverging(end, endless)
-    is_blurred = _is_blurred(point) and not problem.noise
-    if end.converged and not ((end.lacks_rank or is_blurred) and is_small(problem, end.x)):
-        return end
-    walk.is_linear = linear_unknowns(problem, end.x)
-    if is_blurred and is_small(problem, end.x):
-        for index in _loose(point, is_open, may_shrink=True)[:1]:
-            if (clearer := walk.retreated(index)) and (found := clearer.follow(index, has_moved=True)):
-                return found
-    if end.converged and not end.lacks_rank:
+    if end.converged and not (end.lacks_rank and is_small(problem, end.x)):
         return end
     for index in _loose(point, is_open & ~is_faint)[: _MOST_LOOSE if is_small(problem, end.x) else 1]:
         if not walk.is_redundant[index] and (found := walk.follow(index)):
@@ -90,11 +89,6 @@ def _receding_blocks(point: Point, is_open: Mask) -> tuple[int, ...]:
     return tuple(np.flatnonzero(members(receding)).tolist())
 
 
-def _is_blurred(point: Point) -> bool:
-    """Whether rounding could hide a change of the cost that counts."""
-    return point.rounding > _SAME_COST * point.residual_norm
-
-
 def _loose(point: Point, among: Mask, may_shrink: bool = False) -> list[int]:
     """Those that J hardly holds, or that a Gauss-Newton step would enlarge; the loosest first."""
     direction = null_direction(point)
@@ -110,7 +104,11 @@ class _Walk:
 
     def __init__(self, local: Local, problem: Problem, end: Solution, box: Box, rounding: float) -> None:
         self._local, self._problem, self._end, self._box, self._rounding = local, problem, end, box, rounding
-        self.is_linear, self.is_redundant = np.zeros((2, len(end.x)), dtype=bool)
+        self.is_redundant = np.zeros(len(end.x), dtype=bool)
+
+    @cached_property
+    def _is_linear(self) -> Mask:
+        return linear_unknowns(self._problem, self._end.x)
 
     def fades_out(self, index: int) -> bool:
         """For an unknown with next to no effect, as the steepness of a perfect step. Nothing is refitted.
@@ -143,6 +141,9 @@ class _Walk:
         path = [self._end]
         for _ in range(_MOST_STRIDES):
             further = self._pinned(path[-1].x, index, _OUTWARD)
+            # Where terms cancel, rounding grows with them.
+            if (point := self._local.point(self._problem, further.x)).linearize():
+                self._rounding = float(np.clip(point.rounding, self._rounding, _OUTWARD * self._rounding))
             if (change := self._change(path[-1].cost, further.cost)) >= 0:
                 break
             path.append(further)
@@ -164,18 +165,17 @@ class _Walk:
                 break
             end = self._end._replace(x=near.x, residuals=near.residuals, cost=near.cost)
             walk = _Walk(self._local, self._problem, end, self._box, point.rounding)
-            walk.is_linear = self.is_linear
-            if not _is_blurred(point):
+            if not is_blurred(point):
                 break
         return None if walk is self else walk
 
-    def diverging(self, end: Solution, endless: list[int]) -> Solution:
-        def named(indices: list[int]) -> str:
+    def diverging(self, end: Solution, endless: list[int], merging: Sequence[int] = ()) -> Solution:
+        def named(indices: Sequence[int]) -> str:
             return listing([self._problem.name_of(index) for index in indices])
 
         message = f"{named(endless)} kept growing: the cost only falls with ever larger {named(endless[:1])}"
-        if len(linear := [index for index in endless if self.is_linear[index]]) > 1:
-            message += f"; the components of {named(linear)} merge and cancel, so the data support fewer"
+        if len(merging) > 1:
+            message += f"; the components of {named(merging)} merge and cancel, so the data support fewer"
         return end.judged(Verdict(Status.DIVERGING, message, endless=tuple(endless)))
 
     def _may_turn(self, path: list[Solution], higher: Solution, index: int) -> bool:
@@ -215,13 +215,14 @@ class _Walk:
         return is_slight and not has_met_bound
 
     def _named(self, far: Solution, near: Solution) -> Solution:
-        return self.diverging(far, np.flatnonzero(np.abs(far.x) > _GROWN * np.abs(near.x)).tolist())
+        grown = np.flatnonzero(np.abs(far.x) > _GROWN * np.abs(near.x))
+        return self.diverging(far, grown.tolist(), grown[self._is_linear[grown]].tolist())
 
     def _pinned(self, x: Array, index: int, factor: float) -> Solution:
         box = Box(self._box.lower.copy(), self._box.upper.copy())
         box.lower[index] = box.upper[index] = np.clip(factor * x[index], box.lower[index], box.upper[index])
         problem = self._problem._replace(box=box)
-        return projected_run(self._local, problem, np.clip(x, *box), self.is_linear, _MOST_ITERATIONS)
+        return projected_run(self._local, problem, np.clip(x, *box), self._is_linear, _MOST_ITERATIONS)
 
     def _change(self, before: float, after: float) -> float:
         """The sign of the cost's change, or 0 if that is too small to count."""

@@ -200,6 +200,16 @@ def test_a_run_that_is_lost_in_rounding_comes_back_to_the_minimum(fit, table, si
     assert result.of("value") == pytest.approx({"a": -50, "t": -40})
 
 
+@pytest.mark.parametrize("size", [10, 1e9, 1e11, 3e13, 2e15])
+@pytest.mark.parametrize("formula", ["a*(1 - exp(-x/t))", "a*log(1 + x/t)", "a*(sqrt(1 + 2*x/t) - 1)"])
+def test_a_concave_curve_diverges_on_convex_data(fit, table, formula, size):
+    """The best that it can do is its limit, the straight line through the origin."""
+    table(x=X, y=(y := X + 0.02 * X**2))
+    result = fit(f"y = {formula}", f"-pa={1.15 * size}", f"-pt={size}", "--bound=t=0:", code=1)
+    assert result["status"] == "diverging"
+    assert result["statistics"]["rss"] == pytest.approx(y @ y - (X @ y) ** 2 / (X @ X), rel=1e-3)
+
+
 @pytest.mark.parametrize("start", [101, 150, 200, 300, 1000, 19_000])
 def test_a_redundancy_that_ends_at_a_square_is_no_runaway(fit, table, start):
     table(x=X, y=6 * np.exp(-X / 3) + 2 + NOISE)

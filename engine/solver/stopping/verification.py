@@ -18,6 +18,7 @@ _PROBES = (0.5, 0.05, 5e-3, 1e-4)
 """Moves along a doubtful direction: shares of the unknowns, and of what changes r by its own length."""
 _WIDE_PROBES = (1e-3, 1.0, 1e3, 1e6)
 """Relative moves of an unknown whose column is zero."""
+_BLUR = 1e-6
 _SINGULAR_SHARE = 1e-4
 """J is singular along a direction in which J'J gives less than this share of the curvature."""
 
@@ -28,11 +29,22 @@ def verify(point: Point, start: Array | None = None) -> Verdict:
     """`start` is where the run began."""
     point = point.exactly()
     verdict = _verdict(point, start)
-    if not point.linearize():
-        return verdict
-    # Terms that cancel can grow until their rounding hides any residual.
-    may_cancel = verdict.is_exact and point.residual_norm > 0 and null_direction(point).any()
-    return verdict._replace(may_be_endless=bool(may_cancel or faint(point).any()))
+    is_suspect = point.linearize() and (faint(point).any() or _may_cancel(point, verdict))
+    return verdict._replace(may_be_endless=bool(is_suspect))
+
+
+def is_blurred(point: Point) -> bool:
+    """Whether rounding could hide a change of the cost that counts."""
+    return 0 < _BLUR * point.residual_norm < point.rounding - point.noise
+
+
+def _may_cancel(point: Point, verdict: Verdict) -> bool:
+    """Terms that cancel can grow until their rounding hides any residual.
+
+    Then J is singular, or the formula has lost half the digits that the unknowns have.
+    """
+    has_lost_digits = point.rounding * np.sqrt(EPS) > point.granularity
+    return is_blurred(point) and bool(has_lost_digits or (verdict.is_exact and null_direction(point).any()))
 
 
 def faint(point: Point) -> Mask:
