@@ -20,7 +20,7 @@ from nlsq_cli.parallel.processes import Processes
 from nlsq_cli.running.fit import prepare, run
 from nlsq_cli.spec.flags import Flags
 
-FITS = 2000
+FITS = 6000
 NOISES = ("equal", "few rows", "sigma", "weights", "unequal, unstated", "counts", "few counts", "outliers")
 BROKEN = [
     Model(
