@@ -12,7 +12,7 @@ import numpy as np
 
 from engine.dynamics.limits import MAX_OPERATIONS
 from engine.errors import InputError
-from engine.expression.graph import CONSTANT, Node, in_order
+from engine.expression.graph import CONSTANT, REGISTRY, Node, Operation, in_order
 
 Binder: TypeAlias = Callable[..., Callable[[Any, float], list[float]]]
 """Given the settings' values, and perhaps a watcher, it gives the function of the variables and time."""
@@ -83,7 +83,7 @@ def scalar_function(
             continue
         args = [names[arg] for arg in node.args]
         objects[f"k{number}"] = _on_floats(node.operation.kernel)
-        formula = _TEMPLATES.get(node.operation.name, "KERNEL").format(*args)
+        formula = _template(node.operation).format(*args)
         line = f"{name} = {formula.replace('KERNEL', f'k{number}' + '(' + ', '.join(args) + ')')}"
         if varying.isdisjoint(node.args):
             once.append(line)
@@ -100,6 +100,12 @@ def scalar_function(
     )
     exec(compile(source, "<rates>", "exec"), objects)
     return objects["bind"]  # type: ignore[no-any-return]
+
+
+def _template(operation: Operation) -> str:
+    """A user's curve may have the name of an operation of the registry."""
+    is_registered = REGISTRY.get(operation.name) is operation
+    return _TEMPLATES.get(operation.name, "KERNEL") if is_registered else "KERNEL"
 
 
 def _on_floats(kernel: Callable[..., Any]) -> Callable[..., float]:

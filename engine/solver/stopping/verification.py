@@ -19,6 +19,7 @@ _PROBES = (0.5, 0.05, 5e-3, 1e-4)
 _WIDE_PROBES = (1e-3, 1.0, 1e3, 1e6)
 """Relative moves of an unknown whose column is zero."""
 _BLUR = 1e-6
+"""Rounding above this share of |r| can hide the least change of the cost that a runaway's test counts."""
 _SINGULAR_SHARE = 1e-4
 """J is singular along a direction in which J'J gives less than this share of the curvature."""
 
